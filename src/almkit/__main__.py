@@ -1,0 +1,3 @@
+from almkit.cli import main
+
+main()

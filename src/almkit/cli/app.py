@@ -1,0 +1,94 @@
+"""The commands' arguments. Heavy imports wait until a command runs, so that `--help` is instant."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import almkit
+from almkit.cli import terminal
+from almkit.errors import AlmkitError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.say(f"almkit {almkit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Pension asset-liability management: one study file in, one report out."""
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path(
+        "almkit-demo"
+    ),
+) -> None:
+    """Run the starter example on real US data."""
+    with terminal.progress_bars() as progress:
+        results = almkit.demo(output, progress=progress)
+    terminal.show_run(results, output)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")],
+    example: Annotated[str, typer.Option(help="The example to start from.")] = "starter",
+) -> None:
+    """Write a commented study and its data, ready to edit."""
+    study = almkit.init(folder, example)
+    terminal.say(f"Wrote {study}. Edit it, then: almkit run {study}")
+
+
+@app.command()
+def check(study: StudyFile) -> None:
+    """Validate a study and its data, and show how they were understood."""
+    terminal.show_check(almkit.check(study))
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The folder to write to; by default `results` beside the study."),
+    ] = None,
+) -> None:
+    """Run a study, and write report.html, results.xlsx and results.json."""
+    output = output or study.parent / "results"
+    with terminal.progress_bars() as progress:
+        results = almkit.run(study, output, progress=progress)
+    terminal.show_run(results, output)
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 for wrong input, 3 for a problem with no solution and 1 for our fault."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows code page lacks some characters
+    try:
+        app(prog_name="almkit")
+    except AlmkitError as error:
+        terminal.complain("Error", str(error))
+        sys.exit(error.exit_status)
+    except Exception as error:
+        if os.environ.get("ALMKIT_DEBUG"):
+            raise
+        advice = "This is a fault in almkit. Set ALMKIT_DEBUG=1 for the details, and please report them."
+        terminal.complain("Error", f"{type(error).__name__}: {error}\n{advice}")
+        sys.exit(1)

@@ -1,0 +1,109 @@
+"""What the terminal shows. A user's text is never read as markup or as control codes."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+from rich.table import Table as Grid
+
+from almkit.progress import Progress
+
+if TYPE_CHECKING:
+    from almkit.report.blocks import Block
+    from almkit.study import Results
+
+
+def inert(text: object) -> str:
+    """Text with its control codes spelt out."""
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]",
+        lambda code: ascii(code[0])[1:-1],
+        str(text),
+    )
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 140
+    return console
+
+
+def say(text: str) -> None:
+    _console().print(inert(text), soft_wrap=True)
+
+
+def complain(kind: str, text: str) -> None:
+    console = _console(stderr=True)
+    console.print(f"{kind}: ", style="bold red" if kind == "Error" else "yellow", end="")
+    console.print(inert(text), soft_wrap=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    console = _console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    with Bars(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+
+        def update(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(inert(task), total=total)
+            bars.update(tasks[task], completed=done, total=total)
+
+        yield update
+
+
+def show_blocks(blocks: Iterable["Block"]) -> None:
+    from almkit.report.blocks import Chart, Text, shown
+
+    console = _console()
+    for block in blocks:
+        if isinstance(block, Text):
+            console.print(inert(block.text), end="\n\n")
+        elif not isinstance(block, Chart) and not block.table.folded:
+            table = block.table
+            grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+            grid.add_column(no_wrap=True)
+            for heading in table.frame.columns:
+                grid.add_column(inert(heading), justify="right", overflow="fold")
+            for label, cells in table.rows():
+                grid.add_row(inert(label), *(inert(shown(value, style)) for value, style, _ in cells))
+            console.print(inert(table.title), style="bold")
+            console.print(grid)
+            console.print(inert(table.note), style="dim", end="\n\n" if table.note else "\n")
+
+
+def _show_warnings(results: "Results") -> None:
+    for warning in results["warnings"]:
+        complain("Warning", warning)
+
+
+def show_check(results: "Results") -> None:
+    from almkit.report.chapters import inputs, summary
+
+    show_blocks([summary.position(results), *inputs.chapter(results).blocks])
+    _show_warnings(results)
+    say("The study is ready to run.")
+
+
+def show_run(results: "Results", output: Path) -> None:
+    from almkit.report.blocks import Table, Text
+    from almkit.report.chapters import summary
+
+    mixes = [Table("Today's mixes", results.weights.T, "percent")] if results["strategies"] else []
+    few = [table for table in mixes if table.frame.shape[1] <= 12]
+    show_blocks([Text(results["title"]), *summary.chapter(results).blocks, *few])
+    _show_warnings(results)
+    say(f"Wrote {output / 'report.html'}, with results.xlsx and results.json beside it.")

@@ -1,0 +1,57 @@
+"""The commands, as Python functions."""
+
+import tempfile
+from pathlib import Path
+
+from almkit import report
+from almkit.errors import InputError, listing
+from almkit.examples import example_files
+from almkit.progress import Progress, silent
+from almkit.study import Results, Study
+from almkit.study.running import check_study, run_study
+
+__all__ = ["check", "demo", "init", "run"]
+
+
+def check(study: Study | str | Path) -> Results:
+    """Validate a study and its data, and return how they were understood. Nothing is solved."""
+    return check_study(_opened(study))
+
+
+def run(
+    study: Study | str | Path, output: str | Path | None = None, *, progress: Progress = silent
+) -> Results:
+    """Run a study. With an `output` folder, write the report, the workbook and the JSON there."""
+    results = run_study(_opened(study), progress)
+    if output is not None:
+        progress("Report", 0, 1)
+        report.write(results, output)
+        progress("Report", 1, 1)
+    return results
+
+
+def init(folder: str | Path, example: str = "starter") -> Path:
+    """Write an example's study and data, ready to edit, and return the study's path. Never overwrites."""
+    folder, texts = Path(folder), example_files(example)
+    if existing := [name for name in texts if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already has {listing(existing)}, so nothing was written. Choose another folder"
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in texts.items():
+            with (folder / name).open("x", encoding="utf-8") as file:
+                file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    return folder / "study.toml"
+
+
+def demo(output: str | Path | None = None, *, progress: Progress = silent) -> Results:
+    """Run the `starter` example."""
+    with tempfile.TemporaryDirectory() as folder:
+        return run(init(folder), output, progress=progress)
+
+
+def _opened(study: Study | str | Path) -> Study:
+    return study if isinstance(study, Study) else Study.load(study)

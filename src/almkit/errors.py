@@ -1,0 +1,59 @@
+"""One error type a cause. Each carries the command's exit status."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+__all__ = ["AlmkitError", "InputError", "NoSolutionError", "SolverError"]
+
+
+class AlmkitError(Exception):
+    """The base of every error that almkit raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(AlmkitError):
+    """The study or its data are wrong."""
+
+    exit_status = 2
+
+
+class EstimationError(InputError):
+    """A sample cannot support an estimator. In a backtest, other windows may."""
+
+
+class NoSolutionError(AlmkitError):
+    """The problem is well stated but has no solution."""
+
+    exit_status = 3
+
+
+class SolverError(AlmkitError):
+    """A solver failed, or its answer broke the constraints."""
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a study key or a file name in front of any almkit error raised inside."""
+    try:
+        yield
+    except AlmkitError as error:
+        raise type(error)(f"{where}: {error}") from error
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined by commas, cut short when there are many."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> str:
+    """The message for a name that does not exist, with the nearest one that does."""
+    choices = {str(choice).casefold(): str(choice) for choice in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), choices, n=1)
+    if nearest:
+        return f"unknown {what} '{name}'. Did you mean '{choices[nearest[0]]}'?"
+    hint = f"Choose from: {listing(choices.values(), 20)}." if choices else "None is defined."
+    return f"unknown {what} '{name}'. {hint}"

@@ -1,0 +1,7 @@
+"""One ledger that rolls a fund along paths, and the evaluations built on it."""
+
+from almkit.fund.backtest import Backtest
+from almkit.fund.funding import Funding
+from almkit.fund.scheme import Scheme
+
+__all__ = ["Backtest", "Funding", "Scheme"]

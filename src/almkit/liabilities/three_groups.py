@@ -1,0 +1,151 @@
+"""Actives, deferreds and pensioners from a few averages: Platanakis and Sutcliffe (2017), Appendix D."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+from scipy.special import exprel
+
+from almkit.arrays import Array
+from almkit.errors import located, unknown
+from almkit.liabilities.base import LiabilityModel, LiabilityPaths, Pricing, in_force, shares_in_force
+from almkit.market import Paths
+from almkit.market.bonds import annuity
+from almkit.market.history import periods_in
+from almkit.market.rates import AnyRate, rate_along
+from almkit.schema import Count, Date, Positive, Rate, Shares, Spec, in_date_order
+
+GROUPS = ["actives", "deferreds", "pensioners"]
+Years = Annotated[Positive, Field(le=100)]
+AccrualRate = Annotated[Positive, Field(le=0.2)]
+_DEMOGRAPHICS = ("age", "deferred_age", "retirement_age", "pension_years", "pensioner_years")
+
+
+class Valuation(Spec):
+    """What a formal valuation changed, from its date on. Other averages stay as they were."""
+
+    date: Date
+    shares: Shares | None = None
+    age: Years | None = None
+    deferred_age: Years | None = None
+    retirement_age: Years | None = None
+    pension_years: Years | None = None
+    pensioner_years: Years | None = None
+    past_service: Years | None = None
+    accrual_rate: AccrualRate | None = None
+
+
+class ThreeGroups(LiabilityModel):
+    """Each group is one average member, whose pension is an index-linked annuity of fixed length."""
+
+    model: Literal["three_groups"] = "three_groups"
+    discount_rate: AnyRate
+    inflation: AnyRate
+    """Expected inflation."""
+    salary_margin: Rate = 0.01
+    """Salary growth above inflation."""
+    shares: Shares
+    """The parts of the liabilities that belong to `actives`, `deferreds` and `pensioners`."""
+    age: Years
+    """The average age of actives."""
+    deferred_age: Years | None = None
+    """The average age of deferreds, if it differs."""
+    retirement_age: Years
+    pension_years: Years
+    """For how long actives and deferreds will draw a pension."""
+    pensioner_years: Years
+    """For how much longer pensioners will."""
+    past_service: Years | None = None
+    """The average active's years of service; with `accrual_rate`, it gives a contribution rate."""
+    accrual_rate: AccrualRate | None = None
+    """The pension earned by a year's service, as a share of salary: 0.0125 for eightieths."""
+    valuations: Annotated[list[Valuation], AfterValidator(in_date_order)] = []
+    returns: Literal["total", "revaluation"] = "total"
+    """Whether liabilities also earn the discount rate. The paper's are revaluations alone."""
+    count_demographic_changes: bool = False
+    """Whether a valuation's new ages and pension lengths count as a gain or loss. The paper's do not."""
+    smoothing_months: Count | None = None
+    """The contribution rate uses discount and inflation rates averaged over this much of the past."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if (self.past_service is None) != (self.accrual_rate is None):
+            raise ValueError("`past_service` and `accrual_rate` go together")
+        now = self.given()
+        entries: list[Spec] = [self, *self.valuations]
+        for entry in entries:
+            now |= {key: value for key, value in entry.given().items() if value is not None}
+            for group in set(now["shares"]) - set(GROUPS):
+                raise ValueError(f"shares: {unknown('group', group, GROUPS)}")
+            if max(now["age"], now.get("deferred_age") or 0) > now["retirement_age"]:
+                raise ValueError("an average age is above `retirement_age`")
+            if self.past_service and not now["shares"].get("actives"):
+                raise ValueError("with no actives there is no contribution rate: remove `past_service`")
+        return self
+
+    @property
+    def groups(self) -> list[str]:
+        return GROUPS
+
+    def group_returns(self, paths: Paths) -> Array:
+        discount, inflation = self._rates(paths)
+        people = self._demographics(paths)
+        values = self._values(discount, inflation, people)
+        closing = values[1:]
+        if self.valuations and not self.count_demographic_changes:
+            closing = self._values(discount[1:], inflation[1:], people[:, :-1])
+        growth = closing / values[:-1]
+        if self.returns == "total":
+            growth *= (1 + discount[:-1, None]) ** (1 / paths.periods_per_year)
+        return growth - 1
+
+    def project(self, paths: Paths, first: int = 0) -> LiabilityPaths:
+        later = paths.rows(first)
+        shares = shares_in_force(self, self.valuations, GROUPS, later)
+        pricing = self._pricing(paths, first, shares[:, 0]) if self.past_service else None
+        return LiabilityPaths.compounding(self.group_returns(later), shares, pricing)
+
+    def _rates(self, paths: Paths) -> tuple[Array, Array]:
+        with located("discount_rate"):
+            discount = rate_along(self.discount_rate, paths)
+        with located("inflation"):
+            return discount, rate_along(self.inflation, paths)
+
+    def _average(self, key: str, paths: Paths) -> Array:
+        return np.array(in_force(self, self.valuations, key, paths), float)[:, None]
+
+    def _demographics(self, paths: Paths) -> Array:
+        """(5, steps + 1, 1), in the order of `_DEMOGRAPHICS`."""
+        people = np.stack([self._average(key, paths) for key in _DEMOGRAPHICS])
+        people[1] = np.where(np.isnan(people[1]), people[0], people[1])
+        return people
+
+    def _values(self, discount: Array, inflation: Array, people: Array) -> Array:
+        """The value of a pension of 1 in each group, (rows, groups, paths): (D.1), (D.3) and (D.2)."""
+        age, deferred_age, retirement_age, pension_years, pensioner_years = people
+        real = (1 + discount) / (1 + inflation) - 1
+        pension = annuity(real, pension_years)
+        actives = ((1 + inflation + self.salary_margin) / (1 + discount)) ** (retirement_age - age) * pension
+        deferreds = (1 + real) ** (deferred_age - retirement_age) * pension
+        return np.stack([actives, deferreds, annuity(real, pensioner_years)], axis=1)
+
+    def _pricing(self, paths: Paths, first: int, active_share: Array) -> Pricing:
+        """(A.3) and (A.4), with the year's salaries paid continuously."""
+        window = periods_in(self.smoothing_months or 0, paths.periods_per_year)
+        discount, inflation = (_trailing_mean(rate, window)[first:] for rate in self._rates(paths))
+        later = paths.rows(first)
+        accrual = self._average("accrual_rate", later)
+        year_of_service = accrual * self._values(discount, inflation, self._demographics(later))[:, 0]
+        net_rate = (1 + discount) / (1 + inflation + self.salary_margin) - 1
+        standard_rate = year_of_service / exprel(-np.log1p(net_rate))
+        actives = self._average("past_service", later) * year_of_service
+        return Pricing(standard_rate, net_rate, actives, active_share)
+
+
+def _trailing_mean(values: Array, window: int) -> Array:
+    """The mean of the latest rows, or of as many as there are."""
+    if window <= 1:
+        return values
+    sums = np.cumsum(values, axis=0)
+    sums[window:] = sums[window:] - sums[:-window]
+    return sums / np.minimum(np.arange(1, len(values) + 1), window)[:, None]

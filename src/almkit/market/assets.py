@@ -1,0 +1,120 @@
+"""What each asset is, and the return it earns along any paths."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from almkit.arrays import Array
+from almkit.errors import InputError, located, unknown
+from almkit.market.bonds import bond_returns
+from almkit.market.paths import Paths
+from almkit.market.rates import AnyRate, rate_along
+from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec
+
+
+class Bond(Spec):
+    """A bond of constant maturity, replaced each period."""
+
+    yield_: AnyRate = Field(alias="yield")
+    maturity: Annotated[Positive, Field(le=200)]
+    """In years."""
+    coupons: Literal[0, 1, 2, 4, 12] = 1
+    """Payments a year of a bond issued at par; 0 for a zero-coupon bond."""
+
+    def returns(self, paths: Paths) -> Array:
+        if self.maturity * paths.periods_per_year < 1:
+            raise InputError("the bond matures within one period of the data; use `cash` instead")
+        yields = rate_along(self.yield_, paths)
+        return bond_returns(yields, self.maturity, self.coupons, paths.periods_per_year)
+
+
+class Currency(Spec):
+    """A foreign currency, seen from the scheme's own."""
+
+    series: str
+    """The exchange rate, a `level`."""
+    quote: Literal["home_per_foreign", "foreign_per_home"]
+    home_rate: AnyRate | None = None
+    """The short rate at home, which prices a hedge."""
+    foreign_rate: AnyRate | None = None
+    """The short rate abroad."""
+
+    def appreciation(self, paths: Paths) -> Array:
+        rate = paths.of_kind(self.series, "level")
+        return (rate[1:] / rate[:-1] if self.quote == "home_per_foreign" else rate[:-1] / rate[1:]) - 1
+
+    def forward_premium(self, paths: Paths) -> Array:
+        """Forward over spot less one, by covered interest parity at each period's opening rates."""
+        if self.home_rate is None or self.foreign_rate is None:
+            raise InputError("a hedge needs the currency's `home_rate` and `foreign_rate`")
+        ratio = (1 + rate_along(self.home_rate, paths)) / (1 + rate_along(self.foreign_rate, paths))
+        return ratio[:-1] ** (1 / paths.periods_per_year) - 1
+
+
+class Asset(Spec):
+    """An investment. It follows the series of its own name unless `series`, `bond` or `cash` is given."""
+
+    series: str | None = None
+    """A series of returns or prices."""
+    bond: Bond | None = None
+    cash: AnyRate | None = None
+    """A short rate, earned from the start of each period."""
+    class_: str | None = Field(None, alias="class")
+    """The class under which limits apply."""
+    holding: Number | None = None
+    """Today's holding, in money."""
+    cost: Annotated[NonNegative, Field(le=0.2)] = 0.0
+    """The cost of buying or selling, as a share of the amount traded."""
+    extra_return: Rate = 0.0
+    """Added each year: dividends that a price index lacks or, if negative, fees and defaults."""
+    currency: str | None = None
+    """One of `[currencies]`, if the asset's series is in a foreign one."""
+    hedge: Fraction = 0.0
+    """The share of the opening value that is sold forward each period."""
+    hedge_from: Date | None = None
+    """The date at which the hedge starts."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if sum(source is not None for source in (self.series, self.bond, self.cash)) > 1:
+            raise ValueError("give only one of `series`, `bond` and `cash`")
+        if self.hedge and self.currency is None:
+            raise ValueError("`hedge` needs a `currency`")
+        if self.hedge_from and not self.hedge:
+            raise ValueError("`hedge_from` needs a `hedge`, such as hedge = 1")
+        return self
+
+    def returns(self, name: str, paths: Paths, currencies: Mapping[str, Currency]) -> Array:
+        """Returns in the home currency, (steps, paths)."""
+        period = 1 / paths.periods_per_year
+        if self.bond is not None:
+            local = self.bond.returns(paths)
+        elif self.cash is not None:
+            local = (1 + rate_along(self.cash, paths)[:-1]) ** period - 1
+        else:
+            local = paths.of_kind(self.series or name, "return")[1:]
+        if self.extra_return:
+            local = (1 + local) * (1 + self.extra_return) ** period - 1
+        if self.currency is None:
+            return local
+        if self.currency not in currencies:
+            raise InputError(unknown("currency", self.currency, currencies))
+        currency = currencies[self.currency]
+        with located(f"currencies.{self.currency}"):
+            appreciation = currency.appreciation(paths)
+            home = (1 + local) * (1 + appreciation) - 1
+            if self.hedge:
+                first = paths.row_of(self.hedge_from) if self.hedge_from else 0
+                home[first:] += self.hedge * (currency.forward_premium(paths) - appreciation)[first:]
+        return home
+
+
+def asset_returns(assets: Mapping[str, Asset], currencies: Mapping[str, Currency], paths: Paths) -> Array:
+    """Every asset's returns, (steps, assets, paths)."""
+    returns = np.empty((paths.steps, len(assets), paths.count))
+    for column, (name, asset) in enumerate(assets.items()):
+        with located(f"assets.{name}"):
+            returns[:, column] = asset.returns(name, paths, currencies)
+    return returns

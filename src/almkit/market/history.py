@@ -1,0 +1,176 @@
+"""The `[history]` section: series from several files, joined into a single path."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from almkit.errors import InputError, listing, located, unknown
+from almkit.market.frequency import CODES, PER_YEAR, Frequency, frequency_name, observed_frequency, resample
+from almkit.market.paths import Kind, Paths
+from almkit.market.plausibility import check_values
+from almkit.market.series import Series
+from almkit.schema import Count
+from almkit.tables import DatedTable, FileSpec, read_dated
+
+
+def _period_text(value: Any) -> str:
+    text = f"{value:%Y-%m-%d}" if isinstance(value, dt.date) else str(value)
+    if not re.fullmatch(r"[12]\d{3}(-(0[1-9]|1[0-2])(-\d\d)?)?", text):
+        raise ValueError(f'write a date, a month such as "1993-04" or a year, not {value!r}')
+    pd.Period(text)
+    return text
+
+
+PeriodText = Annotated[str, BeforeValidator(_period_text)]
+
+
+@dataclass(frozen=True)
+class LoadedHistory:
+    """The joined series, with how each was understood."""
+
+    path: Paths
+    description: pd.DataFrame
+    warnings: tuple[str, ...]
+
+
+class History(FileSpec):
+    """Past markets. Its `file` and reading options serve every series that gives no file of its own."""
+
+    series: Annotated[dict[str, Series], Field(min_length=1)]
+    frequency: Frequency | None = None
+    """By default that of the least frequent series, and monthly at most."""
+    start: PeriodText | None = None
+    """The first period of returns. Prices and yields are needed from the close before it."""
+    end: PeriodText | None = None
+    """The last period, whose close is the study's today."""
+    estimation_months: Count | None = None
+    """How much of the latest history today's decisions see; all of it by default."""
+
+    def load(self) -> LoadedHistory:
+        """Read, check and join the series. Nothing is filled in, and what is left out is a warning."""
+        warnings: list[str] = []
+        observed = self._observe(warnings)
+        coarsest = min(12, *(frequency for _, frequency in observed.values()))
+        per_year = PER_YEAR[self.frequency] if self.frequency else coarsest
+        columns = {}
+        for name, (values, frequency) in observed.items():
+            with located(f"history.series.{name}"):
+                columns[name], notes = resample(
+                    values, self.series[name].kind == "return", frequency, per_year
+                )
+                if columns[name].empty:
+                    raise InputError("it does not cover one whole period")
+            warnings += [f"history.series.{name}: {note}." for note in notes]
+        for name, series in self.series.items():
+            if series.trailing:
+                with located(f"history.series.{name}"):
+                    columns[name] = self._trailing(series, columns, per_year)
+        frame = self._join({name: columns[name] for name in self.series}, per_year, warnings)
+        kinds: dict[str, Kind] = {}
+        for name, series in self.series.items():
+            kinds[name] = "return" if series.kind == "price" else series.kind
+            if series.kind == "price":
+                frame[name] = frame[name] / frame[name].shift() - 1
+        description = pd.DataFrame(
+            {
+                "kind": series.kind,
+                "unit": series.unit or "decimal",
+                "source": self._source(series),
+                "frequency": frequency_name(observed[name][1] if name in observed else per_year),
+                "first": str(columns[name].index[0]),
+                "last": str(columns[name].index[-1]),
+            }
+            for name, series in self.series.items()
+        ).set_axis(list(self.series))
+        arrays = {name: frame[[name]].to_numpy(float) for name in frame}
+        return LoadedHistory(Paths(arrays, kinds, per_year, frame.index), description, tuple(warnings))
+
+    def _file(self, series: Series) -> FileSpec:
+        keys = set(FileSpec.model_fields)
+        shared = {} if series.file else {key: getattr(self, key) for key in keys}
+        own = {key: getattr(series, key) for key in keys & series.model_fields_set}
+        return FileSpec(**shared | own)
+
+    def _source(self, series: Series) -> str:
+        file = self._file(series).file
+        return file.name if file and not series.trailing else f"{series.years:g} years of {series.trailing}"
+
+    def _observe(self, warnings: list[str]) -> dict[str, tuple[pd.Series, int]]:
+        """Each series that is in a file, on its own dates, with its observations a year."""
+        tables: dict[object, DatedTable] = {}
+        observed = {}
+        for name, series in self.series.items():
+            if series.trailing:
+                continue
+            with located(f"history.series.{name}"):
+                spec = self._file(series)
+                if spec.file is None:
+                    raise InputError("no `file` is given, here or in [history]")
+                key = (spec.file.identity, spec.model_dump_json(exclude={"file"}))
+                if key not in tables:
+                    tables[key] = read_dated(spec)
+                    warnings += [f"{spec.file.name}: {note}" for note in tables[key].notes]
+                values = series.read(name, tables[key])
+                frequency = observed_frequency(values.dropna().index)
+                doubts = check_values(values, series, frequency)
+            warnings += [f"history.series.{name}: {doubt}" for doubt in doubts]
+            observed[name] = (series.compounded_yearly(values), frequency)
+        if not observed:
+            raise InputError("history.series: no series is read from a file")
+        return observed
+
+    def _trailing(self, series: Series, columns: dict[str, pd.Series], per_year: int) -> pd.Series:
+        levels = [name for name, other in self.series.items() if other.kind == "level"]
+        if series.trailing not in levels:
+            raise InputError(unknown("level series", series.trailing, levels))
+        assert series.trailing and series.years
+        lag = periods_in(12 * series.years, per_year)
+        index = columns[series.trailing]
+        rates = ((index / index.set_axis(index.index + lag)) ** (1 / series.years) - 1).dropna()
+        if rates.empty:
+            raise InputError(f"'{series.trailing}' is shorter than {series.years:g} years")
+        return rates
+
+    def _join(self, columns: dict[str, pd.Series], per_year: int, warnings: list[str]) -> pd.DataFrame:
+        """The span that all series cover, led by an opening row in which returns are empty."""
+        flows = [name for name in columns if self.series[name].kind == "return"]
+        firsts = {name: values.index[0] + int(name not in flows) for name, values in columns.items()}
+        lasts = {name: values.index[-1] for name, values in columns.items()}
+        first = pd.Period(self.start).asfreq(CODES[per_year], "start") if self.start else max(firsts.values())
+        last = pd.Period(self.end).asfreq(CODES[per_year], "end") if self.end else min(lasts.values())
+        if last <= first:
+            spans = listing(f"{name} {firsts[name]} to {lasts[name]}" for name in columns)
+            raise InputError(f"history: fewer than two periods lie between {first} and {last} ({spans})")
+        if not self.start and min(firsts.values()) < first - 1:
+            late = listing(name for name in columns if firsts[name] == first)
+            warnings.append(f"history starts in {first} with {late}; earlier data are unused. Set `start`.")
+        if not self.end and max(lasts.values()) > last:
+            early = listing(name for name in columns if lasts[name] == last)
+            warnings.append(f"history ends in {last} with {early}; later data are unused. Set `end`.")
+        dates = pd.period_range(first - 1, last)
+        frame = pd.DataFrame({name: values.reindex(dates) for name, values in columns.items()})
+        frame.loc[dates[0], flows] = np.nan
+        gaps = frame.isna()
+        gaps.loc[dates[0], flows] = False
+        if gaps.any(axis=None):
+            lines = [
+                f"history.series.{name}: no value for {listing(dates[gaps[name]], 4)}."
+                for name in frame.columns[gaps.any()]
+            ]
+            advice = "Gaps are never filled: mend the data, or set history.start and history.end around them."
+            raise InputError("\n".join([*lines, advice]))
+        return frame
+
+
+def periods_in(months: float, periods_per_year: int) -> int:
+    """A length in months as a whole number of periods."""
+    periods = months * periods_per_year / 12
+    if abs(periods - round(periods)) > 1e-9:
+        name = frequency_name(periods_per_year)
+        raise InputError(f"{months:g} months is not a whole number of {name} periods")
+    return round(periods)

@@ -1,0 +1,34 @@
+"""The record that passes between estimators and optimisers."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import InputError
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Means and covariances of simple returns over one period, under the same labels."""
+
+    mean: pd.Series
+    covariance: pd.DataFrame
+    periods_per_year: int
+    observations: int | None = None
+    """The size of the sample, if they were estimated from one."""
+
+    def __post_init__(self) -> None:
+        names = self.mean.index
+        if not (self.covariance.index.equals(names) and self.covariance.columns.equals(names)):
+            object.__setattr__(self, "covariance", self.covariance.loc[names, names])
+
+    @classmethod
+    def of_sample(cls, returns: pd.DataFrame, periods_per_year: int) -> Self:
+        """Sample moments; covariances divide by the number of observations less one."""
+        if len(returns) < 3:
+            raise InputError(f"the history is too short: {len(returns)} returns, where 3 are the least")
+        values, names = returns.to_numpy(), returns.columns
+        covariance = pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), names, names)
+        return cls(pd.Series(values.mean(axis=0), names), covariance, periods_per_year, len(returns))

@@ -1,0 +1,72 @@
+"""Market series along one or many paths. History is a single path."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+
+Kind = Literal["return", "yield", "level"]
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Series of shape (steps + 1, paths), with the opening date in row 0.
+
+    A return is simple, and sits in the row of the date that ends it, so its row 0 is unused.
+    A yield is a decimal compounded yearly. A level is any positive index or exchange rate.
+    """
+
+    series: Mapping[str, Array]
+    kinds: Mapping[str, Kind]
+    periods_per_year: int
+    dates: pd.PeriodIndex | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(next(iter(self.series.values()))) - 1
+
+    @property
+    def count(self) -> int:
+        return next(iter(self.series.values())).shape[1]
+
+    def of_kind(self, name: str, *kinds: Kind) -> Array:
+        """A whole series, which must be of one of these kinds."""
+        if name not in self.series:
+            raise InputError(unknown("series", name, self.series))
+        if self.kinds[name] not in kinds:
+            wanted = " or ".join("return or price" if kind == "return" else kind for kind in kinds)
+            raise InputError(f"the series '{name}' is a {self.kinds[name]}, but a {wanted} is needed here")
+        return self.series[name]
+
+    def changes(self, name: str) -> Array:
+        """(steps, paths): a return itself, a level's relative change, or a yield's difference."""
+        values = self.of_kind(name, "return", "yield", "level")
+        if self.kinds[name] == "return":
+            return values[1:]
+        return np.diff(values, axis=0) / (values[:-1] if self.kinds[name] == "level" else 1)
+
+    def row_of(self, date: dt.date) -> int:
+        """The first row at which something dated so is in force; past the last row if it never is.
+
+        The first day of a period is the close of the one before, so 31 March and 1 April agree.
+        """
+        if self.dates is None:
+            raise InputError(f"the date {date} cannot be placed, because these paths have no dates")
+        eve = pd.Period(date - dt.timedelta(days=1), self.dates.freq)
+        return int(self.dates.searchsorted(eve))
+
+    def rows(self, first: int, last: int | None = None) -> Self:
+        """The paths from one row to another, both included."""
+        span = slice(first, None if last is None else last + 1)
+        series = {name: values[span] for name, values in self.series.items()}
+        return replace(self, series=series, dates=None if self.dates is None else self.dates[span])
+
+    def to_frame(self, path: int = 0) -> pd.DataFrame:
+        """One path, a column a series."""
+        return pd.DataFrame({name: values[:, path] for name, values in self.series.items()}, self.dates)

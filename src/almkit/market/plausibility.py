@@ -1,0 +1,57 @@
+"""Catching a series whose declared kind or unit does not fit its values."""
+
+import pandas as pd
+
+from almkit.errors import InputError
+from almkit.market.series import Series
+
+
+def check_values(values: pd.Series, series: Series, periods_per_year: float) -> list[str]:
+    """Refuse the impossible and the improbable. A stated `unit` makes the improbable a warning."""
+    values = values.dropna()
+    lowest = f"{values.min():g} at {values.idxmin():%Y-%m-%d}"
+    if series.kind in ("price", "level"):
+        if values.min() <= 0:
+            raise InputError(f"a {series.kind} must be positive, but it is {lowest}. Are these returns?")
+        if len(values) > 5 and values.pct_change().abs().median() > 0.6:
+            return [f"it typically moves by over 60% a period, unlike a {series.kind}. Are these returns?"]
+        return []
+    if values.min() <= -1:
+        advice = 'If it is in percent, add unit = "percent".' if series.unit in (None, "decimal") else ""
+        raise InputError(f"a {series.kind} must be above -100%, but as a decimal it is {lowest}. {advice}")
+    doubt = _too_large(values, series, periods_per_year)
+    if doubt and series.unit is None:
+        raise InputError(f'{doubt} If it is right as it stands, add unit = "decimal".')
+    doubt = doubt or _too_small(values, series, periods_per_year)
+    return [doubt] if doubt else []
+
+
+def _too_large(values: pd.Series, series: Series, periods_per_year: float) -> str | None:
+    typical = values.abs().median()
+    in_percent = 'If it is in percent, set unit = "percent".'
+    if series.kind == "yield":
+        if typical > 0.25 or values.max() > 1:
+            return f"read as decimals, the yield reaches {values.abs().max():.0%}. {in_percent}"
+        return None
+    if values.min() > 0 and typical > 0.5:
+        return (
+            f"every return is a gain, typically of {typical:.0%} a period. "
+            f'If these are prices, set kind = "price". {in_percent}'
+        )
+    if typical > 0.6 / periods_per_year**0.5 or values.median() * periods_per_year > 0.9:
+        return f"the typical return is {typical:.0%} a period. {in_percent}"
+    return None
+
+
+def _too_small(values: pd.Series, series: Series, periods_per_year: float) -> str | None:
+    if series.unit in (None, "decimal"):
+        return None
+    if series.kind == "yield":
+        small = values.abs().max() < 0.002
+    else:
+        # Cash moves as little as this, but seldom loses.
+        size = values.abs().mean()
+        small = size * periods_per_year < 0.001 or (
+            size * periods_per_year**0.5 < 0.003 and 0.2 < (values < 0).mean() < 0.6
+        )
+    return f"it is very small once read as {series.unit}. Is it in decimals already?" if small else None

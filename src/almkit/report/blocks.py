@@ -1,0 +1,97 @@
+"""The parts of a report. The page and the workbook are both drawn from these, so they cannot differ."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+
+# A style's format for the page, and its format in a spreadsheet.
+STYLES = {
+    "percent": (",.1%", "0.0%"),
+    "fine_percent": (",.2%", "0.00%"),
+    "ratio": (",.3f", "0.000"),
+    "fine_ratio": (",.4f", "0.0000"),
+    "number": (",.2f", "#,##0.00"),
+    "money": (",.0f", "#,##0"),
+    "count": (",.0f", "#,##0"),
+    "general": (".6g", "General"),
+}
+
+
+def shown(value: Any, style: str = "general") -> str:
+    """A figure as the reader sees it."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "–"
+    return format(value, "z" + STYLES[style][0]).replace("-", "−")
+
+
+@dataclass(frozen=True)
+class Text:
+    kind: ClassVar = "text"
+    text: str
+
+
+@dataclass(frozen=True)
+class Cards:
+    """Headline figures, each a label, a value and a style."""
+
+    kind: ClassVar = "cards"
+    title: str
+    items: list[tuple[str, Any, str]]
+
+    @property
+    def table(self) -> "Table":
+        frame = pd.DataFrame({"Value": {label: value for label, value, _ in self.items}})
+        return Table(self.title, frame, {label: style for label, _, style in self.items}, by_row=True)
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar = "table"
+    title: str
+    frame: pd.DataFrame
+    styles: str | Mapping[Any, str] = "general"
+    """One style, or one for each column or, `by_row`, each row."""
+    note: str = ""
+    by_row: bool = False
+    best: pd.DataFrame | None = None
+    """True where a cell is to stand out."""
+    folded: bool = False
+
+    @property
+    def table(self) -> "Table":
+        return self
+
+    def rows(self) -> Iterator[tuple[Any, list[tuple[Any, str, bool]]]]:
+        """Each row's label, and its cells as a value, a style and whether it stands out."""
+        for row, (label, *values) in enumerate(self.frame.itertuples(name=None)):
+            cells = []
+            for column, (heading, value) in enumerate(zip(self.frame.columns, values, strict=True)):
+                key = label if self.by_row else heading
+                style = self.styles if isinstance(self.styles, str) else self.styles.get(key, "general")
+                cells.append((value, style, self.best is not None and bool(self.best.iat[row, column])))
+            yield label, cells
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A Plotly figure, and the table of what it shows."""
+
+    kind: ClassVar = "chart"
+    table: Table
+    traces: list[dict[str, Any]]
+    layout: dict[str, Any]
+    views: dict[str, list[int]] = field(default_factory=dict)
+    """Sets of traces among which the reader chooses."""
+
+
+Block = Text | Cards | Table | Chart
+
+
+@dataclass(frozen=True)
+class Chapter:
+    title: str
+    blocks: list[Block]

@@ -1,0 +1,120 @@
+"""How the strategies did on history that they had not seen."""
+
+from typing import Any
+
+import pandas as pd
+
+from almkit.report import charts
+from almkit.report.blocks import Block, Chapter, Chart, Table, Text
+from almkit.study import Results
+
+_STYLES = {"percent": "fine_percent", "ratio": "fine_ratio", "rank": "count"}
+_SERIES = (
+    ("funding_ratio", "Funding ratio", "Assets over liabilities", "percent"),
+    ("contribution_rate", "Projected contribution rate", "Share of salaries", "percent"),
+    ("growth", "Growth of the assets", "Value of 1 invested (log scale)", "number"),
+    ("drawdown", "Drawdown of the assets", "Fall from the peak", "percent"),
+)
+_SUMMARY = {
+    "yearly_return": ("Return a year", "fine_percent"),
+    "turnover": ("Turnover a year", "percent"),
+    "costs": ("Costs a year", "fine_percent"),
+    "decisions": ("Decisions", "count"),
+    "fallbacks": ("Fall-backs", "count"),
+    "lowest_funding_ratio": ("Lowest funding ratio", "percent"),
+    "closing_funding_ratio": ("Closing funding ratio", "percent"),
+}
+
+
+def chapter(results: Results) -> Chapter:
+    backtest, pens = results["backtest"], charts.pens(results["strategies"])
+    blocks: list[Block] = [Text(_design(backtest))]
+    for key, title, y_title, style in _SERIES:
+        if key in backtest:
+            table = Table(title, results.table("backtest", key), style)
+            blocks.append(charts.lines(table, pens, y_title, log=key == "growth"))
+    summary = results.table("backtest", "summary").T.rename(columns=lambda key: _SUMMARY[key][0])
+    blocks += [
+        measures(backtest, backtest["conventions"], "Measures"),
+        *_differences(backtest, pens),
+        Table("Trading and fall-backs", summary, dict(_SUMMARY.values()), "Turnover is half of all trades."),
+        *_decisions(backtest),
+        Table(
+            "Conventions",
+            results.table("backtest", "conventions")
+            .set_index("label")[["better", "convention"]]
+            .rename(columns=str.capitalize),
+            note=f"The tail confidence is {backtest['options']['tail_confidence'] * 100:g}%. The surplus "
+            "return is the opening funding ratio times the asset return, less the liability return.",
+        ),
+    ]
+    return Chapter("Backtest", blocks)
+
+
+def _design(backtest: dict[str, Any]) -> str:
+    options = backtest["options"]
+    seen = (
+        f"the {options['estimation_months']} months before"
+        if options["window"] == "rolling"
+        else "all earlier history"
+    )
+    every = options["rebalance_months"]
+    rebalancing = {None: "every period", 0: "only at those decisions"}.get(every, f"every {every} months")
+    text = (
+        f"From {backtest['start']} to {backtest['end']}, each strategy chose a mix every "
+        f"{options['holding_months']} months from {seen}, and traded back to it {rebalancing}."
+    )
+    if options["reset"]:
+        when = "each decision" if options["reset"] is True else "the dates given"
+        text += f" At {when}, money was paid in or taken out to reset the funding ratio."
+    return text
+
+
+def measures(scores: dict[str, Any], conventions: dict[str, Any], title: str, folded: bool = False) -> Table:
+    labels = conventions["label"]
+    frame = pd.DataFrame(scores["measures"]).astype(object)
+    frame.loc["dominance_rank"] = frame.loc["dominance_rank"].map(lambda r: "no ranking" if pd.isna(r) else r)
+    styles = {labels[key]: _STYLES[style] for key, style in conventions["style"].items()}
+    best = pd.DataFrame(scores["ranks"]) == 1
+    note = "The best on each measure is in bold."
+    return Table(title, frame.rename(index=labels), styles, note, by_row=True, best=best, folded=folded)
+
+
+def _differences(backtest: dict[str, Any], pens: charts.Pens) -> list[Block]:
+    found = backtest.get("differences")
+    if not found or not found["pairs"]:
+        return []
+    pairs, labels = pd.DataFrame(found["pairs"]), backtest["conventions"]["label"]
+    frame = pairs[["margin", "low", "high"]].rename(columns=str.capitalize)
+    frame["Verdict"] = pairs["clear"].map({True: "clear", False: "could be noise"})
+    frame.index = pairs["leader"] + " over " + pairs["other"]
+    note = (
+        f"{backtest['options']['interval_confidence'] * 100:g}% intervals from {found['resamples']:,} "
+        f"resamples in blocks of {found['block_periods']} periods. "
+        "A lead whose interval reaches zero could be noise. "
+        "Each interval stands alone: among many pairs, a few will look clear by chance."
+    )
+    blocks: list[Block] = []
+    sharpe = pairs[pairs["measure"] == "sharpe_ratio"]
+    if len(sharpe):
+        led = sharpe[sharpe["leader"] == sharpe["leader"].iloc[0]]
+        table = Table("Is the winner's lead real?", frame.iloc[led.index], "ratio", note)
+        colours = [pens[name]["color"] for name in led["other"]]
+        blocks.append(charts.intervals(table, "Lead in Sharpe ratio", "ratio", colours))
+    frame = frame.set_axis(pairs["measure"].map(labels) + ": " + frame.index)
+    return [*blocks, Table("Leads on five measures, for every pair", frame, "fine_ratio", note, folded=True)]
+
+
+def _decisions(backtest: dict[str, Any]) -> tuple[Chart, Table]:
+    frames, notes = {}, {}
+    for name, decisions in backtest["decisions"].items():
+        frames[name] = pd.DataFrame({date: found["weights"] for date, found in decisions.items()}).T
+        for date, found in decisions.items():
+            notes[f"{name} {date}"] = (found["status"], " ".join(found["warnings"]))
+    table = Table(
+        "The mix chosen at each decision", pd.concat(frames.values()).set_axis(list(notes)), "percent"
+    )
+    statuses = pd.DataFrame(notes, ["Status", "Warning"]).T
+    return charts.mixes_over_time(table, frames, {"type": "date"}), Table(
+        "Status of each decision", statuses, folded=True
+    )

@@ -1,0 +1,46 @@
+"""What the study assumed, and how its data were understood."""
+
+import pandas as pd
+
+from almkit.report.blocks import Block, Chapter, Table, Text
+from almkit.report.chapters.summary import money_style, money_unit
+from almkit.study import Results
+
+
+def chapter(results: Results) -> Chapter:
+    inputs = results["inputs"]
+
+    def table(*keys: str) -> pd.DataFrame:
+        return results.table(*keys).dropna(axis=1, how="all").rename(columns=str.capitalize)
+
+    blocks: list[Block] = [Text(results["about_data"])] if results["about_data"] else []
+    if history := inputs.get("history"):
+        span = (
+            f"{history['periods']} {history['frequency']} returns, {history['first']} to {history['last']}."
+        )
+        blocks.append(Table("History", table("inputs", "history", "series"), note=span))
+    if inputs["assets"]["cost"]:
+        styles = {"Holding": money_style(results), "Weight": "percent", "Cost": "fine_percent"}
+        blocks.append(Table(f"Assets{money_unit(results)}", table("inputs", "assets"), styles))
+        blocks.append(Table("Limits", table("inputs", "limits"), "percent"))
+    if "valuation" in results:
+        styles = {"Value": money_style(results), "Share": "percent"}
+        blocks.append(Table(f"Liabilities{money_unit(results)}", table("valuation", "groups"), styles))
+    if sample := inputs.get("estimation"):
+        note = f"Arithmetic, from {sample['periods']} returns, {sample['first']} to {sample['last']}."
+        blocks += [
+            Table(
+                "Yearly means and volatilities",
+                table("inputs", "estimation", "moments"),
+                "fine_percent",
+                note,
+            ),
+            Table(
+                "Correlations", results.table("inputs", "estimation", "correlation"), "number", folded=True
+            ),
+        ]
+    if run := results.get("run"):
+        facts = {"Run at": run["time"], "Seed": str(run["seed"])} | run["versions"]
+        facts |= {f"SHA-256 of {name}": digest for name, digest in run["inputs"].items()}
+        blocks.append(Table("This run", pd.DataFrame({"Value": facts}), folded=True))
+    return Chapter("Assumptions", blocks)

@@ -1,0 +1,113 @@
+"""The first screen, for a trustee."""
+
+from typing import Any
+
+import pandas as pd
+
+from almkit.report import charts
+from almkit.report.blocks import Block, Cards, Chapter, Table, Text, shown
+from almkit.study import Results
+
+
+def chapter(results: Results) -> Chapter:
+    blocks: list[Block] = [position(results)]
+    if results["strategies"]:
+        blocks += [Text(sentence) for sentence in findings(results)]
+        classes = pd.DataFrame({name: found["classes"] for name, found in results["strategies"].items()})
+        blocks += [comparison(results), charts.mixes(Table("Today's mixes by class", classes, "percent"))]
+    return Chapter("Summary", blocks)
+
+
+def money_unit(results: Results) -> str:
+    scheme = results["scheme"]
+    if not scheme["in_money"]:
+        return " (today's fund = 1)"
+    return f" ({scheme['money']})" if scheme["money"] else ""
+
+
+def money_style(results: Results) -> str:
+    return "money" if results["scheme"]["assets"] >= 500 else "number"
+
+
+def position(results: Results) -> Cards:
+    scheme, unit, money = results["scheme"], money_unit(results), money_style(results)
+    items: list[tuple[str, Any, str]] = [(f"Assets{unit}", scheme["assets"], money)]
+    if valuation := results.get("valuation"):
+        gap = valuation["surplus"]
+        items += [
+            (f"Liabilities{unit}", valuation["total"], money),
+            (f"{'Deficit' if gap < 0 else 'Surplus'}{unit}", abs(gap), money),
+            ("Funding ratio", valuation["funding_ratio"], "percent"),
+        ]
+        if "contribution_rate" in valuation:
+            items.append(("Contribution rate", valuation["contribution_rate"], "percent"))
+    return Cards("The scheme" + (f" at {scheme['date']}" if scheme["date"] else " today"), items)
+
+
+def comparison(results: Results) -> Table:
+    """The strategies side by side."""
+    expected = pd.DataFrame({name: found["expected"] for name, found in results["strategies"].items()}).T
+    against = "Surplus" if "valuation" in results else "Asset"
+    columns = {
+        "Expected return (in sample)": expected["asset_return"],
+        f"{against} risk (in sample)": expected["surplus_volatility"],
+    }
+    note = "Return and risk are yearly, and estimated from the same data that chose the mixes."
+    if "backtest" in results:
+        summary, measures = results.table("backtest", "summary"), results.table("backtest", "measures")
+        columns |= {
+            "Backtest return a year": summary.loc["yearly_return"],
+            "Backtest Sharpe ratio": measures.loc["sharpe_ratio"],
+            "Backtest worst fall in assets": measures.loc["maximum_drawdown"],
+        }
+        if "lowest_funding_ratio" in summary.index:
+            columns["Backtest lowest funding ratio"] = summary.loc["lowest_funding_ratio"]
+        note += " Backtest figures come from periods that each decision had not seen."
+    frame = pd.DataFrame(columns)
+    frame["Today's mix"] = [
+        "fall-back" if found["status"] == "fallback" else "as asked"
+        for found in results["strategies"].values()
+    ]
+    styles = dict.fromkeys(columns, "percent") | {"Backtest Sharpe ratio": "ratio"}
+    return Table("The strategies side by side", frame, styles, note)
+
+
+def findings(results: Results) -> list[str]:
+    """What differs, in plain words."""
+    sentences = []
+    risk = pd.Series(
+        {name: found["expected"]["surplus_volatility"] for name, found in results["strategies"].items()}
+    )
+    if risk.max() - risk.min() > 5e-4:
+        what = "The gap between assets and liabilities" if "valuation" in results else "The fund"
+        base = "of the liabilities" if "valuation" in results else "of its value"
+        sentences.append(
+            f"{what} typically moves by {shown(risk.min(), 'percent')} {base} in a year under "
+            f"{risk.idxmin()}, the steadiest mix, and by {shown(risk.max(), 'percent')} under {risk.idxmax()}."
+        )
+    if "differences" in results.get("backtest", {}):
+        sentences += _backtest_finding(results["backtest"])
+    return sentences
+
+
+def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
+    pairs = [pair for pair in backtest["differences"]["pairs"] if pair["measure"] == "sharpe_ratio"]
+    if not pairs:
+        return []
+    leader = pairs[0]["leader"]
+    beaten, close = (
+        ", ".join(pair["other"] for pair in pairs if pair["leader"] == leader and pair["clear"] == clear)
+        for clear in (True, False)
+    )
+    ratio = backtest["measures"][leader]["sharpe_ratio"]
+    text = (
+        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, {leader} had the best return for "
+        f"its risk (a Sharpe ratio of {shown(ratio, 'ratio')}). "
+    )
+    if not beaten:
+        text += "Its lead over each of the others is small enough to be noise: history picks no winner."
+    elif not close:
+        text += "Its lead over every other strategy is too large to put down to noise."
+    else:
+        text += f"It was clearly ahead of {beaten}, but its lead over {close} could be noise."
+    return [text]

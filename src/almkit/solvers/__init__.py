@@ -1,0 +1,3 @@
+"""Optimisation that knows nothing of pensions."""
+
+__all__: list[str] = []

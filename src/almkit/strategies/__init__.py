@@ -1,0 +1,24 @@
+"""Ways to choose an investment mix, and the limits that they share."""
+
+from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.black_litterman import BlackLitterman, View
+from almkit.strategies.centre import Centre
+from almkit.strategies.fixed import Fixed
+from almkit.strategies.limits import Limits
+from almkit.strategies.mean_variance import BayesStein, MinVariance, SharpeTint
+from almkit.strategies.robust import Robust
+
+__all__ = [
+    "BayesStein",
+    "BlackLitterman",
+    "Centre",
+    "Decision",
+    "Fixed",
+    "Limits",
+    "MinVariance",
+    "Robust",
+    "SharpeTint",
+    "Situation",
+    "Strategy",
+    "View",
+]

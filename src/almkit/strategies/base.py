@@ -1,0 +1,112 @@
+"""The one strategy interface: shown a situation, a strategy returns a decision."""
+
+import datetime as dt
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.market import Asset, Moments
+from almkit.schema import Spec
+from almkit.solvers.region import Region
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a strategy may know at one date. Nothing in it is from after that date."""
+
+    date: dt.date | None
+    assets: Mapping[str, Asset]
+    holdings: pd.Series | None
+    """The money in each asset, if the fund holds any yet."""
+    funding_ratio: float
+    shares: pd.Series
+    """Each group's part of the liabilities; empty if there are none."""
+    region: Region
+    """The mixes that the limits allow, in the order of `assets`."""
+    past: pd.DataFrame
+    """A row a period: returns of the assets and the liability groups, then changes in all other series."""
+    periods_per_year: int
+    strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
+    """The study's strategies, for one that refers to another."""
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """The past returns of the assets, then of the liability groups."""
+        return self.past.iloc[:, : len(self.assets) + len(self.shares)]
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Of the assets, then of the liability groups."""
+        return Moments.of_sample(self.returns, self.periods_per_year)
+
+    def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:
+        """Values matched to the assets by name, and zero for those left out."""
+        for name in values.keys():  # noqa: SIM118 (a Series iterates over its values)
+            if name not in self.assets:
+                raise InputError(unknown("asset", name, self.assets))
+        return pd.Series(values, dtype=float).reindex(list(self.assets), fill_value=0.0)
+
+    def mix(self, weights: Array) -> pd.Series:
+        """Label weights that are in the order of the assets."""
+        return pd.Series(weights, self.past.columns[: len(self.assets)])
+
+
+@dataclass(frozen=True)
+class FundState:
+    """A fund at one date, on every path at once."""
+
+    step: int
+    """Periods since the ledger opened."""
+    date: dt.date | None
+    holdings: Array
+    """Money in each asset, (assets, paths)."""
+    funding_ratio: Array
+    """(paths,)."""
+
+
+Rule = Callable[[FundState], Array]
+"""The mix to hold in a state: (assets, paths), or (assets, 1) for all paths alike."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The mix to hold now and, with a `rule`, how it changes until the next decision."""
+
+    weights: pd.Series
+    status: Literal["optimal", "fallback"] = "optimal"
+    objective: float | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further figures for the results."""
+    rule: Rule | None = None
+
+
+class Strategy(Spec):
+    """A method of choosing a mix. Its fields are its keys in the study file."""
+
+    def check(self, situation: Situation) -> None:
+        """Raise an `InputError` if the options do not fit the study. Solve nothing."""
+
+    @abstractmethod
+    def decide(self, situation: Situation) -> Decision: ...
+
+
+def decide(strategy: Strategy, situation: Situation) -> Decision:
+    """A strategy's decision, with its weights matched to the assets and set against the limits."""
+    decision = strategy.decide(situation)
+    weights = decision.weights
+    if list(weights.index) != list(situation.assets):
+        weights = situation.by_asset(weights)
+    values = weights.to_numpy(float)
+    if not np.isclose(values.sum(), 1, rtol=0, atol=1e-6):
+        raise InputError(f"the weights sum to {values.sum():g}, not 1")
+    broken = situation.region.broken_by(values)
+    breach = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
+    return replace(decision, weights=weights, warnings=decision.warnings + breach)

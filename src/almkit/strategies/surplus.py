@@ -1,0 +1,70 @@
+"""The surplus return, F·w'r_assets − shares'r_liabilities, as a problem for the solvers."""
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.market import Moments
+from almkit.solvers.mean_risk import Gain, Risk, highest_ratio, least_risk
+from almkit.strategies.base import Decision, Situation
+
+
+def exposure(situation: Situation) -> Array:
+    """The matrix that takes (w, 1) to the joint position φ = (F·w, −shares)."""
+    assets = len(situation.assets)
+    matrix = np.zeros((assets + len(situation.shares), assets + 1))
+    matrix[:assets, :assets] = situation.funding_ratio * np.eye(assets)
+    matrix[assets:, assets] = -situation.shares.to_numpy()
+    return matrix
+
+
+def surplus(situation: Situation, moments: Moments) -> tuple[Gain, Risk]:
+    """The mean and the standard deviation of the surplus return, as functions of the weights."""
+    matrix = exposure(situation)
+    return Gain(moments.mean.to_numpy() @ matrix), Risk(matrix.T @ moments.covariance.to_numpy() @ matrix)
+
+
+def best_ratio(situation: Situation, gain: Gain, risk: Risk) -> Decision:
+    """The mix with the highest gain over risk or, if none gains, the mix of least risk.
+
+    Maximising a negative ratio would reward risk, hence the fall-back.
+    """
+    best = highest_ratio(gain, risk, situation.region)
+    weights = least_risk(risk, situation.region) if best is None else best
+    spread = risk.at(weights)
+    riskless = spread <= 1e-4 * np.sqrt(np.diag(risk.covariance).max()) or spread < 1e-12
+    objective = None if riskless else gain.at(weights) / spread
+    if best is None:
+        note = "no mix is expected to gain, so the mix of least surplus variance is used."
+        return Decision(situation.mix(weights), "fallback", objective, (note,))
+    notes = ("the best mix shows next to no risk in the sample, so its ratio means nothing.",) * bool(
+        riskless
+    )
+    return Decision(situation.mix(weights), "optimal", objective, notes)
+
+
+def efficient_frontier(situation: Situation, points: int = 25) -> pd.DataFrame:
+    """Mixes of least surplus variance, a row each, from the safest to that of the highest mean."""
+    gain, risk = surplus(situation, situation.moments)
+    safest = least_risk(risk, situation.region)
+    low, high = gain.at(safest), gain.at(gain.best(situation.region))
+    mixes = [safest]
+    if high - low > 1e-6 * np.abs(gain.slope).max():
+        # The very top is a single point, which an interior-point solver cannot enter.
+        floors = low + (high - low) * np.linspace(0, 1 - 1e-6, points)[1:]
+        mixes += [least_risk(risk, situation.region, gain, floor) for floor in floors]
+    return pd.DataFrame(mixes, range(1, len(mixes) + 1), list(situation.assets))
+
+
+def expectations(situation: Situation, weights: Array) -> dict[str, float]:
+    """A mix's yearly mean and volatility, of the assets and of the surplus."""
+    moments, size = situation.moments, len(weights)
+    gain, risk = surplus(situation, moments)
+    year = moments.periods_per_year
+    variance = weights @ moments.covariance.to_numpy()[:size, :size] @ weights
+    return {
+        "asset_return": year * float(moments.mean.to_numpy()[:size] @ weights),
+        "asset_volatility": float(year * max(variance, 0)) ** 0.5,
+        "surplus_return": year * gain.at(weights),
+        "surplus_volatility": year**0.5 * risk.at(weights),
+    }

@@ -1,0 +1,71 @@
+"""Today's figures: the scheme's position, each strategy's mix and the efficient frontier."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import located
+from almkit.progress import Progress
+from almkit.strategies.base import decide
+from almkit.strategies.surplus import efficient_frontier, expectations
+from almkit.study.preparation import Prepared
+
+
+def position(prepared: Prepared) -> dict[str, Any]:
+    """The keys `scheme` and, with liabilities, `valuation`."""
+    study, setting, today = prepared.study, prepared.setting, prepared.today
+    scheme = {
+        "date": today.date,
+        "assets": setting.fund,
+        "in_money": bool(study.scheme.assets or setting.holdings is not None),
+        "money": study.scheme.money,
+    }
+    if study.liabilities is None:
+        return {"scheme": scheme}
+    total = setting.fund / setting.funding_ratio
+    valuation = {
+        "model": study.liabilities.model,
+        "total": total,
+        "funding_ratio": setting.funding_ratio,
+        "surplus": setting.fund - total,
+        "groups": pd.DataFrame({"value": today.shares * total, "share": today.shares}),
+    }
+    if pricing := setting.liabilities_from(setting.history.steps).pricing:
+        rate = setting.funding.projected_rate(pricing, np.array(setting.funding_ratio))
+        valuation["contribution_rate"] = rate.item()
+        valuation["standard_contribution_rate"] = pricing.standard_rate.item() + setting.funding.expenses
+    return {"scheme": scheme, "valuation": valuation}
+
+
+def allocations(prepared: Prepared, warnings: list[str], progress: Progress) -> dict[str, Any]:
+    today, found = prepared.today, {}
+    classes = [asset.class_ or name for name, asset in today.assets.items()]
+    for name, strategy in prepared.study.strategies.items():
+        started = time.perf_counter()
+        with located(f"strategies.{name}"):
+            decision = decide(strategy, today)
+        seconds = time.perf_counter() - started
+        weights = decision.weights.to_numpy()
+        warnings += [f"{name}, today: {note}" for note in decision.warnings]
+        found[name] = {
+            "method": getattr(strategy, "method", type(strategy).__name__),
+            "description": (type(strategy).__doc__ or "").strip().split("\n")[0].split(". ")[0].rstrip("."),
+            "status": decision.status,
+            "objective": decision.objective,
+            "solve_seconds": seconds,
+            "weights": decision.weights,
+            "classes": decision.weights.groupby(np.array(classes), sort=False).sum(),
+            "binding": [limit for limit in today.region.binding_at(weights) if "least 0%" not in limit],
+            "expected": expectations(today, weights),
+            "details": decision.details,
+        }
+        progress("Today's mixes", len(found), len(prepared.study.strategies))
+    return found
+
+
+def frontier(prepared: Prepared) -> dict[str, Any]:
+    mixes = efficient_frontier(prepared.today)
+    points = [expectations(prepared.today, weights) for weights in mixes.to_numpy()]
+    return {"points": pd.DataFrame(points, mixes.index), "weights": mixes}

@@ -1,0 +1,128 @@
+"""The backtest's figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import listing
+from almkit.fund.backtest import Track
+from almkit.fund.differences import differences
+from almkit.fund.scorecard import MEASURES, gather, ranks, scorecard
+from almkit.measures.drawdowns import drawdowns
+from almkit.measures.resampling import block_length
+from almkit.measures.returns import yearly_return
+from almkit.progress import Progress
+from almkit.study.preparation import Prepared
+
+_FEWEST_TO_RESAMPLE = 24
+
+
+def backtest_scores(
+    prepared: Prepared, warnings: list[str], progress: Progress
+) -> tuple[dict[str, Track], dict[str, Any]]:
+    """Each strategy's track, and the measures and ranks that compare them."""
+    options, setting = prepared.study.backtest, prepared.setting
+    assert options is not None
+    tracks = options.run(setting, progress)
+    for name, track in tracks.items():
+        warnings += _track_warnings(name, track)
+    scores = scorecard(tracks, setting.history.periods_per_year, options.tail_confidence)
+    return tracks, {"measures": scores, "ranks": ranks(scores)}
+
+
+def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dict[str, Any]:
+    options, setting = prepared.study.backtest, prepared.setting
+    assert options is not None
+    tracks, scores = backtest_scores(prepared, warnings, progress)
+    year, first = setting.history.periods_per_year, options.timetable(setting).first
+    dates, names = setting.dates[first:], list(tracks)
+    earned = np.column_stack([track.asset_returns for track in tracks.values()])
+    figures = {
+        "start": dates[0],
+        "end": dates[-1],
+        "periods": len(earned),
+        "options": options.model_dump(exclude={"start", "resamples", "block_months"}),
+        **scores,
+        "conventions": pd.DataFrame(
+            {
+                key: {
+                    part: getattr(MEASURES[key], part) for part in ("label", "better", "style", "convention")
+                }
+                for key in scores["measures"].index
+            }
+        ).T,
+        "summary": {name: _summary(track, year) for name, track in tracks.items()},
+        "decisions": {name: _decisions(track) for name, track in tracks.items()},
+        "growth": pd.DataFrame(
+            np.cumprod(np.vstack([np.ones(len(names)), 1 + earned]), axis=0), dates, names
+        ),
+        "drawdown": pd.DataFrame(drawdowns(earned), dates[1:], names),
+    }
+    for series in ("asset_returns", "surplus_returns", "funding_ratio", "contribution_rate"):
+        columns = {name: getattr(track, series) for name, track in tracks.items()}
+        if columns[names[0]] is not None:
+            figures[series] = pd.DataFrame(columns, dates[-len(columns[names[0]]) :])
+    if len(tracks) > 1 and len(earned) < _FEWEST_TO_RESAMPLE:
+        warnings.append(f"backtest: {len(earned)} periods are too few to tell a lead from noise.")
+    elif len(tracks) > 1:
+        figures["differences"] = _differences(prepared, tracks)
+    return figures
+
+
+def _differences(prepared: Prepared, tracks: Mapping[str, Track]) -> dict[str, Any]:
+    options, setting = prepared.study.backtest, prepared.setting
+    surplus = gather(tracks, "surplus_returns")
+    assert options is not None and surplus is not None
+    if options.block_months:
+        block = min(options.periods("block_months", setting), len(surplus) // 2)
+    else:
+        block = block_length(np.hstack([surplus, surplus - surplus.mean(axis=1, keepdims=True)]))
+    pairs = differences(
+        tracks,
+        setting.history.periods_per_year,
+        options.tail_confidence,
+        options.interval_confidence,
+        block,
+        options.resamples,
+        np.random.default_rng(prepared.study.seed),
+    )
+    return {"block_periods": block, "resamples": options.resamples, "pairs": pairs.to_dict("records")}
+
+
+def _summary(track: Track, year: int) -> dict[str, Any]:
+    ledger = track.ledger
+    years = len(track.asset_returns) / year
+    summary = {
+        "yearly_return": yearly_return(track.asset_returns, year),
+        "turnover": (ledger.traded / ledger.invested).sum() / 2 / years,
+        "costs": (ledger.costs / ledger.invested).sum() / years,
+        "decisions": len(track.decisions),
+        "fallbacks": sum(decision.status == "fallback" for decision in track.decisions.values()),
+    }
+    if track.funding_ratio is not None:
+        summary["lowest_funding_ratio"] = track.funding_ratio.min()
+        summary["closing_funding_ratio"] = track.funding_ratio[-1]
+    return summary
+
+
+def _decisions(track: Track) -> dict[Any, Any]:
+    return {
+        date: {"weights": decision.weights, "status": decision.status, "warnings": decision.warnings}
+        for date, decision in track.decisions.items()
+    }
+
+
+def _track_warnings(name: str, track: Track) -> list[str]:
+    warnings = []
+    for status, verb in (("fallback", "fell back"), ("optimal", "has a warning")):
+        noted = {
+            d: found for d, found in track.decisions.items() if found.warnings and found.status == status
+        }
+        if noted:
+            dates = listing((f"{date:%Y-%m}" for date in noted), 3)
+            first = next(iter(noted.values())).warnings[0]
+            count = f"{len(noted)} of {len(track.decisions)} backtest decisions"
+            warnings.append(f"{name} {verb} at {count} ({dates}). At the first, {first}")
+    return warnings

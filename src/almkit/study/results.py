@@ -1,0 +1,73 @@
+"""What a run found, exactly as `results.json` holds it."""
+
+import datetime as dt
+import json
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import InputError
+
+FORMAT = 1
+
+
+class Results(Mapping[str, Any]):
+    """Nested tables of figures. A figure that has no meaning is None."""
+
+    def __init__(self, figures: Mapping[str, Any]) -> None:
+        self._figures: dict[str, Any] = _plain(figures)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._figures[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._figures)
+
+    def __len__(self) -> int:
+        return len(self._figures)
+
+    def __repr__(self) -> str:
+        return f"<Results of {self['title']!r}: {', '.join(self)}>"
+
+    def table(self, *keys: str) -> pd.DataFrame:
+        """A part as a DataFrame: `table("backtest", "measures")`."""
+        part: Any = self._figures
+        for key in keys:
+            part = part[key]
+        return pd.DataFrame(part)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Today's mixes, a row an asset and a column a strategy."""
+        return pd.DataFrame({name: found["weights"] for name, found in self["strategies"].items()})
+
+    def to_json(self) -> str:
+        return json.dumps(self._figures, indent=1, allow_nan=False)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Open a `results.json`."""
+        try:
+            figures = json.loads(Path(path).read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read ({error})") from error
+        if not isinstance(figures, dict) or figures.get("format") != FORMAT:
+            raise InputError(f"{path}: not results of format {FORMAT}; is almkit up to date?")
+        return cls(figures)
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's own types. A DataFrame becomes a table of columns."""
+    if isinstance(value, Mapping | pd.DataFrame | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, dt.date | pd.Period) else value

@@ -1,0 +1,107 @@
+"""Running a study's sections into results."""
+
+import datetime as dt
+import platform
+import time
+from importlib.metadata import version
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from almkit.errors import located
+from almkit.progress import Progress, silent
+from almkit.study.allocations import allocations, frontier, position
+from almkit.study.backtesting import backtest, backtest_scores
+from almkit.study.preparation import Prepared, prepare
+from almkit.study.results import FORMAT, Results
+from almkit.study.study import Study
+
+_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "cvxpy", "clarabel", "highspy", "arch")
+
+
+def check_study(study: Study) -> Results:
+    """How the study and its data were understood, with nothing solved."""
+    base, cases = _prepare_all(study)
+    warnings = list(base.warnings)
+    for name, case in cases.items():
+        warnings += [f"sensitivity {name}: {note}" for note in case.warnings if note not in base.warnings]
+    return Results(_heading(base, warnings) | position(base) | {"inputs": base.inputs})
+
+
+def run_study(study: Study, progress: Progress = silent) -> Results:
+    started = time.perf_counter()
+    base, cases = _prepare_all(study)
+    warnings = list(base.warnings)
+    figures = position(base)
+    # The matrices are small: idle BLAS threads would only spin.
+    with threadpool_limits(1, "blas"):
+        figures["strategies"] = allocations(base, warnings, progress)
+        if study.strategies:
+            figures["frontier"] = frontier(base)
+        if study.backtest:
+            figures["backtest"] = backtest(base, warnings, progress)
+        if cases:
+            figures["sensitivities"] = _sensitivities(study, cases, warnings, progress)
+    run = _provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
+    return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs})
+
+
+def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
+    """Every case is checked first, so that a slip in the last does not waste the others' time."""
+    base, cases = prepare(study), {}
+    for name, changes in study.sensitivities.items():
+        with located(f"sensitivities.{name}"):
+            cases[name] = prepare(study.changed(changes))
+    return base, cases
+
+
+def _heading(base: Prepared, warnings: list[str]) -> dict[str, Any]:
+    study = base.study
+    return {"format": FORMAT, "title": study.title, "about_data": study.about_data, "warnings": warnings}
+
+
+def _sensitivities(
+    study: Study, cases: dict[str, Prepared], warnings: list[str], progress: Progress
+) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, case in cases.items():
+        progress("Sensitivities", len(found), len(cases))
+        own = list(case.warnings)
+        with located(f"sensitivities.{name}"):
+            figures = position(case) | {"strategies": allocations(case, own, silent)}
+            if case.study.backtest:
+                figures["backtest"] = backtest_scores(case, own, silent)[1]
+        own = [note for note in own if note not in warnings]
+        found[name] = {"changes": _described(study.sensitivities[name]), "warnings": own} | figures
+    progress("Sensitivities", len(cases), len(cases))
+    if noted := [name for name, figures in found.items() if figures["warnings"]]:
+        warnings.append(
+            f"these sensitivities have warnings of their own, in their chapter: {', '.join(noted)}."
+        )
+    return found
+
+
+def _described(changes: dict[str, Any], prefix: str = "") -> list[str]:
+    """A line for each key changed."""
+    return [
+        line
+        for key, value in changes.items()
+        for line in (
+            _described(value, f"{prefix}{key}.")
+            if isinstance(value, dict) and value
+            else [f"{prefix}{key} = {value!s:.200}"]
+        )
+    ]
+
+
+def _provenance(cases: list[Prepared]) -> dict[str, Any]:
+    sources = {source.identity: source for case in cases for source in case.study.sources()}
+    hashes: dict[str, str | None] = {}
+    for source in sources.values():
+        hashes[source.name if source.name not in hashes else f"{source.name} {len(hashes)}"] = source.sha256()
+    return {
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "seed": cases[0].study.seed,
+        "inputs": hashes,
+        "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+    }

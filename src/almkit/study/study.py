@@ -1,0 +1,148 @@
+"""The study file."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from almkit.errors import InputError, located, unknown
+from almkit.fund import Backtest, Funding, Scheme
+from almkit.liabilities import GivenReturns, ThreeGroups
+from almkit.market import Asset, Currency, History
+from almkit.schema import Spec
+from almkit.strategies import (
+    BayesStein,
+    BlackLitterman,
+    Centre,
+    Fixed,
+    Limits,
+    MinVariance,
+    Robust,
+    SharpeTint,
+    Strategy,
+)
+from almkit.tables import Source
+
+
+def _own_strategy(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, Strategy) else handler(value)
+
+
+AnyStrategy = Annotated[
+    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed,
+    Field(discriminator="method"),
+    WrapValidator(_own_strategy),
+]
+AnyLiabilities = Annotated[GivenReturns | ThreeGroups, Field(discriminator="model")]
+
+
+class Study(Spec):
+    """A scheme, its markets and its limits. The sections present decide the work."""
+
+    title: str = "Asset-liability study"
+    about_data: str = ""
+    """Shown in the report: where the data come from, and which are made up."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    history: History
+    currencies: dict[str, Currency] = {}
+    assets: dict[str, Asset] = {}
+    scheme: Scheme = Scheme()
+    liabilities: AnyLiabilities | None = None
+    funding: Funding = Funding()
+    limits: Limits = Limits()
+    strategies: dict[str, AnyStrategy] = {}
+    backtest: Backtest | None = None
+    sensitivities: dict[str, dict[str, Any]] = {}
+    """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
+    _file: Path | None = None
+
+    @model_validator(mode="after")
+    def _sections_fit(self) -> Self:
+        if not self.strategies and not self.liabilities:
+            raise ValueError("there is nothing to do: add [strategies] or [liabilities]")
+        if self.strategies and not self.assets:
+            raise ValueError("[strategies] needs [assets] to choose from")
+        if self.backtest and not self.strategies:
+            raise ValueError("[backtest] needs [strategies] to test")
+        if self.liabilities and self.scheme.funding_ratio is None:
+            raise ValueError("scheme.funding_ratio: a value is missing; the liabilities are scaled by it")
+        resets = self.backtest and (self.backtest.reset or self.backtest.funding_ratio)
+        if not self.liabilities and (self.scheme.funding_ratio or resets):
+            raise ValueError("a funding ratio needs [liabilities]")
+        if "base" in self.sensitivities:
+            raise ValueError("sensitivities.base: that name is kept for the study as it stands")
+        return self
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a study file. The files that it names are found relative to it."""
+        path = Path(path)
+        with located(path.name):
+            try:
+                values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+            except OSError as error:
+                raise InputError(f"cannot be read ({error.strerror})") from error
+            except ValueError as error:
+                raise InputError(f"is not valid TOML: {error}") from error
+        study = cls.parse(values, folder=path.resolve().parent)
+        study._file = path.resolve()
+        return study
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some keys changed, after deleting the dotted keys listed under `remove`."""
+        changes = dict(changes)
+        values = _plain(self)
+        removals = changes.pop("remove", [])
+        for key in removals if isinstance(removals, list) else [removals]:
+            _remove(values, str(key))
+        study = self.parse(_merged(values, changes), folder=self._file.parent if self._file else Path.cwd())
+        study._file = self._file
+        return study
+
+    def sources(self) -> list[Source]:
+        """The study's own file, and every file or DataFrame that it names."""
+        own = [Source(self._file.name, self._file)] if self._file else []
+        return [*own, *_sources(_plain(self))]
+
+
+def _plain(value: Any) -> Any:
+    """Nested tables as a study file would hold them. A user's own strategy stays an object."""
+    if isinstance(value, Spec) and type(value).__module__.startswith("almkit."):
+        value = value.given()
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+def _sources(value: Any) -> Iterator[Source]:
+    if isinstance(value, Source):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _sources(item)
+
+
+def _remove(values: Any, key: str) -> None:
+    if isinstance(values, dict) and key in values:
+        del values[key]
+        return
+    head, _, rest = key.partition(".")
+    if not isinstance(values, dict) or head not in values:
+        raise InputError(f"remove: {unknown('key', head, values if isinstance(values, dict) else ())}")
+    _remove(values[head], rest)
+
+
+def _merged(values: Any, changes: Any) -> Any:
+    """Tables merge key by key. A mix, or a table with another method or model, replaces the old one."""
+    if isinstance(values, Spec) and isinstance(changes, Mapping) and "method" not in changes:
+        return type(values).parse(_merged(values.given(), changes))
+    if not (isinstance(values, dict) and isinstance(changes, Mapping)):
+        return changes
+    if any(changes.get(tag, values.get(tag)) != values.get(tag) for tag in ("method", "model")):
+        return changes
+    whole = ("weights", "shares", "reference")
+    return values | {
+        key: change if key in whole else _merged(values.get(key), change) for key, change in changes.items()
+    }

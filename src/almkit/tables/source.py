@@ -1,0 +1,59 @@
+"""Where a table comes from, and the options for reading it."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic_core import core_schema
+
+from almkit.schema import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file, named as the study names it, or a DataFrame handed over from Python."""
+
+    name: str
+    content: Path | pd.DataFrame
+
+    @property
+    def identity(self) -> object:
+        return self.content if isinstance(self.content, Path) else id(self.content)
+
+    def sha256(self) -> str | None:
+        if isinstance(self.content, Path):
+            if not self.content.is_file():  # named, but never needed
+                return None
+            with self.content.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        return hashlib.sha256(self.content.to_csv().encode()).hexdigest()
+
+    @classmethod
+    def _validate(cls, value: Any, info: core_schema.ValidationInfo) -> "Source":
+        if isinstance(value, Source):
+            return value
+        if isinstance(value, pd.DataFrame):
+            return cls("DataFrame", value)
+        if not isinstance(value, str | Path):
+            raise ValueError("should be a file's name")
+        # A study written on Windows must open anywhere.
+        path = Path(str(value).replace("\\", "/"))
+        folder = (info.context or {}).get("folder", Path.cwd())
+        return cls(path.name if path.is_absolute() else path.as_posix(), folder / path)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            cls._validate, json_schema_input_schema=core_schema.str_schema()
+        )
+
+
+class FileSpec(Spec):
+    """The keys that every table in a study takes."""
+
+    file: Source | None = None
+    """A path relative to the study or, from Python, a DataFrame."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
