@@ -1,31 +1,58 @@
-"""Solving CVXPY problems on Clarabel, with the outcome checked."""
+"""Quadratic and second-order cone programs on Clarabel.
 
-import warnings
-from typing import Any
+Clarabel is called directly: for problems of this size a modelling layer costs more than the solve.
+"""
 
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from almkit.arrays import Array
 from almkit.errors import SolverError
 
-_TOLERANCES = (1e-10, 1e-8)
+_CONES = {"zero": "ZeroConeT", "nonnegative": "NonnegativeConeT", "second_order": "SecondOrderConeT"}
 
 
-def solve(problem: Any) -> None:
-    """Solve tightly, or else to the usual accuracy; an inaccurate answer is never used."""
-    import cvxpy as cp
+class Cone(NamedTuple):
+    """rows·x + constant is zero, is not negative, or has a first entry no less than the rest's norm."""
 
-    for tolerance in _TOLERANCES:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-            try:
-                # A warm start would make an answer depend on what was solved before it.
-                problem.solve(
-                    solver=cp.CLARABEL,
-                    warm_start=False,
-                    tol_gap_abs=tolerance,
-                    tol_gap_rel=tolerance,
-                    tol_feas=tolerance,
-                )
-            except cp.SolverError:
-                continue
-        if problem.status == cp.OPTIMAL:
-            return
-    raise SolverError("Clarabel did not reach an accurate solution")
+    kind: Literal["zero", "nonnegative", "second_order"]
+    rows: Any
+    constant: Array | float = 0.0
+
+
+def minimise_conic(quadratic: Any, linear: Array, cones: Sequence[Cone]) -> Array | None:
+    """The x of least x'·quadratic·x/2 + linear·x, or None if the cones leave no x."""
+    stack: Any = sparse.vstack if any(sparse.issparse(cone.rows) for cone in cones) else np.vstack
+    upper = sparse.triu(quadratic, format="csc") if sparse.issparse(quadratic) else np.triu(quadratic)
+    problem = (
+        sparse.csc_matrix(upper),
+        linear,
+        sparse.csc_matrix(-stack([cone.rows for cone in cones])),
+        np.concatenate([np.broadcast_to(cone.constant, cone.rows.shape[0]) for cone in cones]),
+        [getattr(clarabel, _CONES[cone.kind])(cone.rows.shape[0]) for cone in cones],
+    )
+    # Shorter steps rescue the rare problem on which rounding ends the search early.
+    for step in (0.99, 0.8):
+        solution = clarabel.DefaultSolver(*problem, _settings(step)).solve()
+        status = str(solution.status)
+        if status in ("Solved", "AlmostSolved"):
+            return np.array(solution.x)
+        if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+            return None
+    raise SolverError(f"Clarabel stopped with the status '{status}'")
+
+
+def _settings(step: float) -> Any:
+    """Aim at 1e-10, and count a solve that stalls as done only within 1e-7."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.max_step_fraction = step
+    for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
+        setattr(settings, name, 1e-10)
+        setattr(settings, f"reduced_{name}", 1e-7)
+    return settings

@@ -14,6 +14,7 @@ def minimise_linear(cost: Array, rows: Array, lower: Array, upper: Array) -> Arr
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
     solver.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    solver.setOptionValue("presolve", "off")  # it takes longer than these small problems do
     size, matrix = len(cost), sparse.csr_array(rows)
     solver.addVars(size, np.full(size, -np.inf), np.full(size, np.inf))
     solver.changeColsCost(size, np.arange(size, dtype=np.int32), cost / (np.abs(cost).max() or 1))

@@ -4,15 +4,13 @@ Both are functions of x = (w, 1): the last entry carries whatever does not depen
 weights w. Both are homogeneous in x, so the best ratio is a convex problem in (t·w, t).
 """
 
-import threading
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from almkit.arrays import Array
-from almkit.solvers.conic import solve
+from almkit.errors import NoSolutionError
+from almkit.solvers.conic import Cone, minimise_conic
 from almkit.solvers.region import Region
 
 
@@ -69,51 +67,40 @@ def least_risk(risk: Risk, region: Region, gain: Gain | None = None, floor: floa
     return _least_risk(risk, region, shifted, free_scale=False)
 
 
+def matrix_root(covariance: Array) -> Array:
+    """R with R'R the covariance, and a row for each direction that varies."""
+    values, vectors = np.linalg.eigh(covariance)
+    varies = values > 1e-14 * values[-1]
+    return np.sqrt(values[varies])[:, None] * vectors.T[varies]
+
+
 def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool) -> Array:
-    """Minimise the risk subject to a gain of at least 1."""
-    problem = _problem(
-        region, risk.margins is not None, gain.penalty is not None, free_scale, threading.get_ident()
-    )
-    values, vectors = np.linalg.eigh(risk.covariance)
-    unit = np.sqrt(np.diag(risk.covariance).mean()) or 1
-    if risk.margins is not None:
-        unit += np.mean(risk.margins)
-    # A triangular root halves the solver's matrix, and unlike Cholesky this survives singularity.
-    root = np.asarray(np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T, mode="r")) / unit
-    data = {"root": root[np.triu_indices_from(root)], "slope": gain.slope, "doubt": gain.penalty}
-    if risk.margins is not None:
-        data |= {"penalty": risk.margins[0] / unit, "own": risk.margins[1] / unit}
-    for name, parameter in problem.param_dict.items():
-        parameter.value = data[name]
-    solve(problem)
-    x = problem.var_dict["x"].value
-    return region.checked(x[:-1] / x[-1])
+    """Minimise the risk subject to a gain of at least 1.
 
-
-@lru_cache(maxsize=32)
-def _problem(region: Region, margins: bool, doubt: bool, free_scale: bool, thread: int) -> Any:
-    """Built once for each region and thread, then re-solved with new parameters."""
-    import cvxpy as cp
-    from scipy import sparse
-
+    The variables are x; then |x|, if it can differ from x and is needed; then the worst common risk.
+    """
     size = region.size + 1
-    x = cp.Variable(size, name="x")
-    sizes = x if region.long_only else cp.abs(x)
-    gain = cp.Parameter(size, name="slope") @ x
-    if doubt:
-        gain -= cp.Parameter(size, name="doubt", nonneg=True) @ sizes
-    rows, columns = np.triu_indices(size)
-    by_row = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
-    common = by_row @ cp.multiply(cp.Parameter(len(rows), name="root"), x[columns])
-    constraints = [
-        cp.sum(x[:-1]) == x[-1],
-        sparse.csr_array(np.c_[region.rows, -region.bounds]) @ x <= 0,
-        gain >= 1,
-        x[-1] >= 0 if free_scale else x[-1] == 1,
+    absolute = not region.long_only and (gain.penalty is not None or risk.margins is not None)
+    variables = np.eye(size * (1 + absolute) + (risk.margins is not None))
+    x, sizes = variables[:size], variables[size * absolute : size * (1 + absolute)]
+    reward = gain.slope @ x - (0 if gain.penalty is None else gain.penalty @ sizes)
+    cones = [
+        Cone("zero", x[:-1].sum(axis=0) - x[-1:]),
+        Cone("nonnegative", np.c_[-region.rows, region.bounds] @ x),
+        Cone("nonnegative", reward[None], -1),
+        Cone("nonnegative", x[-1:]) if free_scale else Cone("zero", x[-1:], -1),
     ]
-    if not margins:
-        return cp.Problem(cp.Minimize(cp.sum_squares(common)), constraints)
-    worst = cp.Variable(1)
-    constraints.append(cp.norm(common) + cp.Parameter(size, name="penalty", nonneg=True) @ sizes <= worst)
-    own = cp.multiply(cp.Parameter(size, name="own"), x)
-    return cp.Problem(cp.Minimize(cp.norm(cp.hstack([worst, own]))), constraints)
+    if absolute:
+        cones.append(Cone("nonnegative", np.vstack([sizes - x, sizes + x])))
+    unit = np.sqrt(np.diag(risk.covariance).mean()) + np.mean(risk.margins or 0) or 1
+    if risk.margins is None:
+        quadratic = x.T @ risk.covariance @ x / unit**2
+    else:
+        penalty, own = np.divide(risk.margins, unit)
+        common = matrix_root(risk.covariance) @ x / unit
+        cones.append(Cone("second_order", np.vstack([variables[-1] - penalty @ sizes, common, 0 * x[0]])))
+        quadratic = np.diag(own**2 @ x + variables[-1])
+    found = minimise_conic(quadratic, np.zeros(len(variables)), cones)
+    if found is None:
+        raise NoSolutionError("no mix within the limits reaches the required mean")
+    return region.checked(found[: size - 1] / found[size - 1])

@@ -16,7 +16,7 @@ from almkit.study.preparation import Prepared, prepare
 from almkit.study.results import FORMAT, Results
 from almkit.study.study import Study
 
-_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "cvxpy", "clarabel", "highspy", "arch")
+_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "arch")
 
 
 def check_study(study: Study) -> Results:
