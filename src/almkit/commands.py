@@ -2,6 +2,9 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from almkit import report
 from almkit.errors import InputError, listing
@@ -9,8 +12,10 @@ from almkit.examples import example_files
 from almkit.progress import Progress, silent
 from almkit.study import Results, Study
 from almkit.study.running import check_study, run_study
+from almkit.tables import FileSpec
+from almkit.tables.records import read_any
 
-__all__ = ["check", "demo", "init", "run"]
+__all__ = ["check", "demo", "init", "read", "run"]
 
 
 def check(study: Study | str | Path) -> Results:
@@ -51,6 +56,14 @@ def demo(output: str | Path | None = None, *, progress: Progress = silent) -> Re
     """Run the `starter` example."""
     with tempfile.TemporaryDirectory() as folder:
         return run(init(folder), output, progress=progress)
+
+
+def read(file: str | Path, **options: Any) -> pd.DataFrame:
+    """A table as understood, in the file's own units; `attrs` holds the notes and warnings.
+
+    The options are the keys that stand beside a `file` in a study.
+    """
+    return read_any(FileSpec(file=file, **options))
 
 
 def _opened(study: Study | str | Path) -> Study:

@@ -1,6 +1,7 @@
 """One error type a cause. Each carries the command's exit status."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -57,3 +58,12 @@ def unknown(what: str, name: object, known: Iterable[object]) -> str:
         return f"unknown {what} '{name}'. Did you mean '{choices[nearest[0]]}'?"
     hint = f"Choose from: {listing(choices.values(), 20)}." if choices else "None is defined."
     return f"unknown {what} '{name}'. {hint}"
+
+
+def inert(text: object) -> str:
+    """Text with its control codes spelt out."""
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]",
+        lambda code: ascii(code[0])[1:-1],
+        str(text),
+    )

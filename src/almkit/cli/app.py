@@ -76,6 +76,28 @@ def run(
     terminal.show_run(results, output)
 
 
+@app.command()
+def read(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or other text, xlsx, xls, ods or Parquet.")
+    ],
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of a text file, such as cp1250.")] = None,
+    delimiter: Annotated[str | None, typer.Option(help="One of , ; | tab space.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")] = None,
+    header_row: Annotated[int | None, typer.Option(help="The row that names the columns.")] = None,
+    date_column: Annotated[str | None, typer.Option(help="The column of dates.")] = None,
+    key_column: Annotated[
+        str | None, typer.Option(help="The column that names a long table's series.")
+    ] = None,
+    block: Annotated[int, typer.Option(help="Which of several tables to read.")] = 1,
+    missing: Annotated[list[str] | None, typer.Option(help="A mark for a missing value; repeatable.")] = None,
+) -> None:
+    """Print a table as understood, as CSV in the file's own units. Notes go to standard error."""
+    terminal.show_table(almkit.read(**locals()))
+
+
 def main() -> None:
     """Exit with 0 when done, 2 for wrong input, 3 for a problem with no solution and 1 for our fault."""
     for stream in (sys.stdout, sys.stderr):
@@ -86,6 +108,8 @@ def main() -> None:
     except AlmkitError as error:
         terminal.complain("Error", str(error))
         sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os._exit(0)  # the reader, such as `head`, has seen enough
     except Exception as error:
         if os.environ.get("ALMKIT_DEBUG"):
             raise

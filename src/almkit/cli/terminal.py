@@ -1,6 +1,6 @@
 """What the terminal shows. A user's text is never read as markup or as control codes."""
 
-import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,20 +12,14 @@ from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, Tim
 from rich.progress import Progress as Bars
 from rich.table import Table as Grid
 
+from almkit.errors import inert
 from almkit.progress import Progress
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from almkit.report.blocks import Block
     from almkit.study import Results
-
-
-def inert(text: object) -> str:
-    """Text with its control codes spelt out."""
-    return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]",
-        lambda code: ascii(code[0])[1:-1],
-        str(text),
-    )
 
 
 def _console(stderr: bool = False) -> Console:
@@ -107,3 +101,17 @@ def show_run(results: "Results", output: Path) -> None:
     show_blocks([Text(results["title"]), *summary.chapter(results).blocks, *few])
     _show_warnings(results)
     say(f"Wrote {output / 'report.html'}, with results.xlsx and results.json beside it.")
+
+
+def show_table(frame: "pd.DataFrame") -> None:
+    from almkit.tables.writing import write_csv
+
+    for kind in ("Note", "Warning"):
+        for text in frame.attrs[f"{kind.lower()}s"]:
+            complain(kind, text)
+    if unit := frame.attrs.get("date_unit"):
+        labels = frame.index.to_numpy().astype(f"datetime64[{unit}]").astype(str)
+        frame = frame.set_axis(labels).reset_index(names="date", allow_duplicates=True)
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_csv(frame, sys.stdout)

@@ -114,12 +114,13 @@ class History(FileSpec):
                 key = (spec.file.identity, spec.model_dump_json(exclude={"file"}))
                 if key not in tables:
                     tables[key] = read_dated(spec)
-                    warnings += [f"{spec.file.name}: {note}" for note in tables[key].notes]
                 values = series.read(name, tables[key])
                 frequency = observed_frequency(values.dropna().index)
                 doubts = check_values(values, series, frequency)
             warnings += [f"history.series.{name}: {doubt}" for doubt in doubts]
             observed[name] = (series.compounded_yearly(values), frequency)
+        for dated in tables.values():
+            warnings += [f"{dated.table.name}: {warning}" for warning in dated.table.warnings]
         if not observed:
             raise InputError("history.series: no series is read from a file")
         return observed

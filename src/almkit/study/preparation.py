@@ -44,7 +44,7 @@ def prepare(study: Study) -> Prepared:
         funding_ratio=study.scheme.funding_ratio or 1.0,
     )
     today = _today(study, setting)
-    warnings = [*history.warnings, *_sample_warnings(today.returns)]
+    warnings = [*study._warnings, *history.warnings, *_sample_warnings(today.returns)]
     if study.assets:
         setting.region.require_feasible()
     for name, strategy in study.strategies.items():

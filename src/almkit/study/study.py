@@ -1,5 +1,6 @@
 """The study file."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -23,7 +24,9 @@ from almkit.strategies import (
     SharpeTint,
     Strategy,
 )
-from almkit.tables import Source
+from almkit.tables import sizes
+from almkit.tables.encoding import as_utf8
+from almkit.tables.source import Source
 
 
 def _own_strategy(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -57,6 +60,7 @@ class Study(Spec):
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
     _file: Path | None = None
+    _warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _sections_fit(self) -> Self:
@@ -80,14 +84,17 @@ class Study(Spec):
         """Read a study file. The files that it names are found relative to it."""
         path = Path(path)
         with located(path.name):
+            text, code_page = as_utf8(sizes.read_bytes(path, sizes.STUDY_BYTES))
             try:
-                values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            except OSError as error:
-                raise InputError(f"cannot be read ({error.strerror})") from error
-            except ValueError as error:
-                raise InputError(f"is not valid TOML: {error}") from error
+                values = tomllib.loads(text.decode())
+            except (ValueError, RecursionError) as error:
+                raise InputError(
+                    f"it is not valid TOML: {error}.{_toml_hint(text.decode(), error)}"
+                ) from error
         study = cls.parse(values, folder=path.resolve().parent)
         study._file = path.resolve()
+        if code_page:
+            study._warnings = (f"{path.name} is not Unicode, and was read as {code_page}. Save it as UTF-8.",)
         return study
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
@@ -105,6 +112,17 @@ class Study(Spec):
         """The study's own file, and every file or DataFrame that it names."""
         own = [Source(self._file.name, self._file)] if self._file else []
         return [*own, *_sources(_plain(self))]
+
+
+def _toml_hint(text: str, error: Exception) -> str:
+    """Advice on the slips that Windows and word processors invite."""
+    number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if "\\" in line:
+        return " Write a path with / instead of a backslash."
+    if re.search("[“”‘’\xa0]", line):
+        return " Use straight quotation marks and ordinary spaces."
+    return " Write a decimal with a point." if re.search(r"=\s*\d+,\d", line) else ""
 
 
 def _plain(value: Any) -> Any:

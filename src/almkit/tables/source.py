@@ -3,12 +3,12 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic_core import core_schema
 
-from almkit.schema import Spec
+from almkit.schema import Count, Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +57,26 @@ class FileSpec(Spec):
     """A path relative to the study or, from Python, a DataFrame."""
     sheet: str | None = None
     """The sheet of a workbook."""
+    encoding: str | None = None
+    """Of a text file, such as "cp1250"."""
+    delimiter: Literal[",", ";", "|", "tab", "space"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    header_row: Count | None = None
+    """The row that names the columns, counted from 1."""
+    date_column: str | None = None
+    key_column: str | None = None
+    """In a long table, the column that says which series a row belongs to."""
+    block: Count = 1
+    """Which table to read, where several lie one below another."""
+    missing: list[str] | None = None
+    """Marks for a missing value besides the usual words. They replace the codes such as -99.99."""
+
+
+def settle(key: str, *values: str) -> str:
+    """The advice that ends a message about an ambiguity."""
+    flag = "--" + key.replace("_", "-")
+    if not values:
+        return f"Set `{key}` beside the file in the study, or use {flag}"
+    choices = " or ".join(f'"{value}"' for value in values)
+    return f"Set {key} = {choices} beside the file in the study, or use {flag}"

@@ -1,0 +1,103 @@
+"""A file's cells, before anything is known of their layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from almkit.tables import sizes
+
+Column = Any
+"""An Arrow array: of text or, where the file stores them so, of numbers."""
+
+Rows = NDArray[np.intp]
+
+
+@dataclass
+class Grid:
+    """Columns of equal length. A cell that its row never reached is null; an empty one is ""."""
+
+    columns: list[Column]
+    names: list[str] | None = None
+    """Given where the format itself names the columns."""
+    delimiter: str | None = None
+    sheet: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[str]], **facts: Any) -> Self:
+        sizes.require_shape(len(rows), max(map(len, rows), default=0))
+        return cls([pa.array(cells, pa.string()) for cells in zip_longest(*rows)], **facts)
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def rows(self, first: int, count: int) -> list[list[str]]:
+        """Some rows, as trimmed text."""
+        return [
+            list(row) for row in zip(*(texts(c[first : first + count]) for c in self.columns), strict=True)
+        ]
+
+    def row(self, index: int) -> list[str]:
+        return self.rows(index, 1)[0]
+
+    def filled(self, among: Rows) -> Rows:
+        """How many cells of each of these rows hold something."""
+        counts = np.zeros(len(among), np.intp)
+        for column in self.columns if len(among) else ():
+            counts += ~blank(take(column, among))
+        return counts
+
+    def transposed(self) -> "Grid":
+        rows = [texts(column) for column in self.columns]
+        return Grid.of_rows(rows, sheet=self.sheet, notes=self.notes, warnings=self.warnings)
+
+
+def trimmed(column: Column) -> Column:
+    text = column if pa.types.is_string(column.type) else column.cast(pa.string())
+    return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
+
+
+def texts(column: Column) -> list[str]:
+    return trimmed(column).to_pylist()
+
+
+def flags(column: Column) -> NDArray[np.bool_]:
+    return np.asarray(pc.fill_null(column, False))
+
+
+def blank(column: Column) -> NDArray[np.bool_]:
+    return flags(pc.equal(trimmed(column), ""))
+
+
+def take(column: Column, rows: Rows) -> Column:
+    """These rows, which ascend. A run of rows costs no copy."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+        return column[rows[0] : rows[-1] + 1]
+    return column.take(rows)
+
+
+def encoded(column: Column) -> Column:
+    """The column with each different text stored once, which makes `distinct` cheap to repeat."""
+    if pa.types.is_dictionary(column.type):
+        return column
+    coded = (column if pa.types.is_string(column.type) else trimmed(column)).dictionary_encode("encode")
+    return coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+
+
+def distinct(column: Column) -> tuple[list[str], Rows]:
+    """A column's different texts in order of appearance, and which of them each row holds."""
+    coded = encoded(column)
+    codes = np.asarray(coded.indices).astype(np.intp)
+    used = np.bincount(codes, minlength=len(coded.dictionary)) > 0
+    merged = trimmed(coded.dictionary.filter(used)).dictionary_encode()
+    renumbered = np.zeros(len(used), np.intp)
+    renumbered[used] = merged.indices
+    return merged.dictionary.to_pylist(), renumbered[codes]

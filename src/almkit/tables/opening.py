@@ -1,0 +1,60 @@
+"""Any source into cells. The content decides the format, since extensions often mislead."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from almkit.errors import InputError
+from almkit.tables import sizes
+from almkit.tables.cells import tidy
+from almkit.tables.delimited import read_text
+from almkit.tables.grid import Column, Grid
+from almkit.tables.source import FileSpec
+from almkit.tables.workbooks import read_sheet
+
+
+def open_grid(spec: FileSpec) -> Grid:
+    assert spec.file is not None
+    if not isinstance(spec.file.content, Path):
+        grid = _of_frame(spec.file.content)
+    else:
+        data = sizes.read_bytes(spec.file.content, sizes.FILE_BYTES)
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            grid = read_sheet(data, spec.sheet)
+        elif data.startswith(b"PAR1") and not data[4:5].isalnum():
+            grid = _of_parquet(data)
+        else:
+            grid = read_text(data, spec)
+    if not grid.height:
+        raise InputError("it is empty")
+    return grid
+
+
+def _of_parquet(data: bytes) -> Grid:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        facts = file.metadata
+        sizes.require_shape(facts.num_rows, facts.num_columns)
+        unpacked = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
+        sizes.require("bytes when unpacked", unpacked, 2 * sizes.FILE_BYTES)
+        return _of_frame(file.read().to_pandas())
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"it is not Parquet that can be opened ({error})") from error
+
+
+def _of_frame(frame: pd.DataFrame) -> Grid:
+    named = list(frame.items())
+    counting = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    if not counting or (len(frame) and 1000 < frame.index.min() <= frame.index.max() < 3000):
+        levels = [(name or "", frame.index.get_level_values(k)) for k, name in enumerate(frame.index.names)]
+        named = [*((name, pd.Series(values)) for name, values in levels), *named]
+    return Grid([_column(values) for _, values in named], [tidy(name) for name, _ in named])
+
+
+def _column(values: pd.Series) -> Column:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return pa.array(values, from_pandas=True)
+    return pa.array(values.astype(str).where(values.notna(), "").tolist(), pa.string())

@@ -1,0 +1,34 @@
+"""Limits on what is read, far above real use. Past them a file is refused before it fills the memory."""
+
+from pathlib import Path
+
+from almkit.errors import InputError
+
+FILE_BYTES = 2_000_000_000
+STUDY_BYTES = 20_000_000
+UNPACKED_BYTES = 1_000_000_000
+ROWS = 50_000_000
+COLUMNS = 20_000
+CELLS = 250_000_000
+SHEET_CELLS = 50_000_000
+
+
+def require(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"it has {size:,} {what}, and the limit is {limit:,}")
+
+
+def require_shape(rows: int, columns: int) -> None:
+    require("rows", rows, ROWS)
+    require("columns", columns, COLUMNS)
+    require("cells", rows * columns, CELLS)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError("it is not an ordinary file" if path.exists() else "there is no such file")
+        require("bytes", path.stat().st_size, limit)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})") from error

@@ -1,0 +1,199 @@
+"""Named columns, converted only when asked for, so that an unused column can never stop a study."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.tables.cells import folded, is_number, tidy
+from almkit.tables.dates import Dates, parse_dates
+from almkit.tables.grid import Column, Grid, Rows, blank, distinct, flags, take, texts
+from almkit.tables.numbers import Numbers, decimal_marks, parse_numbers
+from almkit.tables.source import FileSpec, settle
+
+
+def find(name: str, names: list[str]) -> int | None:
+    """A name's place: as spelt or, failing that, regardless of case and spacing."""
+    for same in (tidy, folded):
+        wanted = same(name)
+        places = [
+            place for place, other in enumerate(names) if (other if same is tidy else same(other)) == wanted
+        ]
+        if len(places) > 1:
+            raise InputError(f"more than one column is named '{name}'. Rename them")
+        if places:
+            return places[0]
+    return None
+
+
+@dataclass
+class Table:
+    """The body of a table. Messages name the file, the row and the column."""
+
+    name: str
+    names: list[str]
+    columns: list[Column]
+    rows: Rows
+    """Each row's number in the file, counted from 1."""
+    spec: FileSpec
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+    """How the file was understood."""
+    warnings: list[str] = field(default_factory=list)
+    """What was left out or assumed."""
+    positions: list[int] = field(default_factory=list)
+    """Where each column stood in the file."""
+
+    @classmethod
+    def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
+        assert spec.file is not None
+        written = grid.names or (grid.row(header) if header is not None else [""] * len(grid.columns))
+        names, columns, positions = [], [], []
+        for place, (name, whole) in enumerate(zip(written, grid.columns, strict=True)):
+            column = take(whole, body)
+            if grid.delimiter and header is not None:
+                _check_reach(grid, whole[header].is_valid, tidy(name), column, body)
+            if tidy(name) or not blank(column).all():
+                names.append(tidy(name) or f"column {place + 1}")
+                columns.append(column)
+                positions.append(place)
+        name = spec.file.name + (f", sheet '{grid.sheet}'" if grid.sheet else "")
+        return cls(name, names, columns, body + 1, spec, grid.delimiter, grid.notes, grid.warnings, positions)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return self.place(name) is not None
+
+    def place(self, name: str) -> int | None:
+        try:
+            return find(name, self.names)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _required(self, column: str | int) -> int:
+        place = column if isinstance(column, int) else self.place(column)
+        if place is None:
+            raise InputError(f"{self.name}: {unknown('column', column, self.names)}")
+        return place
+
+    def fault(self, column: str | int, index: int, problem: str) -> InputError:
+        """An error about one cell; `{}` in the problem stands for its text."""
+        place = self._required(column)
+        cell = tidy(texts(self.columns[place][index : index + 1])[0])[:60]
+        where = f"{self.name}, row {self.rows[index]}, column '{self.names[place]}'"
+        return InputError(f"{where}: {problem.replace('{}', repr(cell))}")
+
+    def labels(self, column: str | int) -> tuple[list[str], Rows]:
+        """A column's different texts, and which of them each row holds."""
+        labels, codes = distinct(self.columns[self._required(column)])
+        return [tidy(label) for label in labels], codes
+
+    def texts(self, column: str | int) -> list[str]:
+        labels, codes = self.labels(column)
+        return [labels[code] for code in codes]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that a sample of the table's cells proves."""
+        columns = self.columns[:: max(1, len(self.columns) // 40)]
+        stride = max(1, len(self) // 100)
+        return decimal_marks(column.take(np.arange(0, len(self), stride)) for column in columns)
+
+    def attempt_numbers(self, column: str | int) -> Numbers:
+        """A column's numbers with its faulty cells marked, for a caller that lists them all."""
+        place = self._required(column)
+        cells, missing = self.columns[place], self.spec.missing or ()
+        usual = next(iter(self._marks)) if len(self._marks) == 1 else None
+        # 1.234 is doubtful only where something suggests that the comma is the decimal mark.
+        continental = "comma" in self._marks or (self.delimiter == ";" and not usual)
+        quick = self.spec.decimal == "point" or not (self.spec.decimal or continental)
+        found = parse_numbers(cells, self.spec.decimal, usual, missing, quick)
+        if found.ambiguous is not None and found.ambiguous.any():
+            doubtful = found.ambiguous & (flags(pc.match_substring(cells, ",")) | continental)
+            if doubtful.any():
+                advice = settle("decimal", "point", "comma")
+                problem = f"{{}} could have a decimal mark or a thousands separator. {advice}"
+                raise self.fault(place, int(doubtful.argmax()), problem)
+        return found
+
+    def checked(self, column: str | int, found: Numbers) -> bool:
+        """Refuse text among the numbers, and say whether they have percent signs."""
+        if found.faulty.any():
+            others = f" (and {found.faulty.sum() - 1} more cells)" if found.faulty.sum() > 1 else ""
+            problem = f"{{}} is not a number{others}. Correct it or, if it marks a gap: {settle('missing')}"
+            raise self.fault(column, int(found.faulty.argmax()), problem)
+        if found.percent is None or not found.percent.any():
+            return False
+        unmarked = ~found.percent & (np.nan_to_num(found.values) != 0)
+        if unmarked.any():
+            raise self.fault(column, int(unmarked.argmax()), "{} has no percent sign, unlike other cells")
+        return True
+
+    def numbers(self, column: str | int, blank: float | None = None) -> Array:
+        """Decimals, with 5% as 0.05. A missing value is an error unless `blank` stands in for it."""
+        found = self.attempt_numbers(column)
+        values = found.values / 100 if self.checked(column, found) else found.values
+        if blank is None and np.isnan(values).any():
+            raise self.fault(column, int(np.isnan(values).argmax()), "a number is missing")
+        return values if blank is None else np.where(np.isnan(values), blank, values)
+
+    def attempt_dates(self, column: str | int) -> Dates:
+        """A column's dates, NaT where a cell is none."""
+        cells, codes = distinct(self.columns[self._required(column)])
+        try:
+            found = parse_dates(cells, self.spec.date_order)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        self.warnings += found.warnings
+        return Dates(found.values[codes], found.precision[codes])
+
+    def dates(self, column: str | int) -> Dates:
+        found = self.attempt_dates(column)
+        if np.isnat(found.values).any():
+            raise self.fault(column, int(np.isnat(found.values).argmax()), "{} is not a date")
+        return found
+
+    def is_text(self, place: int) -> bool:
+        """Whether most of what the column holds is not numbers."""
+        cells = self.columns[place]
+        if all(is_number(str(cell)) for cell in (*cells[:5].to_pylist(), *cells[-5:].to_pylist())):
+            return False
+        found = parse_numbers(cells[:5000], self.spec.decimal, "point", quick=True)
+        if not found.faulty.any() and np.isnan(found.values).all():
+            found = parse_numbers(cells, self.spec.decimal, "point", quick=True)
+        return bool(found.faulty.sum() > np.isfinite(found.values).sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Every column, in the file's own units."""
+        columns = []
+        for place in range(len(self.names)):
+            if self.is_text(place):
+                columns.append(pd.Series(self.texts(place)))
+            else:
+                found = self.attempt_numbers(place)
+                self.checked(place, found)
+                columns.append(pd.Series(found.values))
+        return pd.concat(columns, axis=1, keys=self.names)
+
+
+def _check_reach(grid: Grid, under_header: bool, name: str, column: Column, body: Rows) -> None:
+    """Rows longer than the header have slipped; shorter ones may have been cut off."""
+    if not under_header:
+        used = np.flatnonzero(~blank(column))
+        if len(used) and any(map(is_number, texts(column.take(used[:1000])))):
+            raise InputError(
+                f"row {body[used[0]] + 1} has more cells than the header. Is a '{grid.delimiter}' "
+                f"inside a number or a name? If the header is another row: {settle('header_row')}"
+            )
+    elif name and column.null_count and not any("fewer cells" in warning for warning in grid.warnings):
+        first = body[flags(column.is_null()).argmax()] + 1
+        grid.warnings.append(
+            f"{column.null_count} rows have fewer cells than the header, first row {first}; "
+            "the rest were read as missing."
+        )
