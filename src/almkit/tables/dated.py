@@ -12,7 +12,7 @@ from almkit.errors import InputError, listing, located, unknown
 from almkit.tables import sizes
 from almkit.tables.cells import folded
 from almkit.tables.dates import DAY, PRECISIONS, is_date
-from almkit.tables.grid import Grid, Rows, take
+from almkit.tables.grid import Grid, Rows, encoded, take
 from almkit.tables.layout import HEAD_ROWS, find_date_column, find_layout
 from almkit.tables.long import find_keys, value_columns
 from almkit.tables.opening import open_grid
@@ -76,6 +76,8 @@ class DatedTable:
                 f"{self.dates[days[clash]]:%Y-%m-%d} appears twice, with different values. "
                 f"Remove one or, if this is a long table: {settle('key_column')}"
             )
+        if len(days) == len(self.dates) and not len(again):
+            return values
         if len(again):
             self._warn("rows that repeat a date with the same values were counted once.")
         found = np.full(len(self.dates), np.nan)
@@ -125,6 +127,7 @@ def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
             date_column = find_date_column(grid, spec)
         if date_column is None:
             return None
+        grid.columns[date_column] = encoded(grid.columns[date_column])
         layout = find_layout(grid, spec, date_column)
         table = Table.of_grid(grid, spec, layout.header, layout.body)
     return _arranged(table, _join_date_parts(table, table.positions.index(date_column)))

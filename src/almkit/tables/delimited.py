@@ -27,7 +27,8 @@ def read_text(data: bytes, spec: FileSpec) -> Grid:
     data, code_page = as_utf8(data, spec.encoding)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:100], re.IGNORECASE):
         raise InputError("it is a web page or XML, not a table. Save it as CSV or xlsx")
-    sizes.require("rows", int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)), sizes.ROWS)
+    if len(data) > sizes.ROWS:
+        sizes.require("rows", int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)), sizes.ROWS)
     delimiter = _NAMED.get(spec.delimiter or "", spec.delimiter)
     if hint := re.match(rb'"?sep=([,;|\t])"?[,;]*(?=\n)', data):
         delimiter, data = delimiter or hint[1].decode(), data[hint.end() :]
@@ -86,7 +87,7 @@ def _split_evenly(data: bytes, head: int, delimiter: str) -> Grid | None:
     try:
         middle = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[head:tail]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )

@@ -41,8 +41,9 @@ class Grid:
 
     def rows(self, first: int, count: int) -> list[list[str]]:
         """Some rows, as trimmed text."""
+        columns = (column[first : first + count].to_pylist() for column in self.columns)
         return [
-            list(row) for row in zip(*(texts(c[first : first + count]) for c in self.columns), strict=True)
+            ["" if cell is None else str(cell).strip() for cell in row] for row in zip(*columns, strict=True)
         ]
 
     def row(self, index: int) -> list[str]:
@@ -50,8 +51,10 @@ class Grid:
 
     def filled(self, among: Rows) -> Rows:
         """How many cells of each of these rows hold something."""
+        if len(among) < 5:
+            return np.array([sum(map(bool, self.row(index))) for index in among], np.intp)
         counts = np.zeros(len(among), np.intp)
-        for column in self.columns if len(among) else ():
+        for column in self.columns:
             counts += ~blank(take(column, among))
         return counts
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from almkit.arrays import Array
@@ -55,7 +56,7 @@ class Table:
         names, columns, positions = [], [], []
         for place, (name, whole) in enumerate(zip(written, grid.columns, strict=True)):
             column = take(whole, body)
-            if grid.delimiter and header is not None:
+            if grid.delimiter and header is not None and pa.types.is_string(whole.type):
                 _check_reach(grid, whole[header].is_valid, tidy(name), column, body)
             if tidy(name) or not blank(column).all():
                 names.append(tidy(name) or f"column {place + 1}")
