@@ -10,12 +10,15 @@ from almkit import report
 from almkit.errors import InputError, listing
 from almkit.examples import example_files
 from almkit.progress import Progress, silent
+from almkit.scenarios.source import Export
 from almkit.study import Results, Study
+from almkit.study.modelling import scenario_table
+from almkit.study.preparation import prepare
 from almkit.study.running import check_study, run_study
 from almkit.tables import FileSpec
 from almkit.tables.records import read_any
 
-__all__ = ["check", "demo", "init", "read", "run"]
+__all__ = ["check", "demo", "init", "read", "run", "simulate"]
 
 
 def check(study: Study | str | Path) -> Results:
@@ -64,6 +67,11 @@ def read(file: str | Path, **options: Any) -> pd.DataFrame:
     The options are the keys that stand beside a `file` in a study.
     """
     return read_any(FileSpec(file=file, **options))
+
+
+def simulate(study: Study | str | Path, **options: Any) -> pd.DataFrame:
+    """Draw from a study's market model: `paths` and `years`, or a tree's `branching` and `stage_months`."""
+    return scenario_table(prepare(_opened(study)).setting, Export(**options))
 
 
 def _opened(study: Study | str | Path) -> Study:

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import pandas as pd
 from pydantic import (
@@ -181,3 +181,22 @@ Date = Annotated[dt.date, BeforeValidator(_not_a_number)]
 ByName = Annotated[dict[str, Number], BeforeValidator(_labelled)]
 Mix = Annotated[ByName, AfterValidator(_sums_to_one)]
 Shares = Annotated[Mix, AfterValidator(_not_negative)]
+
+
+def _by_years(values: Any) -> Any:
+    """TOML reads the key 0.5 as a table 0 that holds 5."""
+    if not isinstance(values, Mapping | pd.Series):
+        return values
+    flat: dict[float, Any] = {}
+    for key, value in values.items():
+        parts = (
+            {f"{key}.{part}": item for part, item in value.items()}
+            if isinstance(value, Mapping)
+            else {key: value}
+        )
+        flat |= {float(years): item for years, item in parts.items()}
+    return dict(sorted(flat.items()))
+
+
+_T = TypeVar("_T")
+ByYears = Annotated[dict[NonNegative, _T], BeforeValidator(_by_years)]

@@ -60,7 +60,7 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def show_blocks(blocks: Iterable["Block"]) -> None:
-    from almkit.report.blocks import Chart, Text, shown
+    from almkit.report.blocks import Chart, Text
 
     console = _console()
     for block in blocks:
@@ -73,7 +73,7 @@ def show_blocks(blocks: Iterable["Block"]) -> None:
             for heading in table.frame.columns:
                 grid.add_column(inert(heading), justify="right", overflow="fold")
             for label, cells in table.rows():
-                grid.add_row(inert(label), *(inert(shown(value, style)) for value, style, _ in cells))
+                grid.add_row(inert(label), *(inert(cell.text) for cell in cells))
             console.print(inert(table.title), style="bold")
             console.print(grid)
             console.print(inert(table.note), style="dim", end="\n\n" if table.note else "\n")

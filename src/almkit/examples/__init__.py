@@ -12,6 +12,7 @@ __all__: list[str] = []
 
 _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "starter": {"us_markets.csv": us_markets},
+    "projection": {"us_markets.csv": us_markets},
 }
 
 

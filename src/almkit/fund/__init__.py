@@ -2,6 +2,7 @@
 
 from almkit.fund.backtest import Backtest
 from almkit.fund.funding import Funding
+from almkit.fund.projection import Projection
 from almkit.fund.scheme import Scheme
 
-__all__ = ["Backtest", "Funding", "Scheme"]
+__all__ = ["Backtest", "Funding", "Projection", "Scheme"]

@@ -10,9 +10,8 @@ from pydantic import Field
 
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError, NoSolutionError, SolverError, located
-from almkit.fund.ledger import Ledger, Sponsor, World, roll
+from almkit.fund.ledger import Follower, Ledger, Sponsor, World, funding_ratio, roll
 from almkit.fund.setting import Setting
-from almkit.liabilities.base import LiabilityPaths
 from almkit.market.history import PeriodText, periods_in
 from almkit.progress import Progress, silent
 from almkit.schema import Count, Date, FundingRatio, Probability, Spec
@@ -35,7 +34,7 @@ class Timetable:
 class Track:
     """One strategy's way through the backtest. Series have a value a period, or a value a date."""
 
-    decisions: dict[dt.date, Decision]
+    decisions: dict[dt.date | None, Decision]
     ledger: Ledger
     asset_returns: Array
     surplus_returns: Array
@@ -59,6 +58,8 @@ class Backtest(Spec):
     """At the start; by default today's."""
     reset: bool | dict[Date, FundingRatio] = False
     """Pay in or take out money, to restore the opening funding ratio at each decision or to meet these."""
+    cash_flows: bool = False
+    """Pay benefits, and take contributions under the funding policy."""
     tail_confidence: Probability = 0.99
     """For value at risk and the measures built on it."""
     interval_confidence: Probability = 0.95
@@ -96,40 +97,37 @@ class Backtest(Spec):
 
     def run(self, setting: Setting, progress: Progress = silent) -> dict[str, Track]:
         timetable = self.timetable(setting)
-        owed = setting.liabilities_from(timetable.first)
+        world = setting.world(setting.history, timetable.first, self.cash_flows, self.funding_ratio)
         tracks = {}
         for name, strategy in setting.strategies.items():
             with located(f"strategies.{name}, in the backtest"):
-                walk = _Walk(setting, timetable, owed, strategy, f"Backtest of {name}", progress)
+                walk = _Walk(setting, timetable, world, strategy, f"Backtest of {name}", progress)
                 tracks[name] = self._follow(walk)
         return tracks
 
     def _follow(self, walk: "_Walk") -> Track:
-        setting, first, owed = walk.setting, walk.timetable.first, walk.owed
-        has_liabilities = bool(setting.liabilities.groups)
+        setting, world, owed = walk.setting, walk.world, walk.world.owed
         opening_ratio = self.funding_ratio or setting.funding_ratio
-        returns = setting.past.to_numpy()[first:, : len(setting.assets), None]
-        world = World(
-            returns, owed.value * setting.fund / opening_ratio, setting.costs, setting.dates[first:]
-        )
         resets = self._resets(walk, opening_ratio)
-        opening = walk.open(resets.get(0, opening_ratio))
-        ledger = roll(world, opening, walk.invest, _topping_up(resets, world) if resets else None)
+        policy = setting.funding.sponsor(world) if self.cash_flows else None
+        ledger = roll(
+            world, walk.open(resets.get(0, opening_ratio)), walk.invest, _topping_up(resets, world, policy)
+        )
         if len(walk.failures) == len(walk.decisions) and isinstance(walk.failures[0], EstimationError):
             raise walk.failures[0]
-        if ledger.assets.min() <= 0:
-            lost = world.dates[int(np.argmax(ledger.assets[:, 0] <= 0))]
-            raise NoSolutionError(f"the whole fund is lost by {lost}. Limit the short sales")
-        funding_ratio = ledger.assets / world.liabilities
-        leverage = ledger.invested / world.liabilities[:-1] if has_liabilities else 1
-        rate = setting.funding.projected_rate(owed.pricing, funding_ratio)[:, 0] if owed.pricing else None
+        ratio = funding_ratio(ledger.assets, owed.value)
+        invested = owed.value[:-1] + (owed.flows.accrual - owed.flows.benefits if owed.flows else 0)
+        leverage = funding_ratio(ledger.invested, invested) if setting.has_liabilities else 1
+        earned = np.maximum(ledger.returns, -1)
         return Track(
             decisions=walk.decisions,
             ledger=ledger,
-            asset_returns=ledger.returns[:, 0],
-            surplus_returns=(leverage * ledger.returns - owed.returns)[:, 0],
-            funding_ratio=funding_ratio[:, 0] if has_liabilities else None,
-            contribution_rate=rate,
+            asset_returns=earned[:, 0],
+            surplus_returns=(leverage * earned - owed.returns)[:, 0],
+            funding_ratio=ratio[:, 0] if setting.has_liabilities else None,
+            contribution_rate=setting.funding.projected_rate(owed.pricing, ratio)[:, 0]
+            if owed.pricing
+            else None,
         )
 
     def _resets(self, walk: "_Walk", opening_ratio: float) -> dict[int, float]:
@@ -140,10 +138,16 @@ class Backtest(Spec):
         return {history.row_of(date) - first: ratio for date, ratio in sorted(self.reset.items())}
 
 
-def _topping_up(ratios: dict[int, float], world: World) -> Sponsor:
+def _topping_up(ratios: dict[int, float], world: World, policy: Sponsor | None) -> Sponsor:
     def pay(state: FundState) -> Array:
-        wanted = ratios.get(state.step, state.funding_ratio)
-        return (wanted - state.funding_ratio) * world.liabilities[state.step]
+        fund = state.holdings.sum(axis=0)
+        if state.step in ratios:
+            extra = ratios[state.step] * world.owed.value[state.step] - fund
+            reset = replace(
+                state, holdings=(fund + extra)[None], funding_ratio=np.full(1, ratios[state.step])
+            )
+            return extra + (policy(reset) if policy else 0)
+        return policy(state) if policy else 0 * fund
 
     return pay
 
@@ -154,13 +158,13 @@ class _Walk:
 
     setting: Setting
     timetable: Timetable
-    owed: LiabilityPaths
+    world: World
     strategy: Strategy
     task: str
     progress: Progress
-    decisions: dict[dt.date, Decision] = field(default_factory=dict)
+    decisions: dict[dt.date | None, Decision] = field(default_factory=dict)
     failures: list[Exception] = field(default_factory=list)
-    target: Array | None = None
+    follower: Follower = field(init=False)
 
     def open(self, funding_ratio: float) -> Array:
         """The opening holdings: the study's own or, lacking those, the first mix at no cost."""
@@ -168,31 +172,31 @@ class _Walk:
         decision = self._decide(0, holdings, funding_ratio)
         return (decision.weights * self.setting.fund if holdings is None else holdings).to_numpy()
 
-    def invest(self, state: FundState) -> tuple[Array, bool]:
-        since = state.step % self.timetable.decisions.step
-        if state.step and not since:
-            holdings = pd.Series(state.holdings[:, 0], self.setting.past.columns[: len(state.holdings)])
+    def invest(self, state: FundState) -> tuple[Array, Array | bool]:
+        if state.step not in self.timetable.decisions or state.holdings.sum() <= 0:
+            return self.follower(state)
+        if state.step:
+            holdings = pd.Series(state.holdings[:, 0], self.setting.universe.asset_names)
             self._decide(state.step, holdings, float(state.funding_ratio[0]))
-        decision = next(reversed(self.decisions.values()))
-        target = decision.rule(state) if decision.rule else decision.weights.to_numpy()[:, None]
-        every = self.timetable.rebalance
-        moved = self.target is None or not np.array_equal(target, self.target)
-        due = moved or not since or bool(every and since % every == 0)
-        self.target = target
-        return target, due
+        target, decision = self.follower(state), self.decisions[state.date]
+        if decision.rule is not None:  # a rule may remember what a fresh decision cannot
+            self.decisions[state.date] = replace(
+                decision, weights=pd.Series(target[0][:, 0], decision.weights.index)
+            )
+        return target
 
-    def _decide(self, step: int, holdings: pd.Series | None, funding_ratio: float) -> Decision:
-        row, shares = self.timetable.first + step, self.owed.shares[step, :, 0]
-        ratio = funding_ratio if len(shares) else 1.0
-        situation = self.setting.situation(row, self.timetable.window, holdings, ratio, shares)
-        if ratio <= 0 or (holdings is not None and holdings.to_numpy().sum() <= 0):
-            raise NoSolutionError(f"the whole fund is lost by {situation.date}. Limit the short sales")
+    def _decide(self, step: int, holdings: pd.Series | None, ratio: float) -> Decision:
+        first, window, date = self.timetable.first, self.timetable.window, self.world.dates[step]
+        outlook = self.setting.looking_back(
+            first, 0 if window is None else first + step - window, first + step
+        )
+        situation = self.setting.situation(outlook, date, holdings, ratio, self.world.owed.shares[step, :, 0])
         try:
             decision = decide(self.strategy, situation)
         except (EstimationError, NoSolutionError, SolverError) as error:
             self.failures.append(error)
-            decision = _fall_back(situation, error)
-        self.decisions[self.setting.dates[row]] = decision
+            decision = _fall_back(replace(situation, source="history"), error)
+        self.decisions[date], self.follower = decision, Follower(decision, self.timetable.rebalance, step)
         self.progress(self.task, len(self.decisions), len(self.timetable.decisions))
         return decision
 

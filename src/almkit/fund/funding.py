@@ -1,26 +1,93 @@
-"""The `[funding]` section: how the contribution rate is set."""
+"""The `[funding]` section: how contributions are set."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from almkit.arrays import Array
+from almkit.errors import InputError, located
+from almkit.fund.ledger import Sponsor, World, share
 from almkit.liabilities.base import Pricing
 from almkit.market.bonds import annuity
-from almkit.schema import Fraction, Number, Spec
+from almkit.market.history import periods_in
+from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Spec
+from almkit.strategies.base import FundState
 
 
 class Funding(Spec):
-    """The cost of accrual, plus the deficit spread over some years, as a share of salaries."""
+    """The cost of accrual plus the deficit spread over some years, or else a fixed rate or amount."""
 
+    policy: Literal["spread", "fixed"] = "spread"
+    rate: Fraction | None = None
+    """For the fixed policy, a share of salaries."""
+    amount: NonNegative | None = None
+    """For the fixed policy, money a year."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
+    review_months: Count = 12
+    corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
+    """While the funding ratio is within it, only the cost of accrual is paid."""
+    max_rate: Fraction | None = None
+    """A cap, as a share of salaries."""
+    min_rate: Fraction = 0.0
+    max_amount: NonNegative | None = None
+    """A cap, in money a year."""
     expenses: Fraction = 0.0
-    """As a share of salaries."""
+    """As a share of salaries. They are paid on top of the contributions, and never enter the fund."""
     deficit: Literal["whole", "actives"] = "whole"
     """Whose deficit is spread. The paper spreads the actives' part alone."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if (self.policy == "fixed") != (self.rate is not None or self.amount is not None):
+            raise ValueError('policy = "fixed" goes with a `rate`, an `amount`, or both')
+        if self.corridor[0] > self.corridor[1] or self.min_rate > (
+            1 if self.max_rate is None else self.max_rate
+        ):
+            raise ValueError("a lower limit is above its upper limit")
+        return self
+
+    def _annuity(self, net_rate: Array) -> Array:
+        return (1 + net_rate) * annuity(net_rate, self.spread_years)
 
     def projected_rate(self, pricing: Pricing, funding_ratio: Array) -> Array:
         """(A.1) and (A.2) of Platanakis and Sutcliffe (2017). A large surplus makes it negative."""
         liabilities = pricing.actives_per_payroll / (pricing.active_share if self.deficit == "whole" else 1)
-        spread = (1 + pricing.net_rate) * annuity(pricing.net_rate, self.spread_years)
-        return pricing.standard_rate + self.expenses + liabilities * (1 - funding_ratio) / spread
+        return (
+            pricing.standard_rate
+            + self.expenses
+            + liabilities * (1 - funding_ratio) / self._annuity(pricing.net_rate)
+        )
+
+    def sponsor(self, world: World) -> Sponsor:
+        """Who pays in under this policy. Between reviews a rate of salaries, or an amount, stays as set."""
+        owed, year = world.owed, world.periods_per_year
+        flows, fixed = owed.flows, (self.amount or 0) / year
+        if (self.rate or self.min_rate or self.max_rate is not None) and (
+            flows is None or not flows.payroll[0].any()
+        ):
+            raise InputError("funding: a rate needs salaries, and these liabilities have none. Use an amount")
+        if flows is None:
+            return lambda state: np.full(len(state.funding_ratio), fixed)
+        if self.policy == "fixed":
+            return lambda state: (self.rate or 0) * flows.payroll[state.step] + fixed
+        with located("funding.review_months"):
+            review = periods_in(self.review_months, year)
+        rate = amount = np.zeros(1)
+
+        def pay(state: FundState) -> Array:
+            nonlocal rate, amount
+            step, ratio = state.step, state.funding_ratio
+            payroll, salaried = flows.payroll[step], flows.payroll[step] > 0
+            if step % review == 0:
+                deficit = owed.value[step] - state.holdings.sum(axis=0)
+                if self.deficit == "actives":
+                    deficit = deficit * owed.shares[step, 0]
+                outside = (ratio < self.corridor[0]) | (ratio > self.corridor[1])
+                wanted = flows.accrual[step] + outside * deficit / self._annuity(flows.net_rate[step]) / year
+                rate = np.clip(share(wanted, payroll), self.min_rate, self.max_rate)
+                amount = np.maximum(wanted, 0)
+            due = np.where(salaried, rate * payroll, amount)
+            return due if self.max_amount is None else np.minimum(due, self.max_amount / year)
+
+        return pay

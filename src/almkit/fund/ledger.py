@@ -7,13 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from almkit.arrays import Array
-from almkit.strategies.base import FundState
+from almkit.liabilities.base import LiabilityPaths
+from almkit.strategies.base import Decision, FundState
 
 Investor = Callable[[FundState], tuple[Array, Array | bool]]
 """Gives the target mix, and whether to trade to it now: on each path, or on all alike."""
 
 Sponsor = Callable[[FundState], Array]
 """Gives the money paid in on each path."""
+
+HIGHEST_FUNDING_RATIO = 100.0
+"""Stands for the funding ratio of a scheme that has paid nearly all it owes."""
 
 
 @dataclass(frozen=True)
@@ -22,23 +26,29 @@ class World:
 
     returns: Array
     """(steps, assets, paths)."""
-    liabilities: Array
-    """In money, (steps + 1, paths)."""
+    owed: LiabilityPaths
+    """In money."""
     costs: Array
     """Of trading each asset, (assets,)."""
     dates: Sequence[dt.date | None]
+    periods_per_year: int
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """A fund's accounts. At each date money is paid in, then the fund trades, then it earns a return.
+    """A fund's accounts. At each date money is paid in and out, the fund trades, and it earns a return.
 
-    assets[t + 1] = assets[t] + contributions[t] − costs[t] + gains[t], each (steps, paths).
+    assets[t + 1] = assets[t] + contributions[t] − paid[t] − costs[t] + gains[t], each (steps, paths).
     """
 
     assets: Array
     """(steps + 1, paths), before anything is paid or traded at that date."""
+    mixes: Array
+    """The mean mix after trading, (steps, assets)."""
     contributions: Array
+    paid: Array
+    unpaid: Array
+    """What a fund that has run dry could not pay."""
     costs: Array
     gains: Array
     traded: Array
@@ -46,35 +56,54 @@ class Ledger:
 
     @property
     def invested(self) -> Array:
-        return self.assets[:-1] + self.contributions
+        return self.assets[:-1] + self.contributions - self.paid
 
     @property
     def returns(self) -> Array:
         """Each period's return after costs, which money paid in does not flatter."""
-        invested = self.invested
-        return np.divide(self.gains - self.costs, invested, out=np.zeros_like(invested), where=invested > 0)
+        return share(self.gains - self.costs, self.invested)
+
+
+def share(part: Array, whole: Array) -> Array:
+    """part / whole, and zero where there is no whole."""
+    return part / np.where(whole > 0, whole, np.inf)
+
+
+def funding_ratio(assets: Array, liabilities: Array) -> Array:
+    """Capped, since it has no limit as the liabilities run off."""
+    settled = liabilities * HIGHEST_FUNDING_RATIO <= np.maximum(assets, 0)
+    return np.where(settled, HIGHEST_FUNDING_RATIO, share(assets, liabilities))
 
 
 def roll(world: World, opening: Array, investor: Investor, sponsor: Sponsor | None = None) -> Ledger:
     """Roll the opening holdings, (assets,), along every path."""
-    steps, _, paths = world.returns.shape
-    ledger = Ledger(np.zeros((steps + 1, paths)), *np.zeros((4, steps, paths)))
-    holdings = np.repeat(opening[:, None], paths, axis=1)
+    (steps, assets, paths), owed = world.returns.shape, world.owed
+    ledger = Ledger(np.zeros((steps + 1, paths)), np.zeros((steps, assets)), *np.zeros((6, steps, paths)))
+    holdings, peak = np.repeat(opening[:, None], paths, axis=1), np.full(paths, -np.inf)
     ledger.assets[0] = opening.sum()
     for step in range(steps):
-        fund = ledger.assets[step]
-        state = FundState(step, world.dates[step], holdings, fund / world.liabilities[step])
+        fund, liabilities = ledger.assets[step], owed.value[step]
+        ratio, when = (
+            funding_ratio(fund, liabilities),
+            (step, step / world.periods_per_year, world.dates[step]),
+        )
         if sponsor is not None:
-            ledger.contributions[step] = sponsor(state)
-            fund = fund + ledger.contributions[step]
-            scaled = holdings * (fund / ledger.assets[step])
-            state = FundState(step, state.date, scaled, fund / world.liabilities[step])
-        target, due = investor(state)
-        wanted = np.where(due, target, holdings / ledger.assets[step])
-        after = wanted * value_after_trading(holdings, fund, wanted, world.costs)
+            ledger.contributions[step] = sponsor(FundState(*when, holdings, ratio, peak))
+        money, due = fund + ledger.contributions[step], 0 * fund
+        if owed.flows is not None:
+            due, liabilities = owed.flows.benefits[step], liabilities + owed.flows.accrual[step]
+        ledger.paid[step] = np.minimum(due, money)
+        ledger.unpaid[step] = due - ledger.paid[step]
+        money = money - ledger.paid[step]
+        ratio = funding_ratio(money, liabilities - due)
+        peak, drifted = np.maximum(peak, ratio), share(holdings, fund)
+        target, trade = investor(FundState(*when, drifted * money, ratio, peak))
+        wanted = target if trade is True else np.where(trade | (fund <= 0), target, drifted)
+        value = value_after_trading(holdings, money, wanted, world.costs)
+        after = wanted * np.maximum(value, 0)
         trades = np.abs(after - holdings)
-        ledger.traded[step] = trades.sum(axis=0)
-        ledger.costs[step] = world.costs @ trades
+        ledger.traded[step], ledger.mixes[step] = trades.sum(axis=0), wanted.mean(axis=1)
+        ledger.costs[step] = np.where(value > 0, world.costs @ trades, money)
         gains = after * world.returns[step]
         ledger.gains[step] = gains.sum(axis=0)
         holdings = after + gains
@@ -88,10 +117,29 @@ def value_after_trading(holdings: Array, money: Array, weights: Array, costs: Ar
     if not costs.any():
         return value
     # The equation is piecewise linear, so Newton's method ends as soon as it has the right signs.
+    signs = np.sign(weights * value - holdings)
     for _ in range(len(costs) + 1):
-        signed = costs[:, None] * np.sign(weights * value - holdings)
-        previous = value
-        value = (money + (signed * holdings).sum(axis=0)) / (1 + (signed * weights).sum(axis=0))
-        if np.all(np.abs(value - previous) <= 1e-14 * np.abs(value)):
+        value = (money + costs @ (signs * holdings)) / (1 + costs @ (signs * weights))
+        signs, earlier = np.sign(weights * value - holdings), signs
+        if np.array_equal(signs, earlier):
             break
     return value
+
+
+@dataclass
+class Follower:
+    """An investor who carries out a decision: back to its mix every so often, and whenever its rule moves."""
+
+    decision: Decision
+    every: int
+    since: int = 0
+    """The step of the decision."""
+    _target: Array | None = None
+
+    def __call__(self, state: FundState) -> tuple[Array, Array | bool]:
+        rule, earlier = self.decision.rule, self._target
+        if rule is not None or self._target is None:
+            self._target = rule(state) if rule else self.decision.weights.to_numpy()[:, None]
+        if earlier is None or (self.every and (state.step - self.since) % self.every == 0):
+            return self._target, True
+        return self._target, (self._target != earlier).any(axis=0)

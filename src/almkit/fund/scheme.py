@@ -1,6 +1,6 @@
 """The `[scheme]` section."""
 
-from almkit.schema import FundingRatio, Positive, Spec
+from almkit.schema import Date, FundingRatio, Positive, Spec
 
 
 class Scheme(Spec):
@@ -12,3 +12,5 @@ class Scheme(Spec):
     """The fund's value. By default the sum of the holdings, which otherwise are scaled to it."""
     money: str = ""
     """The unit of money, for labels: "£m", say."""
+    date: Date | None = None
+    """Today, for a study without history."""

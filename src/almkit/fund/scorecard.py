@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -40,12 +40,8 @@ class Measure:
     of: Literal["surplus_returns", "asset_returns", "weights", "funding_ratio", "contribution_rate"]
     better: Literal["higher", "lower"]
     style: Literal["percent", "ratio", "rank"]
-    formula: Callable[[Sample], Array]
+    formula: Callable[[Sample], Any]
     convention: str
-
-
-def _each(formula: Callable[[Array], float]) -> Callable[[Sample], Array]:
-    return lambda s: np.array([formula(s.values[..., column]) for column in range(s.values.shape[-1])])
 
 
 # fmt: off
@@ -114,15 +110,15 @@ MEASURES = {
         "Geometric yearly asset return over the root of the summed squared losses of each losing run."),
     "diversification": Measure(
         "Diversification", "weights", "lower", "ratio",
-        _each(weights.diversification),
+        lambda s: weights.diversification(s.values),
         "Sum of squared weights, averaged over decisions: 1 for one asset, 1/n for an even spread."),
     "entropy": Measure(
         "Entropy diversification", "weights", "higher", "ratio",
-        _each(weights.entropy),
+        lambda s: weights.entropy(s.values),
         "exp(−Σ w ln w), the effective number of assets, averaged over decisions."),
     "stability": Measure(
         "Stability", "weights", "lower", "ratio",
-        _each(weights.stability),
+        lambda s: weights.stability(s.values),
         "Sum of squared changes in the weights from one decision to the next, averaged."),
     "mean_funding_ratio": Measure(
         "Mean funding ratio", "funding_ratio", "higher", "percent",
@@ -135,7 +131,7 @@ MEASURES = {
     "mean_contribution_rate": Measure(
         "Mean contribution rate", "contribution_rate", "lower", "percent",
         lambda s: s.mean,
-        "Projected rate, as a share of salaries, averaged over the same dates. It is not paid in."),
+        "Projected rate, as a share of salaries, averaged over the same dates."),
     "contribution_rate_deviation": Measure(
         "Deviation of contribution rate", "contribution_rate", "lower", "percent",
         lambda s: returns.volatility(s.values),
@@ -150,9 +146,6 @@ MEASURES = {
 
 def gather(tracks: Mapping[str, Track], series: str) -> Array | None:
     """One series of every strategy, with the strategies along the last axis."""
-    if series == "weights":
-        mixes = [[decision.weights.to_numpy() for decision in t.decisions.values()] for t in tracks.values()]
-        return np.moveaxis(np.array(mixes), 0, -1)
     columns = [getattr(track, series) for track in tracks.values()]
     periods = len(next(iter(tracks.values())).asset_returns)
     return None if columns[0] is None else np.column_stack(columns)[-periods:]
@@ -160,10 +153,15 @@ def gather(tracks: Mapping[str, Track], series: str) -> Array | None:
 
 def scorecard(tracks: Mapping[str, Track], periods_per_year: int, tail: float) -> pd.DataFrame:
     """A row a measure and a column a strategy, without measures that the liabilities cannot give."""
+    mixes = [
+        np.array([found.weights.to_numpy() for found in track.decisions.values()])
+        for track in tracks.values()
+    ]
     rows = {}
     for key, measure in MEASURES.items():
-        values = gather(tracks, measure.of)
-        if values is not None:
+        if measure.of == "weights":  # a fund that runs dry makes fewer decisions
+            rows[key] = np.array([measure.formula(Sample(own, periods_per_year, tail)) for own in mixes])
+        elif (values := gather(tracks, measure.of)) is not None:
             rows[key] = measure.formula(Sample(values, periods_per_year, tail))
     return pd.DataFrame(rows, list(tracks)).T
 

@@ -2,81 +2,151 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
-import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.fund.funding import Funding
-from almkit.liabilities.base import LiabilityModel, LiabilityPaths
-from almkit.market import Asset, Currency, Paths
-from almkit.market.assets import asset_returns
+from almkit.fund.ledger import World
+from almkit.market import Paths
+from almkit.market.market import Market
+from almkit.market.paths import calendar
+from almkit.scenarios.source import MarketModel, Scenarios, Stream
 from almkit.solvers.region import Region
-from almkit.strategies import Situation, Strategy
+from almkit.strategies import Limits, Situation, Strategy
+from almkit.strategies.outlook import Outlook, Source, Universe
 
 
 @dataclass(frozen=True)
 class Setting:
     """A study's parts, read and made to fit together."""
 
-    history: Paths
-    assets: Mapping[str, Asset]
-    currencies: Mapping[str, Currency]
-    liabilities: LiabilityModel
-    region: Region
+    market: Market
+    model: MarketModel | None
+    universe: Universe
+    limits: Limits
     funding: Funding
     strategies: Mapping[str, Strategy]
     fund: float
     funding_ratio: float
+    stream: Stream
+
+    @property
+    def history(self) -> Paths:
+        return self.market.require_history()
+
+    @property
+    def has_liabilities(self) -> bool:
+        return bool(self.universe.liabilities.groups)
+
+    @property
+    def source(self) -> Source:
+        return "assumptions" if self.market.assumed else "history" if self.market.history else "scenarios"
+
+    @cached_property
+    def region(self) -> Region:
+        return self.limits.region(self.universe.assets)
 
     @cached_property
     def holdings(self) -> pd.Series | None:
         """Today's money in each asset."""
-        stated = pd.Series({name: asset.holding or 0.0 for name, asset in self.assets.items()}, dtype=float)
+        stated = pd.Series(
+            {name: asset.holding or 0.0 for name, asset in self.universe.assets.items()}, dtype=float
+        )
         return stated * self.fund / stated.sum() if stated.any() else None
-
-    @cached_property
-    def costs(self) -> Array:
-        return np.array([asset.cost for asset in self.assets.values()])
-
-    @cached_property
-    def dates(self) -> list[dt.date]:
-        assert self.history.dates is not None
-        return [period.end_time.date() for period in self.history.dates]
 
     @cached_property
     def past(self) -> pd.DataFrame:
         """All of history as strategies see it: assets, liability groups, then the other series."""
+        changes, names = self.universe.changes(self.history)
         assert self.history.dates is not None
-        for name in set(self.assets) & set(self.liabilities.groups):
-            raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
-        assets = asset_returns(self.assets, self.currencies, self.history)
-        with located("liabilities"):
-            groups = self.liabilities.group_returns(self.history)
-        names = [*self.assets, *self.liabilities.groups]
-        others = [name for name in self.history.series if name not in names]
-        values = np.hstack([assets[..., 0], groups[..., 0], *map(self.history.changes, others)])
-        return pd.DataFrame(values, self.history.dates[1:], names + others)
+        return pd.DataFrame(changes[..., 0], self.history.dates[1:], names)
 
-    def liabilities_from(self, row: int) -> LiabilityPaths:
-        with located("liabilities"):
-            return self.liabilities.project(self.history, row)
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The market model, fitted to all that is known today."""
+        return self._fitted(self.market)
+
+    @cached_property
+    def latest(self) -> Paths:
+        """One path that ends today."""
+        if self.market.history is not None:
+            return self.market.history
+        if self.model is not None:
+            return self.scenarios.today
+        return Paths({}, {}, 1, calendar(self.market.today, 1, 0), self.market.curves)
+
+    def _fitted(self, market: Market) -> Scenarios:
+        if self.model is None:
+            raise InputError("this needs a market model: add [scenarios] or [assumptions]")
+        with located("scenarios"):
+            return self.model.fit(market)
+
+    def world(
+        self, paths: Paths, first: int = 0, flows: bool = True, funding_ratio: float | None = None
+    ) -> World:
+        """What happens from a row of the paths on, to a fund that is today's at that row."""
+        owed = self.universe.owed(paths, first, flows).opening_at(
+            self.fund / (funding_ratio or self.funding_ratio)
+        )
+        later = paths.rows(first)
+        return World(
+            self.universe.returns(later),
+            owed,
+            self.universe.costs,
+            later.closing_dates(),
+            later.periods_per_year,
+        )
+
+    def today(self, window: int | None) -> Situation:
+        """Today's situation. Moments look back over the window; the market model sees all of history."""
+        past = None if self.market.history is None else lambda: self.past.iloc[-(window or len(self.past)) :]
+        fit = None if self.model is None else lambda: self.scenarios
+        outlook = Outlook(
+            self.universe, lambda: self.market, past, self.latest.periods_per_year, fit, self.stream
+        )
+        shares = self.universe.owed(self.latest, self.latest.steps).shares[0, :, 0]
+        return self.situation(outlook, self.market.today, self.holdings, self.funding_ratio, shares)
+
+    def looking_back(self, opened: int, first: int, last: int) -> Outlook:
+        """The outlook at a row of history, from an earlier row on, for liabilities that opened at a row."""
+        recall = cache(lambda: self.market.between(first, last))
+        universe = self.universe
+        if self.has_liabilities:
+            universe = replace(
+                universe, liabilities=universe.liabilities.aged(self.history.rows(opened, last))
+            )
+        fit = None if self.model is None else lambda: self._fitted(recall())
+        year = self.history.periods_per_year
+        return Outlook(
+            universe,
+            recall,
+            lambda: self.past.iloc[first:last],
+            year,
+            fit,
+            self.stream.child("backtest", last),
+        )
 
     def situation(
-        self, row: int, window: int | None, holdings: pd.Series | None, funding_ratio: float, shares: Array
+        self,
+        outlook: Outlook,
+        date: dt.date | None,
+        holdings: pd.Series | None,
+        funding_ratio: float,
+        shares: Array,
     ) -> Situation:
-        """What is known at a row of history, looking back over so many periods."""
         return Situation(
-            date=self.dates[row],
-            assets=self.assets,
+            date=date,
             holdings=holdings,
-            funding_ratio=funding_ratio,
-            shares=pd.Series(shares, self.liabilities.groups),
+            fund=self.fund if holdings is None else float(holdings.to_numpy().sum()),
+            funding_ratio=funding_ratio if self.has_liabilities else 1.0,
+            shares=pd.Series(shares, self.universe.liabilities.groups),
+            limits=self.limits,
             region=self.region,
-            past=self.past.iloc[0 if window is None else row - window : row],
-            periods_per_year=self.history.periods_per_year,
+            outlook=outlook,
+            source=self.source,
             strategies=self.strategies,
         )

@@ -1,15 +1,14 @@
 """What every model of liabilities offers."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from almkit.arrays import Array
 from almkit.market import Paths
-from almkit.schema import Spec
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,24 @@ class Pricing:
 
 
 @dataclass(frozen=True)
+class Flows:
+    """What changes hands at the start of each period, in the unit of the liabilities' value."""
+
+    benefits: Array
+    """(steps, paths), as are the others."""
+    accrual: Array
+    """The value of the benefits newly earned."""
+    payroll: Array
+    net_rate: Array
+    """The yearly rate at which a deficit is spread: the discount rate, net of any salary growth."""
+
+    def scaled(self, factor: float | Array) -> "Flows":
+        return Flows(self.benefits * factor, self.accrual * factor, self.payroll * factor, self.net_rate)
+
+
+@dataclass(frozen=True)
 class LiabilityPaths:
-    """The liabilities along paths, as a multiple of their opening value."""
+    """value[t + 1] = (value[t] + accrual[t] − benefits[t])·(1 + returns[t])."""
 
     value: Array
     """(steps + 1, paths)."""
@@ -36,17 +51,26 @@ class LiabilityPaths:
     shares: Array
     """(steps + 1, groups, paths), or with one column for all paths."""
     pricing: Pricing | None = None
+    flows: Flows | None = None
 
     @classmethod
-    def compounding(cls, returns: Array, shares: Array, pricing: Pricing | None = None) -> "LiabilityPaths":
-        """From each group's returns, (steps, groups, paths), weighted by the opening shares."""
+    def compounding(
+        cls, returns: Array, shares: Array, pricing: Pricing | None = None, flows: Flows | None = None
+    ) -> "LiabilityPaths":
+        """From 1, by each group's returns (steps, groups, paths), and flows that are shares of the value."""
         total = (returns * shares[:-1]).sum(axis=1)
-        value = np.cumprod(np.vstack([np.ones(total.shape[1]), 1 + total]), axis=0)
-        return cls(value, total, shares, pricing)
+        growth = (1 + total) * (1 if flows is None else np.maximum(1 + flows.accrual - flows.benefits, 0))
+        value = np.cumprod(np.vstack([np.ones(total.shape[1]), growth]), axis=0)
+        return cls(value, total, shares, pricing, None if flows is None else flows.scaled(value[:-1]))
+
+    def opening_at(self, total: float) -> "LiabilityPaths":
+        """In money, given the opening value."""
+        factor = total / self.value[0, 0]
+        return replace(self, value=self.value * factor, flows=self.flows and self.flows.scaled(factor))
 
 
-class LiabilityModel(Spec):
-    """The `[liabilities]` section."""
+class Liabilities(ABC):
+    """What a scheme owes, ready to be valued on any paths."""
 
     @property
     @abstractmethod
@@ -57,11 +81,19 @@ class LiabilityModel(Spec):
         """Each group's returns, (steps, groups, paths): what strategies estimate from."""
 
     @abstractmethod
-    def project(self, paths: Paths, first: int = 0) -> LiabilityPaths:
-        """The liabilities from row `first` of the paths onward."""
+    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+        """The liabilities from row `first` on. Without `flows`, a model may leave out benefits and accrual."""
+
+    def aged(self, paths: Paths) -> "Liabilities":
+        """The liabilities as they are known at the end of one path."""
+        return self
+
+    def follows(self, group: str) -> str | None:
+        """The series whose returns are a group's, if there is one."""
+        return None
 
 
-class NoLiabilities(LiabilityModel):
+class NoLiabilities(Liabilities):
     """A fund that owes nothing, so that its surplus return is its asset return."""
 
     @property
@@ -71,9 +103,13 @@ class NoLiabilities(LiabilityModel):
     def group_returns(self, paths: Paths) -> Array:
         return np.zeros((paths.steps, 0, paths.count))
 
-    def project(self, paths: Paths, first: int = 0) -> LiabilityPaths:
+    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
         paths = paths.rows(first)
         return LiabilityPaths.compounding(self.group_returns(paths), np.zeros((paths.steps + 1, 0, 1)))
+
+
+def known_by(valuations: Sequence[Any], paths: Paths) -> list[Any]:
+    return [valuation for valuation in valuations if paths.row_of(valuation.date) <= paths.steps]
 
 
 def in_force(opening: Any, valuations: Sequence[Any], key: str, paths: Paths) -> list[Any]:

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import AfterValidator
 
 from almkit.arrays import Array
-from almkit.liabilities.base import LiabilityModel, LiabilityPaths, shares_in_force
+from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths, known_by, shares_in_force
 from almkit.market import Paths
-from almkit.schema import Date, Shares, Spec, in_date_order
+from almkit.schema import Date, Fraction, Shares, Spec, in_date_order
 
 
 class DatedShares(Spec):
@@ -18,7 +18,7 @@ class DatedShares(Spec):
     shares: Shares
 
 
-class GivenReturns(LiabilityModel):
+class GivenReturns(Spec, Liabilities):
     """Each group follows the series of its name."""
 
     model: Literal["returns"] = "returns"
@@ -26,6 +26,12 @@ class GivenReturns(LiabilityModel):
     """Each group's part of the liabilities."""
     valuations: Annotated[list[DatedShares], AfterValidator(in_date_order)] = []
     """Later shares."""
+    benefits: Fraction = 0.0
+    """Paid each year, as a share of the liabilities."""
+    accrual: Fraction = 0.0
+    """The value of the benefits earned each year, as a share of the liabilities."""
+    payroll: Fraction = 0.0
+    """A year's salaries, as a share of the liabilities."""
 
     @property
     def groups(self) -> list[str]:
@@ -34,7 +40,17 @@ class GivenReturns(LiabilityModel):
     def group_returns(self, paths: Paths) -> Array:
         return np.stack([paths.of_kind(group, "return")[1:] for group in self.groups], axis=1)
 
-    def project(self, paths: Paths, first: int = 0) -> LiabilityPaths:
+    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
         paths = paths.rows(first)
         shares = shares_in_force(self, self.valuations, self.groups, paths)
-        return LiabilityPaths.compounding(self.group_returns(paths), shares)
+        rates = np.array([self.benefits, self.accrual, self.payroll, 0]) / paths.periods_per_year
+        each = Flows(*np.broadcast_to(rates[:, None, None], (4, paths.steps, paths.count)))
+        return LiabilityPaths.compounding(self.group_returns(paths), shares, flows=each if flows else None)
+
+    def aged(self, paths: Paths) -> "GivenReturns":
+        # A group that only a later valuation names keeps its place.
+        shares = dict.fromkeys(self.groups, 0.0) | self.shares
+        return self.model_copy(update={"shares": shares, "valuations": known_by(self.valuations, paths)})
+
+    def follows(self, group: str) -> str:
+        return group

@@ -8,7 +8,15 @@ from scipy.special import exprel
 
 from almkit.arrays import Array
 from almkit.errors import located, unknown
-from almkit.liabilities.base import LiabilityModel, LiabilityPaths, Pricing, in_force, shares_in_force
+from almkit.liabilities.base import (
+    Flows,
+    Liabilities,
+    LiabilityPaths,
+    Pricing,
+    in_force,
+    known_by,
+    shares_in_force,
+)
 from almkit.market import Paths
 from almkit.market.bonds import annuity
 from almkit.market.history import periods_in
@@ -35,7 +43,7 @@ class Valuation(Spec):
     accrual_rate: AccrualRate | None = None
 
 
-class ThreeGroups(LiabilityModel):
+class ThreeGroups(Spec, Liabilities):
     """Each group is one average member, whose pension is an index-linked annuity of fixed length."""
 
     model: Literal["three_groups"] = "three_groups"
@@ -99,11 +107,31 @@ class ThreeGroups(LiabilityModel):
             growth *= (1 + discount[:-1, None]) ** (1 / paths.periods_per_year)
         return growth - 1
 
-    def project(self, paths: Paths, first: int = 0) -> LiabilityPaths:
+    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
         later = paths.rows(first)
-        shares = shares_in_force(self, self.valuations, GROUPS, later)
+        shares, returns = shares_in_force(self, self.valuations, GROUPS, later), self.group_returns(later)
         pricing = self._pricing(paths, first, shares[:, 0]) if self.past_service else None
-        return LiabilityPaths.compounding(self.group_returns(later), shares, pricing)
+        return LiabilityPaths.compounding(
+            returns, shares, pricing, self._flows(later, returns, shares) if flows else None
+        )
+
+    def aged(self, paths: Paths) -> "ThreeGroups":
+        return self.model_copy(update={"valuations": known_by(self.valuations, paths)})
+
+    def _flows(self, paths: Paths, returns: Array, shares: Array) -> Flows:
+        """As shares of the value. A revaluation moves the value but neither pensions nor salaries."""
+        (discount, inflation), period = self._rates(paths), 1 / paths.periods_per_year
+        values = self._values(discount, inflation, self._demographics(paths))
+        carry = (1 + discount[:-1]) ** period if self.returns == "total" else 1
+        revaluation = (1 + (returns * shares[:-1]).sum(axis=1)) / carry
+        unit = period / np.cumprod(np.vstack([np.ones(paths.count), revaluation]), axis=0)[:-1]
+        benefits = unit * shares[:-1, 2] / values[0, 2]
+        if not self.past_service:
+            return Flows(benefits, 0 * unit, 0 * unit, discount[:-1])
+        accrual, service = (self._average(key, paths)[:-1] for key in ("accrual_rate", "past_service"))
+        payroll = unit * shares[:-1, 0] / (service * accrual * values[0, 0])
+        net_rate = (1 + discount[:-1]) / (1 + inflation[:-1] + self.salary_margin) - 1
+        return Flows(benefits, payroll * accrual * values[:-1, 0], payroll, net_rate)
 
     def _rates(self, paths: Paths) -> tuple[Array, Array]:
         with located("discount_rate"):

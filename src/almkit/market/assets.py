@@ -10,7 +10,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located, unknown
 from almkit.market.bonds import bond_returns
 from almkit.market.paths import Paths
-from almkit.market.rates import AnyRate, rate_along
+from almkit.market.rates import AnyRate, TermStructure, rate_along, term_structure
 from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec
 
 
@@ -18,16 +18,48 @@ class Bond(Spec):
     """A bond of constant maturity, replaced each period."""
 
     yield_: AnyRate = Field(alias="yield")
+    """A flat yield, or a curve, down which the bond then rolls."""
     maturity: Annotated[Positive, Field(le=200)]
     """In years."""
     coupons: Literal[0, 1, 2, 4, 12] = 1
     """Payments a year of a bond issued at par; 0 for a zero-coupon bond."""
 
+    index: str | None = None
+    """A price index that the payments follow; the yield is then a real one."""
+
+    def payments(self, structure: TermStructure, rows: slice = slice(None)) -> tuple[Array, Array]:
+        """The times of a new bond's payments, and their amounts, (rows, times, paths), for a price of 1."""
+        count = int(np.ceil(self.maturity * self.coupons - 1e-9)) or 1
+        times = self.maturity - np.arange(count)[::-1] / (self.coupons or 1)
+        values = structure.discount(times, rows)
+        if not self.coupons:
+            return times, 1 / values
+        spans = np.diff(times, prepend=0)[:, None]
+        amounts = spans * (1 - values[:, -1:]) / (spans * values).sum(axis=1, keepdims=True)
+        amounts[:, -1] += 1
+        return times, amounts
+
     def returns(self, paths: Paths) -> Array:
-        if self.maturity * paths.periods_per_year < 1:
+        period = 1 / paths.periods_per_year
+        if self.maturity < period:
             raise InputError("the bond matures within one period of the data; use `cash` instead")
-        yields = rate_along(self.yield_, paths)
-        return bond_returns(yields, self.maturity, self.coupons, paths.periods_per_year)
+        structure = term_structure(self.yield_, paths)
+        if structure.flat and float(self.maturity * self.coupons).is_integer():
+            yields = rate_along(self.yield_, paths)
+            returns = bond_returns(yields, self.maturity, self.coupons, paths.periods_per_year)
+        else:
+            returns = np.empty((paths.steps, paths.count))
+            stride = max(1, 20_000 // paths.count)
+            for row in range(0, paths.steps, stride):
+                end = min(row + stride, paths.steps)
+                times, amounts = self.payments(structure, slice(row, end))
+                left = times - period  # a coupon already paid earns the closing short rate
+                later = np.exp(-left[:, None] * structure.rates(np.maximum(left, 0), slice(row + 1, end + 1)))
+                returns[row:end] = (amounts * later).sum(axis=1) - 1
+        if self.index is None:
+            return returns
+        prices = paths.of_kind(self.index, "level")
+        return (1 + returns) * prices[1:] / prices[:-1] - 1
 
 
 class Currency(Spec):
@@ -35,6 +67,8 @@ class Currency(Spec):
 
     series: str
     """The exchange rate, a `level`."""
+    over: str | None = None
+    """A second exchange rate to divide by, which makes a cross rate."""
     quote: Literal["home_per_foreign", "foreign_per_home"]
     home_rate: AnyRate | None = None
     """The short rate at home, which prices a hedge."""
@@ -42,15 +76,16 @@ class Currency(Spec):
     """The short rate abroad."""
 
     def appreciation(self, paths: Paths) -> Array:
-        rate = paths.of_kind(self.series, "level")
+        rate = paths.of_kind(self.series, "level") / (paths.of_kind(self.over, "level") if self.over else 1)
         return (rate[1:] / rate[:-1] if self.quote == "home_per_foreign" else rate[:-1] / rate[1:]) - 1
 
     def forward_premium(self, paths: Paths) -> Array:
         """Forward over spot less one, by covered interest parity at each period's opening rates."""
         if self.home_rate is None or self.foreign_rate is None:
             raise InputError("a hedge needs the currency's `home_rate` and `foreign_rate`")
-        ratio = (1 + rate_along(self.home_rate, paths)) / (1 + rate_along(self.foreign_rate, paths))
-        return ratio[:-1] ** (1 / paths.periods_per_year) - 1
+        period = 1 / paths.periods_per_year
+        home, foreign = (rate_along(rate, paths, period) for rate in (self.home_rate, self.foreign_rate))
+        return ((1 + home) / (1 + foreign))[:-1] ** period - 1
 
 
 class Asset(Spec):
@@ -86,13 +121,18 @@ class Asset(Spec):
             raise ValueError("`hedge_from` needs a `hedge`, such as hedge = 1")
         return self
 
+    def follows(self, name: str) -> str | None:
+        """The series whose returns are this asset's, unaltered."""
+        derived = self.bond or self.cash is not None or self.extra_return or self.currency
+        return None if derived else self.series or name
+
     def returns(self, name: str, paths: Paths, currencies: Mapping[str, Currency]) -> Array:
         """Returns in the home currency, (steps, paths)."""
         period = 1 / paths.periods_per_year
         if self.bond is not None:
             local = self.bond.returns(paths)
         elif self.cash is not None:
-            local = (1 + rate_along(self.cash, paths)[:-1]) ** period - 1
+            local = (1 + rate_along(self.cash, paths, period)[:-1]) ** period - 1
         else:
             local = paths.of_kind(self.series or name, "return")[1:]
         if self.extra_return:

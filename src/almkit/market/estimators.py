@@ -7,7 +7,7 @@ import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError
-from almkit.market.moments import Moments
+from almkit.market.moments import NO_SAMPLE, Moments
 
 _CONSTANT = 1e-12
 
@@ -20,7 +20,7 @@ def bayes_stein(sample: Moments) -> tuple[Moments, float]:
     """
     p = sample.observations
     if p is None:
-        raise InputError("Bayes-Stein needs history, since its shrinkage depends on the size of the sample")
+        raise InputError(NO_SAMPLE)
     mean, covariance = sample.mean.to_numpy(), sample.covariance.to_numpy()
     varies = np.sqrt(np.diag(covariance)) > _CONSTANT
     if p <= varies.sum() + 2 or not varies.any():

@@ -1,13 +1,14 @@
 """A linear factor model of returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from almkit.errors import EstimationError, listing
-from almkit.market.moments import Moments
+from almkit.errors import EstimationError, InputError
+from almkit.market.moments import NO_SAMPLE, Moments
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,21 @@ class FactorModel:
     observations: int
 
     @classmethod
-    def fit(cls, returns: pd.DataFrame, factors: pd.DataFrame, periods_per_year: int) -> Self:
-        p, m = factors.shape
+    def fit(cls, joint: Moments, names: Sequence[str], factors: Sequence[str]) -> Self:
+        """From the joint moments of the returns and the factors."""
+        p, m = joint.observations, len(factors)
+        if p is None:
+            raise InputError(NO_SAMPLE)
         if p < m + 3:
-            raise EstimationError(f"{m} factors need at least {m + 3} observations, and the history has {p}")
-        centred = factors.to_numpy() - factors.to_numpy().mean(axis=0)
-        basis, triangle = np.linalg.qr(centred)
-        idle = np.abs(np.diag(triangle)) <= 1e-10 * np.linalg.norm(factors.to_numpy(), axis=0)
-        if idle.any():
-            raise EstimationError(
-                f"these factors are constant or repeat the others: {listing(factors.columns[idle])}"
-            )
-        values, names = returns.to_numpy(), returns.columns
-        mean = values.mean(axis=0)
-        loadings = basis.T @ (values - mean)
-        residuals = values - mean - basis @ loadings
-        covariance = pd.DataFrame(loadings.T @ loadings / (p - 1), names, names)
-        explained = Moments(pd.Series(mean, names), covariance, periods_per_year, p)
-        return cls(explained, pd.Series((residuals**2).sum(axis=0) / (p - m - 1), names), m, p)
+            raise EstimationError(f"{m} factors need at least {m + 3} observations, and there are {p}")
+        left = joint.covariance.to_numpy()
+        for factor in factors:
+            k = joint.mean.index.get_loc(factor)
+            if left[k, k] <= max(1e-12 * joint.covariance.iat[k, k], 1e-24):
+                raise EstimationError(f"the factor '{factor}' is constant or repeats the others")
+            left = left - np.outer(left[k], left[k]) / left[k, k]
+        residual = pd.DataFrame(left, joint.mean.index, joint.mean.index).loc[names, names]
+        total = joint.of(names)
+        noise = np.where(np.diag(residual) > 1e-12 * np.diag(total.covariance), np.diag(residual), 0)
+        explained = Moments(total.mean, total.covariance - residual, joint.periods_per_year, p)
+        return cls(explained, pd.Series(noise * (p - 1) / (p - m - 1), names), m, p)

@@ -2,18 +2,20 @@
 
 import datetime as dt
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from almkit.errors import InputError, listing, located, unknown
 from almkit.market.frequency import CODES, PER_YEAR, Frequency, frequency_name, observed_frequency, resample
 from almkit.market.paths import Kind, Paths
 from almkit.market.plausibility import check_values
 from almkit.market.series import Series
+from almkit.market.yield_curves import LoadedCurve
 from almkit.schema import Count
 from almkit.tables import DatedTable, FileSpec, read_dated
 
@@ -41,7 +43,7 @@ class LoadedHistory:
 class History(FileSpec):
     """Past markets. Its `file` and reading options serve every series that gives no file of its own."""
 
-    series: Annotated[dict[str, Series], Field(min_length=1)]
+    series: dict[str, Series] = {}
     frequency: Frequency | None = None
     """By default that of the least frequent series, and monthly at most."""
     start: PeriodText | None = None
@@ -51,28 +53,35 @@ class History(FileSpec):
     estimation_months: Count | None = None
     """How much of the latest history today's decisions see; all of it by default."""
 
-    def load(self) -> LoadedHistory:
+    def load(self, curves: Mapping[str, LoadedCurve] | None = None) -> LoadedHistory:
         """Read, check and join the series. Nothing is filled in, and what is left out is a warning."""
         warnings: list[str] = []
-        observed = self._observe(warnings)
+        observed, specs = self._observe(warnings), dict(self.series)
+        sources = {name: self._source(series) for name, series in specs.items()}
+        for curve in (curves or {}).values():
+            for name, values in curve.series.items():
+                with located(curve.source):
+                    observed[name] = (values, observed_frequency(values.dropna().index))
+                specs[name], sources[name] = Series(kind="yield"), curve.source
+        if not observed:
+            raise InputError("history.series: no series is read from a file")
         coarsest = min(12, *(frequency for _, frequency in observed.values()))
         per_year = PER_YEAR[self.frequency] if self.frequency else coarsest
         columns = {}
         for name, (values, frequency) in observed.items():
             with located(f"history.series.{name}"):
-                columns[name], notes = resample(
-                    values, self.series[name].kind == "return", frequency, per_year
-                )
+                columns[name], notes = resample(values, specs[name].kind == "return", frequency, per_year)
                 if columns[name].empty:
                     raise InputError("it does not cover one whole period")
-            warnings += [f"history.series.{name}: {note}." for note in notes]
+            where = f"history.series.{name}" if name in self.series else sources[name]
+            warnings += [f"{where}: {note}." for note in notes]
         for name, series in self.series.items():
             if series.trailing:
                 with located(f"history.series.{name}"):
                     columns[name] = self._trailing(series, columns, per_year)
-        frame = self._join({name: columns[name] for name in self.series}, per_year, warnings)
+        frame = self._join({name: columns[name] for name in specs}, per_year, warnings)
         kinds: dict[str, Kind] = {}
-        for name, series in self.series.items():
+        for name, series in specs.items():
             kinds[name] = "return" if series.kind == "price" else series.kind
             if series.kind == "price":
                 frame[name] = frame[name] / frame[name].shift() - 1
@@ -80,15 +89,17 @@ class History(FileSpec):
             {
                 "kind": series.kind,
                 "unit": series.unit or "decimal",
-                "source": self._source(series),
+                "source": sources[name],
                 "frequency": frequency_name(observed[name][1] if name in observed else per_year),
                 "first": str(columns[name].index[0]),
                 "last": str(columns[name].index[-1]),
             }
-            for name, series in self.series.items()
-        ).set_axis(list(self.series))
+            for name, series in specs.items()
+        ).set_axis(list(specs))
         arrays = {name: frame[[name]].to_numpy(float) for name in frame}
-        return LoadedHistory(Paths(arrays, kinds, per_year, frame.index), description, tuple(warnings))
+        shapes = {name: curve.curve for name, curve in (curves or {}).items()}
+        path = Paths(arrays, kinds, per_year, frame.index, shapes)
+        return LoadedHistory(path, description, tuple(dict.fromkeys(warnings)))
 
     def _file(self, series: Series) -> FileSpec:
         keys = set(FileSpec.model_fields)
@@ -121,8 +132,6 @@ class History(FileSpec):
             observed[name] = (series.compounded_yearly(values), frequency)
         for dated in tables.values():
             warnings += [f"{dated.table.name}: {warning}" for warning in dated.table.warnings]
-        if not observed:
-            raise InputError("history.series: no series is read from a file")
         return observed
 
     def _trailing(self, series: Series, columns: dict[str, pd.Series], per_year: int) -> pd.Series:
@@ -139,7 +148,7 @@ class History(FileSpec):
 
     def _join(self, columns: dict[str, pd.Series], per_year: int, warnings: list[str]) -> pd.DataFrame:
         """The span that all series cover, led by an opening row in which returns are empty."""
-        flows = [name for name in columns if self.series[name].kind == "return"]
+        flows = [name for name, series in self.series.items() if series.kind == "return"]
         firsts = {name: values.index[0] + int(name not in flows) for name, values in columns.items()}
         lasts = {name: values.index[-1] for name, values in columns.items()}
         first = pd.Period(self.start).asfreq(CODES[per_year], "start") if self.start else max(firsts.values())

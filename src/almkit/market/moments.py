@@ -1,12 +1,15 @@
 """The record that passes between estimators and optimisers."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from almkit.errors import InputError
+
+NO_SAMPLE = 'this method weighs estimation error, so it needs source = "history", or assumptions.sample_years'
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Moments:
         names = self.mean.index
         if not (self.covariance.index.equals(names) and self.covariance.columns.equals(names)):
             object.__setattr__(self, "covariance", self.covariance.loc[names, names])
+
+    def of(self, names: Sequence[str]) -> Self:
+        """The moments of some of the series."""
+        return replace(self, mean=self.mean[list(names)])
 
     @classmethod
     def of_sample(cls, returns: pd.DataFrame, periods_per_year: int) -> Self:

@@ -2,14 +2,15 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
+from almkit.market.curves import Curve
 
 Kind = Literal["return", "yield", "level"]
 
@@ -26,14 +27,18 @@ class Paths:
     kinds: Mapping[str, Kind]
     periods_per_year: int
     dates: pd.PeriodIndex | None = None
+    curves: Mapping[str, Curve] = field(default_factory=dict)
 
     @property
     def steps(self) -> int:
-        return len(next(iter(self.series.values()))) - 1
+        return len(next(iter(self.series.values()))) - 1 if self.series else 0
 
     @property
     def count(self) -> int:
-        return next(iter(self.series.values())).shape[1]
+        return next(iter(self.series.values())).shape[1] if self.series else 1
+
+    def closing_dates(self) -> list[dt.date | None]:
+        return [None] * (self.steps + 1) if self.dates is None else list(self.dates.end_time.date)
 
     def of_kind(self, name: str, *kinds: Kind) -> Array:
         """A whole series, which must be of one of these kinds."""
@@ -51,13 +56,17 @@ class Paths:
             return values[1:]
         return np.diff(values, axis=0) / (values[:-1] if self.kinds[name] == "level" else 1)
 
+    def increments(self, name: str) -> Array:
+        """The changes in a form that adds up over time: logarithms for returns and levels."""
+        return self.changes(name) if self.kinds.get(name) == "yield" else np.log1p(self.changes(name))
+
     def row_of(self, date: dt.date) -> int:
         """The first row at which something dated so is in force; past the last row if it never is.
 
         The first day of a period is the close of the one before, so 31 March and 1 April agree.
         """
         if self.dates is None:
-            raise InputError(f"the date {date} cannot be placed, because these paths have no dates")
+            raise InputError(f"the date {date} cannot be placed: give today's date as scheme.date")
         eve = pd.Period(date - dt.timedelta(days=1), self.dates.freq)
         return int(self.dates.searchsorted(eve))
 
@@ -67,6 +76,30 @@ class Paths:
         series = {name: values[span] for name, values in self.series.items()}
         return replace(self, series=series, dates=None if self.dates is None else self.dates[span])
 
+    def select(self, paths: Any) -> Self:
+        """Some of the paths, by a slice or an array of their numbers."""
+        return replace(self, series={name: values[:, paths] for name, values in self.series.items()})
+
+    def coarsened(self, periods_per_year: int) -> Self:
+        """With fewer, longer steps that end on the same last date."""
+        stride = self.periods_per_year // periods_per_year
+        first, series = self.steps % stride, {}
+        for name, values in self.series.items():
+            series[name] = values[first::stride].copy()
+            if self.kinds[name] == "return":
+                series[name][1:] = (1 + values[first + 1 :]).reshape(-1, stride, self.count).prod(axis=1) - 1
+        dates = calendar(self.closing_dates()[first], periods_per_year, self.steps // stride)
+        return replace(self, series=series, periods_per_year=periods_per_year, dates=dates)
+
     def to_frame(self, path: int = 0) -> pd.DataFrame:
         """One path, a column a series."""
         return pd.DataFrame({name: values[:, path] for name, values in self.series.items()}, self.dates)
+
+
+def calendar(today: dt.date | None, periods_per_year: int, steps: int) -> pd.PeriodIndex | None:
+    """Periods of which the first ends with today's month."""
+    if today is None:
+        return None
+    month = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()[today.month - 1]  # noqa: SIM905
+    code = {12: "M", 4: f"Q-{month}", 1: f"Y-{month}"}[periods_per_year]
+    return pd.period_range(pd.Period(today, code), periods=steps + 1)

@@ -1,26 +1,100 @@
-"""A yearly rate in a study: a number, a yield series, or a series plus a spread."""
+"""A yearly rate in a study: a number, a yield series or a curve, with or without a spread."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.market.curves import Curve
 from almkit.market.paths import Paths
-from almkit.schema import Rate, Spec
+from almkit.schema import NonNegative, Rate, Spec
 
 
 class MarketRate(Spec):
-    """A yield series plus a spread."""
+    """A yield series or a curve, plus a spread."""
 
-    series: str
+    series: str | None = None
+    curve: str | None = None
+    less: str | None = None
+    """Another series or curve to divide by: nominal less real is the inflation that markets imply."""
+    maturity: NonNegative | tuple[int, int] | None = None
+    """One point of the curve, or the mean of its yearly points from one maturity to another."""
     spread: Rate = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.series is None) == (self.curve is None):
+            raise ValueError("give either `series` or `curve`")
+        if isinstance(self.maturity, tuple) and not 0 <= self.maturity[0] <= self.maturity[1]:
+            raise ValueError("a range of maturities is [first, last]")
+        return self
 
 
 AnyRate = Rate | str | MarketRate
 
 
-def rate_along(rate: AnyRate, paths: Paths) -> Array:
-    """The rate at each date, (steps + 1, paths)."""
+@dataclass(frozen=True)
+class TermStructure:
+    """A rate for every maturity, on every date and path."""
+
+    curve: Curve
+    factors: Array
+    """(rows, nodes, paths), continuously compounded."""
+    less: "TermStructure | None" = None
+    spread: float = 0.0
+
+    @property
+    def flat(self) -> bool:
+        bounded = self.curve.floor or self.curve.cap
+        return len(self.curve.nodes) == 1 and not bounded and (self.less is None or self.less.flat)
+
+    def rates(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
+        """Continuous zero rates, (rows, times, paths)."""
+        times = np.asarray(times, float)
+        rates = self.curve.bounded(self.curve.loadings(times) @ self.factors[rows], times)
+        if self.less is not None:
+            rates = rates - self.less.rates(times, rows)
+        return np.log(np.exp(rates) + self.spread) if self.spread else rates
+
+    def discount(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
+        """The value of 1 due after each time, (rows, times, paths)."""
+        return np.exp(self.rates(times, rows) * -np.asarray(times, float)[:, None])
+
+
+def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:
+    """A whole curve if the rate names one without a maturity, and otherwise a flat one."""
     if isinstance(rate, MarketRate):
-        return paths.of_kind(rate.series, "yield") + rate.spread
-    if isinstance(rate, str):
-        return paths.of_kind(rate, "yield")
-    return np.broadcast_to(rate, (paths.steps + 1, paths.count))
+        if rate.curve is not None and rate.curve not in paths.curves:
+            raise InputError(unknown("curve", rate.curve, paths.curves))
+        if rate.maturity is not None:
+            return TermStructure(Curve((0.0,), (0.0,)), np.log1p(rate_along(rate, paths))[:, None])
+        base = term_structure(rate.curve or rate.series or "", paths)
+        less = term_structure(rate.less, paths) if rate.less else None
+        return TermStructure(base.curve, base.factors, less, rate.spread)
+    curve = paths.curves[rate] if isinstance(rate, str) and rate in paths.curves else Curve((rate,), (0.0,))
+    nodes = np.stack([_node(node, paths) for node in curve.nodes], axis=1)
+    return TermStructure(curve, nodes if curve.decay else np.log1p(nodes))
+
+
+def _node(node: str | float, paths: Paths) -> Array:
+    if isinstance(node, str):
+        return paths.of_kind(node, "yield")
+    return np.broadcast_to(node, (paths.steps + 1, paths.count))
+
+
+def rate_along(rate: AnyRate, paths: Paths, maturity: float | None = None) -> Array:
+    """One rate at each date, (steps + 1, paths), compounded yearly. `maturity` serves a curve that has none."""
+    if not isinstance(rate, MarketRate) and not (isinstance(rate, str) and rate in paths.curves):
+        return _node(rate, paths)
+    wanted: float | tuple[int, int] | None = maturity
+    if isinstance(rate, MarketRate) and rate.maturity is not None:
+        wanted, rate = rate.maturity, rate.model_copy(update={"maturity": None})
+    structure = term_structure(rate, paths)
+    if wanted is None and not structure.flat:
+        raise InputError('one rate is needed here, not a curve: write { curve = "...", maturity = 20 }')
+    times = np.arange(wanted[0], wanted[1] + 1) if isinstance(wanted, tuple) else [wanted or 0]
+    return np.expm1(structure.rates(times)).mean(axis=1)

@@ -11,7 +11,9 @@ from almkit.schema import Positive
 from almkit.tables import DatedTable, FileSpec
 
 _DIVISORS = {"decimal": 1, "percent": 100, "basis_points": 10_000}
-_TIMES_A_YEAR = {"half_yearly": 2, "quarterly": 4, "monthly": 12}
+Unit = Literal["decimal", "percent", "basis_points"]
+Compounding = Literal["yearly", "half_yearly", "quarterly", "monthly", "continuous"]
+TIMES_A_YEAR = {"yearly": 1, "half_yearly": 2, "quarterly": 4, "monthly": 12}
 
 
 class Series(FileSpec):
@@ -19,11 +21,11 @@ class Series(FileSpec):
 
     kind: Literal["return", "price", "yield", "level"]
     """A simple return over each period, an asset's price, a yearly rate, or an index or exchange rate."""
-    unit: Literal["decimal", "percent", "basis_points"] | None = None
+    unit: Unit | None = None
     """Needed unless returns and yields are decimals."""
     column: str | list[str] | None = None
     """The column, if it has another name than the series. Several columns are added together."""
-    compounding: Literal["yearly", "half_yearly", "quarterly", "monthly", "continuous"] = "yearly"
+    compounding: Compounding = "yearly"
     """How a yield is quoted."""
     trailing: str | None = None
     """A `level` series: this yield is then its yearly growth over the past `years`."""
@@ -61,5 +63,5 @@ class Series(FileSpec):
             return yields
         if self.compounding == "continuous":
             return np.expm1(yields)
-        times = _TIMES_A_YEAR[self.compounding]
+        times = TIMES_A_YEAR[self.compounding]
         return (1 + yields / times) ** times - 1

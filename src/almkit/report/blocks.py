@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -26,6 +26,23 @@ def shown(value: Any, style: str = "general") -> str:
     if pd.isna(value):
         return "–"
     return format(value, "z" + STYLES[style][0]).replace("-", "−")
+
+
+def words(frame: pd.DataFrame) -> pd.DataFrame:
+    """With keys such as `middle_half` turned into headings."""
+    return frame.rename(columns=lambda key: str(key).replace("_", " ").capitalize())
+
+
+class Cell(NamedTuple):
+    value: Any
+    style: str
+    best: bool
+    error: float | None
+
+    @property
+    def text(self) -> str:
+        error = "" if self.error is None or pd.isna(self.error) else f" ± {shown(self.error, self.style)}"
+        return shown(self.value, self.style) + error
 
 
 @dataclass(frozen=True)
@@ -60,19 +77,24 @@ class Table:
     best: pd.DataFrame | None = None
     """True where a cell is to stand out."""
     folded: bool = False
+    errors: pd.DataFrame | None = None
+    """Sampling errors, cell for cell."""
 
     @property
     def table(self) -> "Table":
         return self
 
-    def rows(self) -> Iterator[tuple[Any, list[tuple[Any, str, bool]]]]:
-        """Each row's label, and its cells as a value, a style and whether it stands out."""
+    def rows(self) -> Iterator[tuple[Any, list[Cell]]]:
+        """Each row's label and cells."""
         for row, (label, *values) in enumerate(self.frame.itertuples(name=None)):
             cells = []
             for column, (heading, value) in enumerate(zip(self.frame.columns, values, strict=True)):
                 key = label if self.by_row else heading
                 style = self.styles if isinstance(self.styles, str) else self.styles.get(key, "general")
-                cells.append((value, style, self.best is not None and bool(self.best.iat[row, column])))
+                best = self.best is not None and bool(self.best.iat[row, column])
+                cells.append(
+                    Cell(value, style, best, None if self.errors is None else self.errors.iat[row, column])
+                )
             yield label, cells
 
 

@@ -13,7 +13,7 @@ from almkit.study import Results
 def write(results: Results, folder: str | Path) -> Path:
     """Write `report.html`, `results.xlsx` and `results.json`, and return the report's path."""
     folder, parts = Path(folder), chapters(results)
-    files = {
+    files = results.files | {
         "results.xlsx": workbook.render(results, parts),
         "report.html": page.render(results, parts).encode(),
         "results.json": results.to_json().encode(),

@@ -52,20 +52,24 @@ def _write_table(sheet: Any, table: Table, formats: Any) -> None:
     # Only the typed writers are used, so that no text is ever taken for a formula or a link.
     sheet.write_string(0, 0, table.title, formats(bold=True, font_size=12))
     sheet.write_string(1, 0, table.note)
-    for column, heading in enumerate(table.frame.columns, 1):
+    headings = list(table.frame.columns)
+    for column, heading in enumerate(
+        headings + [f"Error of: {name}" for name in headings if table.errors is not None], 1
+    ):
         sheet.write_string(_HEADER_ROW, column, str(heading), formats(bold=True, bottom=1, text_wrap=True))
     for row, (label, cells) in enumerate(table.rows(), _HEADER_ROW + 1):
         if (date := _date(label)) is not None:
             sheet.write_datetime(row, 0, date, formats(num_format="yyyy-mm-dd", align="left"))
         else:
             sheet.write_string(row, 0, str(label))
-        for column, (value, style, best) in enumerate(cells, 1):
+        errors = [cell._replace(value=cell.error) for cell in cells if table.errors is not None]
+        for column, (value, style, best, _) in enumerate(cells + errors, 1):
             if isinstance(value, str):
                 sheet.write_string(row, column, value)
             elif not pd.isna(value):
                 sheet.write_number(row, column, value, formats(num_format=STYLES[style][1], bold=best))
     sheet.set_column(0, 0, min(60, max([10, *(len(str(label)) for label in table.frame.index)]) + 2))
-    sheet.set_column(1, max(table.frame.shape[1], 1), 16)
+    sheet.set_column(1, 2 * len(headings) + 1, 16)
     sheet.freeze_panes(_HEADER_ROW + 1, 1)
 
 

@@ -4,6 +4,7 @@ from almkit.strategies.base import Decision, Situation, Strategy
 from almkit.strategies.black_litterman import BlackLitterman, View
 from almkit.strategies.centre import Centre
 from almkit.strategies.fixed import Fixed
+from almkit.strategies.glide_path import GlidePath
 from almkit.strategies.limits import Limits
 from almkit.strategies.mean_variance import BayesStein, MinVariance, SharpeTint
 from almkit.strategies.robust import Robust
@@ -14,6 +15,7 @@ __all__ = [
     "Centre",
     "Decision",
     "Fixed",
+    "GlidePath",
     "Limits",
     "MinVariance",
     "Robust",

@@ -15,6 +15,8 @@ from almkit.errors import InputError, unknown
 from almkit.market import Asset, Moments
 from almkit.schema import Spec
 from almkit.solvers.region import Region
+from almkit.strategies.limits import Limits
+from almkit.strategies.outlook import Outlook, Source
 
 
 @dataclass(frozen=True)
@@ -22,21 +24,33 @@ class Situation:
     """All that a strategy may know at one date. Nothing in it is from after that date."""
 
     date: dt.date | None
-    assets: Mapping[str, Asset]
     holdings: pd.Series | None
     """The money in each asset, if the fund holds any yet."""
+    fund: float
     funding_ratio: float
     shares: pd.Series
     """Each group's part of the liabilities; empty if there are none."""
+    limits: Limits
     region: Region
     """The mixes that the limits allow, in the order of `assets`."""
-    past: pd.DataFrame
-    """A row a period: returns of the assets and the liability groups, then changes in all other series."""
-    periods_per_year: int
+    outlook: Outlook
+    source: Source
+    """Where `moments` come from."""
     strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
     """The study's strategies, for one that refers to another."""
 
-    @cached_property
+    @property
+    def assets(self) -> Mapping[str, Asset]:
+        return self.outlook.universe.assets
+
+    @property
+    def past(self) -> pd.DataFrame:
+        """A row a period: returns of the assets and the liability groups, then changes in all other series."""
+        if self.outlook.past is None:
+            raise InputError("this needs [history]")
+        return self.outlook.past()
+
+    @property
     def returns(self) -> pd.DataFrame:
         """The past returns of the assets, then of the liability groups."""
         return self.past.iloc[:, : len(self.assets) + len(self.shares)]
@@ -44,7 +58,14 @@ class Situation:
     @cached_property
     def moments(self) -> Moments:
         """Of the assets, then of the liability groups."""
-        return Moments.of_sample(self.returns, self.periods_per_year)
+        return self.outlook.moments(self.source)
+
+    def for_strategy(self, strategy: "Strategy") -> "Situation":
+        return (
+            self
+            if strategy.source in (None, self.source)
+            else replace(self, source=strategy.source or self.source)
+        )
 
     def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:
         """Values matched to the assets by name, and zero for those left out."""
@@ -55,7 +76,7 @@ class Situation:
 
     def mix(self, weights: Array) -> pd.Series:
         """Label weights that are in the order of the assets."""
-        return pd.Series(weights, self.past.columns[: len(self.assets)])
+        return pd.Series(weights, self.outlook.universe.asset_names)
 
 
 @dataclass(frozen=True)
@@ -64,11 +85,14 @@ class FundState:
 
     step: int
     """Periods since the ledger opened."""
+    years: float
     date: dt.date | None
     holdings: Array
     """Money in each asset, (assets, paths)."""
     funding_ratio: Array
     """(paths,)."""
+    peak_funding_ratio: Array
+    """The highest so far."""
 
 
 Rule = Callable[[FundState], Array]
@@ -91,6 +115,9 @@ class Decision:
 class Strategy(Spec):
     """A method of choosing a mix. Its fields are its keys in the study file."""
 
+    source: Source | None = None
+    """Where its view of markets comes from: by default the assumptions, else history, else the scenarios."""
+
     def check(self, situation: Situation) -> None:
         """Raise an `InputError` if the options do not fit the study. Solve nothing."""
 
@@ -100,7 +127,7 @@ class Strategy(Spec):
 
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
-    decision = strategy.decide(situation)
+    decision = strategy.decide(situation.for_strategy(strategy))
     weights = decision.weights
     if list(weights.index) != list(situation.assets):
         weights = situation.by_asset(weights)

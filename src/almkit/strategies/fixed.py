@@ -52,7 +52,7 @@ class Fixed(Strategy):
         if not self.schedule:
             return 0
         if date is None:
-            raise InputError("a schedule needs the study to have dates")
+            raise InputError("a schedule needs today's date: give scheme.date")
         started = bisect_right([entry.date for entry in self.schedule], date + dt.timedelta(days=1))
         if not started and self.weights is None:
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import fdtr, fdtri
 
-from almkit.errors import InputError, unknown
+from almkit.errors import located
 from almkit.market.factors import FactorModel
 from almkit.schema import Probability
 from almkit.solvers.mean_risk import Gain, Risk
@@ -56,10 +56,9 @@ class Robust(Strategy):
         return replace(decision, warnings=(note,), details=details | {"highest_confidence": highest})
 
     def _model(self, situation: Situation) -> FactorModel:
-        for name in self.factors:
-            if name not in situation.past:
-                raise InputError(f"factors: {unknown('series or asset', name, situation.past)}")
-        return FactorModel.fit(situation.returns, situation.past[self.factors], situation.periods_per_year)
+        with located("factors"):
+            joint = situation.outlook.moments(situation.source, self.factors)
+        return FactorModel.fit(joint, situation.outlook.universe.names, self.factors)
 
     def _worst_case(self, situation: Situation, model: FactorModel) -> tuple[Gain, Risk]:
         p, m = model.observations, model.factors

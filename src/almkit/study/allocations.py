@@ -8,7 +8,7 @@ import pandas as pd
 
 from almkit.errors import located
 from almkit.progress import Progress
-from almkit.strategies.base import decide
+from almkit.strategies.base import Decision, decide
 from almkit.strategies.surplus import efficient_frontier, expectations
 from almkit.study.preparation import Prepared
 
@@ -32,20 +32,22 @@ def position(prepared: Prepared) -> dict[str, Any]:
         "surplus": setting.fund - total,
         "groups": pd.DataFrame({"value": today.shares * total, "share": today.shares}),
     }
-    if pricing := setting.liabilities_from(setting.history.steps).pricing:
+    if pricing := setting.universe.owed(setting.latest, setting.latest.steps).pricing:
         rate = setting.funding.projected_rate(pricing, np.array(setting.funding_ratio))
         valuation["contribution_rate"] = rate.item()
         valuation["standard_contribution_rate"] = pricing.standard_rate.item() + setting.funding.expenses
     return {"scheme": scheme, "valuation": valuation}
 
 
-def allocations(prepared: Prepared, warnings: list[str], progress: Progress) -> dict[str, Any]:
-    today, found = prepared.today, {}
+def allocations(
+    prepared: Prepared, warnings: list[str], progress: Progress
+) -> tuple[dict[str, Decision], dict[str, Any]]:
+    today, decisions, found = prepared.today, {}, {}
     classes = [asset.class_ or name for name, asset in today.assets.items()]
     for name, strategy in prepared.study.strategies.items():
         started = time.perf_counter()
         with located(f"strategies.{name}"):
-            decision = decide(strategy, today)
+            decisions[name] = decision = decide(strategy, today)
         seconds = time.perf_counter() - started
         weights = decision.weights.to_numpy()
         warnings += [f"{name}, today: {note}" for note in decision.warnings]
@@ -62,7 +64,7 @@ def allocations(prepared: Prepared, warnings: list[str], progress: Progress) -> 
             "details": decision.details,
         }
         progress("Today's mixes", len(found), len(prepared.study.strategies))
-    return found
+    return decisions, found
 
 
 def frontier(prepared: Prepared) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 from almkit.errors import listing
 from almkit.fund.backtest import Track
 from almkit.fund.differences import differences
+from almkit.fund.ledger import share
 from almkit.fund.scorecard import MEASURES, gather, ranks, scorecard
 from almkit.measures.drawdowns import drawdowns
 from almkit.measures.resampling import block_length
@@ -37,7 +38,7 @@ def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
     assert options is not None
     tracks, scores = backtest_scores(prepared, warnings, progress)
     year, first = setting.history.periods_per_year, options.timetable(setting).first
-    dates, names = setting.dates[first:], list(tracks)
+    dates, names = setting.history.closing_dates()[first:], list(tracks)
     earned = np.column_stack([track.asset_returns for track in tracks.values()])
     figures = {
         "start": dates[0],
@@ -96,8 +97,8 @@ def _summary(track: Track, year: int) -> dict[str, Any]:
     years = len(track.asset_returns) / year
     summary = {
         "yearly_return": yearly_return(track.asset_returns, year),
-        "turnover": (ledger.traded / ledger.invested).sum() / 2 / years,
-        "costs": (ledger.costs / ledger.invested).sum() / years,
+        "turnover": share(ledger.traded, ledger.invested).sum() / 2 / years,
+        "costs": share(ledger.costs, ledger.invested).sum() / years,
         "decisions": len(track.decisions),
         "fallbacks": sum(decision.status == "fallback" for decision in track.decisions.values()),
     }
@@ -116,6 +117,8 @@ def _decisions(track: Track) -> dict[Any, Any]:
 
 def _track_warnings(name: str, track: Track) -> list[str]:
     warnings = []
+    if track.ledger.assets.min() <= 0:
+        warnings.append(f"{name} runs dry in the backtest; from then on its return counts as zero.")
     for status, verb in (("fallback", "fell back"), ("optimal", "has a warning")):
         noted = {
             d: found for d, found in track.decisions.items() if found.warnings and found.status == status

@@ -9,9 +9,12 @@ import pandas as pd
 from almkit.errors import InputError, listing, located
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import NoLiabilities
-from almkit.market.frequency import frequency_name
 from almkit.market.history import periods_in
+from almkit.scenarios import FromAssumptions
+from almkit.scenarios.source import Stream
 from almkit.strategies import Situation
+from almkit.strategies.outlook import Source, Universe
+from almkit.study.markets import load_market
 from almkit.study.study import Study
 
 
@@ -28,44 +31,62 @@ class Prepared:
 
 
 def prepare(study: Study) -> Prepared:
-    history = study.history.load()
+    market, inputs, warnings = load_market(study)
     stated = [asset.holding for asset in study.assets.values() if asset.holding]
     if stated and sum(stated) <= 0:
         raise InputError("assets: the holdings must add up to a positive fund")
     setting = Setting(
-        history=history.path,
-        assets=study.assets,
-        currencies=study.currencies,
-        liabilities=study.liabilities or NoLiabilities(),
-        region=study.limits.region(study.assets),
+        market=market,
+        model=study.scenarios or (FromAssumptions() if study.assumptions else None),
+        universe=Universe(study.assets, study.currencies, study.liabilities or NoLiabilities()),
+        limits=study.limits,
         funding=study.funding,
         strategies=study.strategies,
         fund=study.scheme.assets or sum(stated) or 1.0,
         funding_ratio=study.scheme.funding_ratio or 1.0,
+        stream=Stream(study.seed),
     )
-    today = _today(study, setting)
-    warnings = [*study._warnings, *history.warnings, *_sample_warnings(today.returns)]
-    if study.assets:
+    if setting.model is not None:
+        warnings += setting.scenarios.warnings
+    today = setting.today(_window(study, setting))
+    inputs |= _holdings(study, setting)
+    if study.strategies:
         setting.region.require_feasible()
+        inputs["estimation"] = _estimation(today)
+        sources = {strategy.source or setting.source for strategy in study.strategies.values()}
+        warnings += _sample_warnings(today.returns) if "history" in sources else []
+        warnings += _backtest_warnings(study, setting, sources)
     for name, strategy in study.strategies.items():
         with located(f"strategies.{name}"):
-            strategy.check(today)
-    if study.backtest:
-        window = study.backtest.timetable(setting).window
-        if window and study.backtest.estimation_months != study.history.estimation_months:
-            warnings += [f"backtest: {note}" for note in _too_few(window, today.returns.shape[1])]
-    return Prepared(study, setting, today, _inputs(study, setting, today, history.description), warnings)
+            strategy.check(today.for_strategy(strategy))
+    if study.projection:
+        study.projection.check(setting)
+    return Prepared(study, setting, today, inputs, [*study._warnings, *warnings])
 
 
-def _today(study: Study, setting: Setting) -> Situation:
-    last, window = setting.history.steps, None
-    if study.history.estimation_months:
-        with located("history.estimation_months"):
-            window = periods_in(study.history.estimation_months, setting.history.periods_per_year)
-            if window > last:
-                raise InputError(f"the history is too short: it has {last} periods, not {window}")
-    shares = setting.liabilities_from(last).shares[0, :, 0]
-    return setting.situation(last, window, setting.holdings, setting.funding_ratio, shares)
+def _window(study: Study, setting: Setting) -> int | None:
+    if study.history is None or study.history.estimation_months is None:
+        return None
+    with located("history.estimation_months"):
+        window = periods_in(study.history.estimation_months, setting.history.periods_per_year)
+        if window > setting.history.steps:
+            raise InputError(
+                f"the history is too short: it has {setting.history.steps} periods, not {window}"
+            )
+    return window
+
+
+def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> list[str]:
+    if study.backtest is None or study.history is None:
+        return []
+    window, warnings = study.backtest.timetable(setting).window, []
+    if "assumptions" in sources:
+        warnings.append(
+            'strategies use today\'s assumptions at every past date, which is hindsight; source = "history" avoids it.'
+        )
+    if window and study.backtest.estimation_months != study.history.estimation_months:
+        warnings += _too_few(window, setting.past[setting.universe.names].shape[1])
+    return [f"backtest: {note}" for note in warnings]
 
 
 def _too_few(observations: int, series: int) -> list[str]:
@@ -91,36 +112,31 @@ def _sample_warnings(returns: pd.DataFrame) -> list[str]:
     return warnings
 
 
-def _inputs(study: Study, setting: Setting, today: Situation, series: pd.DataFrame) -> dict[str, Any]:
-    moments, year = today.moments, today.periods_per_year
-    deviations = np.sqrt(np.diag(moments.covariance))
+def _estimation(today: Situation) -> dict[str, Any]:
+    moments = today.moments
+    year, deviations = moments.periods_per_year, np.sqrt(np.diag(moments.covariance))
     scale = np.where(deviations > 1e-12, deviations, np.nan)
-    holdings = today.holdings if today.holdings is not None else today.by_asset({}) * np.nan
+    figures = {
+        "source": today.source,
+        "moments": pd.DataFrame({"mean": moments.mean * year, "volatility": deviations * year**0.5}),
+        "correlation": moments.covariance / np.outer(scale, scale),
+    }
+    if today.source == "history":
+        figures |= {"first": today.past.index[0], "last": today.past.index[-1], "periods": len(today.past)}
+    return figures
+
+
+def _holdings(study: Study, setting: Setting) -> dict[str, Any]:
+    holdings = pd.Series(np.nan, list(study.assets)) if setting.holdings is None else setting.holdings
     limits = {"each asset": study.limits.each_asset} | {
         f"{what} {name}": bounds
         for what, named in (("asset", study.limits.assets), ("class", study.limits.classes))
         for name, bounds in named.items()
     }
-    return {
-        "history": {
-            "frequency": frequency_name(year),
-            "first": setting.past.index[0],
-            "last": setting.past.index[-1],
-            "periods": len(setting.past),
-            "series": series,
-        },
-        "estimation": {
-            "first": today.past.index[0],
-            "last": today.past.index[-1],
-            "periods": len(today.past),
-            "moments": pd.DataFrame({"mean": moments.mean * year, "volatility": deviations * year**0.5}),
-            "correlation": moments.covariance / np.outer(scale, scale),
-        },
-        "assets": {
-            "class": {name: asset.class_ for name, asset in study.assets.items()},
-            "holding": holdings,
-            "weight": holdings / setting.fund,
-            "cost": {name: asset.cost for name, asset in study.assets.items()},
-        },
-        "limits": pd.DataFrame(limits, ["least", "most"]).T,
+    assets = {
+        "class": {name: asset.class_ for name, asset in study.assets.items()},
+        "holding": holdings,
+        "weight": holdings / setting.fund,
+        "cost": {name: asset.cost for name, asset in study.assets.items()},
     }
+    return {"assets": assets, "limits": pd.DataFrame(limits, ["least", "most"]).T}

@@ -18,7 +18,9 @@ FORMAT = 1
 class Results(Mapping[str, Any]):
     """Nested tables of figures. A figure that has no meaning is None."""
 
-    def __init__(self, figures: Mapping[str, Any]) -> None:
+    def __init__(self, figures: Mapping[str, Any], files: Mapping[str, bytes] | None = None) -> None:
+        self.files = dict(files or {})
+        """What the study asked to export, by file name."""
         self._figures: dict[str, Any] = _plain(figures)
 
     def __getitem__(self, key: str) -> Any:

@@ -12,11 +12,14 @@ from almkit.errors import located
 from almkit.progress import Progress, silent
 from almkit.study.allocations import allocations, frontier, position
 from almkit.study.backtesting import backtest, backtest_scores
+from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
+from almkit.study.projecting import projection
 from almkit.study.results import FORMAT, Results
 from almkit.study.study import Study
+from almkit.tables.saving import as_bytes
 
-_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "arch")
+_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "arch", "statsmodels")
 
 
 def check_study(study: Study) -> Results:
@@ -30,20 +33,25 @@ def check_study(study: Study) -> Results:
 
 def run_study(study: Study, progress: Progress = silent) -> Results:
     started = time.perf_counter()
-    base, cases = _prepare_all(study)
-    warnings = list(base.warnings)
-    figures = position(base)
     # The matrices are small: idle BLAS threads would only spin.
     with threadpool_limits(1, "blas"):
-        figures["strategies"] = allocations(base, warnings, progress)
+        base, cases = _prepare_all(study)
+        warnings, figures, files = list(base.warnings), position(base), {}
+        decisions, figures["strategies"] = allocations(base, warnings, progress)
         if study.strategies:
             figures["frontier"] = frontier(base)
         if study.backtest:
             figures["backtest"] = backtest(base, warnings, progress)
+        if study.projection:
+            figures["projection"] = projection(base, decisions, warnings, progress)
+        if study.projection or study.scenarios:
+            figures["scenarios"] = market_model(base, warnings)
+        if study.scenarios and (export := study.scenarios.export):
+            files[export.name] = as_bytes(scenario_table(base.setting, export), export.name)
         if cases:
             figures["sensitivities"] = _sensitivities(study, cases, warnings, progress)
     run = _provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
-    return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs})
+    return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
 
 
 def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
@@ -68,7 +76,11 @@ def _sensitivities(
         progress("Sensitivities", len(found), len(cases))
         own = list(case.warnings)
         with located(f"sensitivities.{name}"):
-            figures = position(case) | {"strategies": allocations(case, own, silent)}
+            figures = position(case)
+            decisions, figures["strategies"] = allocations(case, own, silent)
+            if case.study.projection:
+                projected = projection(case, decisions, own, silent)["strategies"]
+                figures["horizon"] = {strategy: part["horizon"] for strategy, part in projected.items()}
             if case.study.backtest:
                 figures["backtest"] = backtest_scores(case, own, silent)[1]
         own = [note for note in own if note not in warnings]

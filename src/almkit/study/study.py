@@ -9,15 +9,18 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from almkit.errors import InputError, located, unknown
-from almkit.fund import Backtest, Funding, Scheme
+from almkit.fund import Backtest, Funding, Projection, Scheme
 from almkit.liabilities import GivenReturns, ThreeGroups
-from almkit.market import Asset, Currency, History
+from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
+from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
+from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
 from almkit.strategies import (
     BayesStein,
     BlackLitterman,
     Centre,
     Fixed,
+    GlidePath,
     Limits,
     MinVariance,
     Robust,
@@ -29,14 +32,20 @@ from almkit.tables.encoding import as_utf8
 from almkit.tables.source import Source
 
 
-def _own_strategy(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    return value if isinstance(value, Strategy) else handler(value)
+def _own_class(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """From Python, a user's own strategy or market model stands as it is."""
+    return value if isinstance(value, Strategy | MarketModel) else handler(value)
 
 
 AnyStrategy = Annotated[
-    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed,
+    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed | GlidePath,
     Field(discriminator="method"),
-    WrapValidator(_own_strategy),
+    WrapValidator(_own_class),
+]
+AnyModel = Annotated[
+    FromAssumptions | Bootstrap | Var | System | PathsFile | TreeFile,
+    Field(discriminator="model"),
+    WrapValidator(_own_class),
 ]
 AnyLiabilities = Annotated[GivenReturns | ThreeGroups, Field(discriminator="model")]
 
@@ -48,7 +57,10 @@ class Study(Spec):
     about_data: str = ""
     """Shown in the report: where the data come from, and which are made up."""
     seed: Annotated[int, Field(ge=0)] = 0
-    history: History
+    history: History | None = None
+    curves: dict[str, YieldCurve] = {}
+    assumptions: Assumptions | None = None
+    scenarios: AnyModel | None = None
     currencies: dict[str, Currency] = {}
     assets: dict[str, Asset] = {}
     scheme: Scheme = Scheme()
@@ -57,6 +69,7 @@ class Study(Spec):
     limits: Limits = Limits()
     strategies: dict[str, AnyStrategy] = {}
     backtest: Backtest | None = None
+    projection: Projection | None = None
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
     _file: Path | None = None
@@ -64,8 +77,18 @@ class Study(Spec):
 
     @model_validator(mode="after")
     def _sections_fit(self) -> Self:
-        if not self.strategies and not self.liabilities:
-            raise ValueError("there is nothing to do: add [strategies] or [liabilities]")
+        if not (self.strategies or self.liabilities or self.scenarios):
+            raise ValueError("there is nothing to do: add [strategies], [liabilities] or [scenarios]")
+        if self.strategies and not (self.history or self.assumptions or self.scenarios):
+            raise ValueError(
+                "[strategies] needs a view of markets: add [history], [assumptions] or [scenarios]"
+            )
+        if self.backtest and not self.history:
+            raise ValueError("[backtest] needs [history]")
+        if self.projection and not (self.strategies and (self.assumptions or self.scenarios)):
+            raise ValueError("[projection] needs [strategies], and [scenarios] or [assumptions]")
+        if self.history and self.scheme.date:
+            raise ValueError("scheme.date: today is the end of the history; set history.end instead")
         if self.strategies and not self.assets:
             raise ValueError("[strategies] needs [assets] to choose from")
         if self.backtest and not self.strategies:

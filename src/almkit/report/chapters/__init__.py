@@ -1,17 +1,27 @@
 """The report's chapters, in order. One that the results have nothing for is left out."""
 
 from almkit.report.blocks import Chapter
-from almkit.report.chapters import allocations, backtest, inputs, sensitivities, summary
+from almkit.report.chapters import (
+    allocations,
+    backtest,
+    inputs,
+    market_model,
+    projection,
+    sensitivities,
+    summary,
+)
 from almkit.study import Results
 
 _CHAPTERS = (
     ("scheme", summary.chapter),
     ("strategies", allocations.chapter),
     ("backtest", backtest.chapter),
+    ("projection", projection.chapter),
+    ("scenarios", market_model.chapter),
     ("sensitivities", sensitivities.chapter),
     ("inputs", inputs.chapter),
 )
 
 
 def chapters(results: Results) -> list[Chapter]:
-    return [chapter(results) for key, chapter in _CHAPTERS if results.get(key)]
+    return [found for key, chapter in _CHAPTERS if results.get(key) and (found := chapter(results)).blocks]

@@ -19,6 +19,22 @@ def chapter(results: Results) -> Chapter:
             f"{history['periods']} {history['frequency']} returns, {history['first']} to {history['last']}."
         )
         blocks.append(Table("History", table("inputs", "history", "series"), note=span))
+    if "curve_errors" in inputs:
+        note = "Root-mean-square error across maturities, in basis points."
+        blocks.append(
+            Table("Fit of the Nelson-Siegel curves", table("inputs", "curve_errors"), "number", note)
+        )
+    if assumed := inputs.get("assumptions"):
+        blocks.append(
+            Table(
+                "Assumptions, yearly and arithmetic", table("inputs", "assumptions", "table"), "fine_percent"
+            )
+        )
+        if assumed["repairs"]["used"]:
+            blocks.append(Table("Repaired correlations", table("inputs", "assumptions", "repairs"), "ratio"))
+        blocks.append(
+            Table("Assumed correlations", pd.DataFrame(assumed["correlation"]), "number", folded=True)
+        )
     if inputs["assets"]["cost"]:
         styles = {"Holding": money_style(results), "Weight": "percent", "Cost": "fine_percent"}
         blocks.append(Table(f"Assets{money_unit(results)}", table("inputs", "assets"), styles))
@@ -27,7 +43,9 @@ def chapter(results: Results) -> Chapter:
         styles = {"Value": money_style(results), "Share": "percent"}
         blocks.append(Table(f"Liabilities{money_unit(results)}", table("valuation", "groups"), styles))
     if sample := inputs.get("estimation"):
-        note = f"Arithmetic, from {sample['periods']} returns, {sample['first']} to {sample['last']}."
+        note = f"Arithmetic, from the {sample['source']}."
+        if "periods" in sample:
+            note = f"Arithmetic, from {sample['periods']} returns, {sample['first']} to {sample['last']}."
         blocks += [
             Table(
                 "Yearly means and volatilities",

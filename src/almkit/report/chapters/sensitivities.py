@@ -6,6 +6,7 @@ import pandas as pd
 
 from almkit.report.blocks import Block, Chapter, Table, Text
 from almkit.report.chapters.backtest import measures
+from almkit.report.chapters.projection import closing_table
 from almkit.report.chapters.summary import money_style
 from almkit.study import Results
 
@@ -39,6 +40,19 @@ def chapter(results: Results) -> Chapter:
     tested = {name: case["backtest"] for name, case in cases.items() if "backtest" in case}
     if "base" in tested:
         blocks += _rankings(tested)
+    closing = {
+        f"{strategy}: {name}": {"horizon": part}
+        for name, case in cases.items()
+        for strategy, part in _horizons(case).items()
+    }
+    if closing:
+        blocks.append(
+            closing_table(
+                results,
+                dict(sorted(closing.items(), key=lambda item: item[0].split(": ")[0])),
+                "The projection in each case",
+            )
+        )
     weights = {
         f"{strategy}: {name}": case["strategies"][strategy]["weights"]
         for strategy in {strategy: 0 for case in cases.values() for strategy in case["strategies"]}
@@ -54,6 +68,11 @@ def chapter(results: Results) -> Chapter:
         frame = pd.DataFrame({"Warning": [note for _, note in notes]}, [name for name, _ in notes])
         blocks.append(Table("Warnings in each case", frame, folded=True))
     return Chapter("Sensitivities", blocks)
+
+
+def _horizons(case: Any) -> dict[str, Any]:
+    strategies = case.get("projection", {}).get("strategies", {})
+    return case.get("horizon") or {name: found["horizon"] for name, found in strategies.items()}
 
 
 def _rankings(tested: dict[str, Any]) -> list[Table]:

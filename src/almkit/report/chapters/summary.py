@@ -10,7 +10,7 @@ from almkit.study import Results
 
 
 def chapter(results: Results) -> Chapter:
-    blocks: list[Block] = [position(results)]
+    blocks: list[Block] = [position(results)] if results["strategies"] or "valuation" in results else []
     if results["strategies"]:
         blocks += [Text(sentence) for sentence in findings(results)]
         classes = pd.DataFrame({name: found["classes"] for name, found in results["strategies"].items()})
@@ -63,6 +63,12 @@ def comparison(results: Results) -> Table:
         if "lowest_funding_ratio" in summary.index:
             columns["Backtest lowest funding ratio"] = summary.loc["lowest_funding_ratio"]
         note += " Backtest figures come from periods that each decision had not seen."
+    if projection := results.get("projection"):
+        closing, years = horizon(projection["strategies"], "estimate"), projection["years"]
+        columns[f"Chance on target in {years} years"] = closing["on_target"]
+        if "valuation" in results:
+            columns[f"Funding ratio in {years} years, 1 in 20 below"] = closing["lowest_5%"]
+        note += " Projected figures have sampling errors, given in their chapter."
     frame = pd.DataFrame(columns)
     frame["Today's mix"] = [
         "fall-back" if found["status"] == "fallback" else "as asked"
@@ -87,7 +93,28 @@ def findings(results: Results) -> list[str]:
         )
     if "differences" in results.get("backtest", {}):
         sentences += _backtest_finding(results["backtest"])
+    if "projection" in results:
+        sentences.append(_projection_finding(results))
     return sentences
+
+
+def horizon(strategies: dict[str, Any], part: str) -> pd.DataFrame:
+    """The projection's closing estimates or errors, a row a strategy."""
+    return pd.DataFrame({name: found["horizon"][part] for name, found in strategies.items()}).T
+
+
+def _projection_finding(results: Results) -> str:
+    projection = results["projection"]
+    closing = horizon(projection["strategies"], "estimate")
+    chance, loss = closing["on_target"], closing["expected_shortfall"]
+    goal = "funded" if "valuation" in results else "of today's size"
+    text = f"In {projection['years']} years, the chance of being at least {projection['target']:.0%} {goal} "
+    if len(chance) == 1:
+        return f"{text}is {chance.iloc[0]:.0%}."
+    text += (
+        f"runs from {chance.min():.0%} under {chance.idxmin()} to {chance.max():.0%} under {chance.idxmax()}."
+    )
+    return f"{text} When things go badly, {loss.idxmin()} ends best and {loss.idxmax()} worst."
 
 
 def _backtest_finding(backtest: dict[str, Any]) -> list[str]:

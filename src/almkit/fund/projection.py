@@ -1,0 +1,144 @@
+"""The `[projection]` section: every strategy rolled along the same unseen paths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from almkit.arrays import Array
+from almkit.errors import located
+from almkit.fund.ledger import Follower, Ledger, World, funding_ratio, roll, share
+from almkit.fund.setting import Setting
+from almkit.market.history import periods_in
+from almkit.measures.digest import Batches, Digest
+from almkit.progress import Progress, silent
+from almkit.scenarios.source import Block, blocks
+from almkit.schema import FundingRatio, Probability, Spec
+from almkit.strategies import Decision
+
+QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_EXACT_PATHS = 20_000
+
+
+class Projection(Spec):
+    """The fund's future under each strategy, on paths that none of them was fitted to."""
+
+    years: Annotated[int, Field(gt=0, le=150)] = 10
+    paths: Annotated[int, Field(ge=20)] | None = None
+    """By default 5,000, or all that a scenario file offers."""
+    rebalance_months: Annotated[int, Field(ge=0)] | None = None
+    """The time between trades back to the mix: every period by default, and 0 for never."""
+    target: FundingRatio = 1.0
+    """The funding ratio whose chance is reported; without liabilities, a multiple of today's fund."""
+    confidence: Probability = 0.95
+    """For the value at risk and expected shortfall of the deficit."""
+
+    def count(self, setting: Setting) -> int:
+        return self.paths or setting.scenarios.available(unseen=True) or 5000
+
+    def rebalance(self, periods_per_year: int) -> int:
+        with located("projection.rebalance_months"):
+            return 1 if self.rebalance_months is None else periods_in(self.rebalance_months, periods_per_year)
+
+    def world(self, setting: Setting, block: Block) -> World:
+        steps = self.years * setting.scenarios.today.periods_per_year
+        with located("projection"):
+            return setting.world(setting.scenarios.block(steps, block, unseen=True))
+
+    def check(self, setting: Setting) -> None:
+        world = self.world(setting, Block(self.count(setting) - 2, 2, setting.stream))
+        self.rebalance(world.periods_per_year)
+        setting.funding.sponsor(world)
+
+    def run(
+        self, setting: Setting, decisions: Mapping[str, Decision], progress: Progress = silent
+    ) -> dict[str, "Tally"]:
+        count = self.count(setting)
+        tallies = {name: Tally() for name in decisions}
+        for block in blocks(count, setting.stream.child("projection")):
+            for name, summary in self.block(setting, decisions, block).items():
+                tallies[name].add(summary)
+            progress("Projection", block.first + block.count, count)
+        return tallies
+
+    def block(
+        self, setting: Setting, decisions: Mapping[str, Decision], block: Block
+    ) -> dict[str, "Summary"]:
+        """One block of paths, which depends on no other."""
+        world, summaries = self.world(setting, block), {}
+        for name, decision in decisions.items():
+            opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
+            follower = Follower(decision, self.rebalance(world.periods_per_year))
+            with located(f"strategies.{name}, in the projection"):
+                ledger = roll(world, opening.to_numpy(), follower, setting.funding.sponsor(world))
+            summaries[name] = self._summary(setting, world, ledger)
+        return summaries
+
+    def _summary(self, setting: Setting, world: World, ledger: Ledger) -> "Summary":
+        year, owed = world.periods_per_year, world.owed
+
+        def by_year(flows: Array) -> Array:
+            return flows.reshape(self.years, year, -1).sum(axis=1)
+
+        contributions, ratio = by_year(ledger.contributions), funding_ratio(ledger.assets, owed.value)
+        samples = {
+            "assets": ledger.assets[::year],
+            "deficit": (owed.value - ledger.assets)[::year],
+            "contributions": contributions,
+        }
+        if setting.has_liabilities:
+            samples["funding_ratio"] = ratio[::year]
+        if owed.flows is not None and owed.flows.payroll[0].any():
+            samples["contribution_rate"] = (
+                share(contributions, by_year(owed.flows.payroll)) + setting.funding.expenses
+            )
+        on_target = ratio >= self.target * (1 - 1e-12)
+        dry = np.vstack([np.zeros_like(ratio[:1]), ledger.unpaid]) > 1e-9 * setting.fund
+        means = {f"mean {key}": values.mean(axis=1) for key, values in samples.items()} | {
+            "on_target": on_target[::year].mean(axis=1),
+            "reached_target": np.maximum.accumulate(on_target)[::year].mean(axis=1),
+            "dry": np.maximum.accumulate(dry)[::year].mean(axis=1),
+            "mix": ledger.mixes[::year],
+            "total_contributions": contributions.sum(axis=0).mean(),
+            "total_unpaid": ledger.unpaid.sum(axis=0).mean(),
+            "total_costs": ledger.costs.sum(axis=0).mean(),
+        }
+        digests = {key: Digest.of(values) for key, values in samples.items()}
+        own = tail_estimates(digests, self.confidence)
+        if self.count(setting) > _EXACT_PATHS:
+            digests = {key: digest.compressed(200) for key, digest in digests.items()}
+        return Summary(ratio.shape[1], means | own, digests)
+
+
+def tail_estimates(digests: Mapping[str, Digest], confidence: float) -> dict[str, Array]:
+    """The figures that are not means, and so cannot be averaged over blocks."""
+    return {f"quantiles {key}": digest.quantiles(QUANTILES) for key, digest in digests.items()} | {
+        "value_at_risk": digests["deficit"].quantiles(np.array([confidence]))[:, 0],
+        "expected_shortfall": digests["deficit"].upper_tail_mean(confidence),
+    }
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What is kept of one strategy on one block."""
+
+    paths: int
+    estimates: dict[str, Array]
+    digests: dict[str, Digest]
+
+
+@dataclass
+class Tally:
+    """Blocks' summaries, added in order. The spread of their estimates gives the sampling errors."""
+
+    estimates: dict[str, Batches] = field(default_factory=dict)
+    digests: dict[str, Digest] = field(default_factory=dict)
+
+    def add(self, summary: Summary) -> None:
+        for key, estimate in summary.estimates.items():
+            self.estimates.setdefault(key, Batches()).add(estimate, summary.paths)
+        for key, digest in summary.digests.items():
+            merged = self.digests[key].merged(digest) if key in self.digests else digest
+            self.digests[key] = merged.compressed(4000) if merged.values.shape[1] > _EXACT_PATHS else merged

@@ -1,0 +1,183 @@
+"""The `[assumptions]` section: a table of means, volatilities and correlations."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from almkit.errors import InputError, listing, located, unknown
+from almkit.market.correlations import from_pairs, nearest_correlation, require_valid
+from almkit.market.moments import Moments
+from almkit.market.paths import Kind
+from almkit.schema import ByName, Fraction, Number, Rate, Spec
+from almkit.tables import FileSpec, Table, read_table
+
+Distribution = Literal["normal", "lognormal", "t"]
+Pairs = list[tuple[str, str, Number]]
+
+
+class AssumedYield(Spec):
+    """A yield that moves from its start toward its mean. Its volatility is that of a year's change."""
+
+    start: Rate | None = None
+    """By default its mean."""
+    reversion: Fraction = 0.0
+    """The share of the gap to the mean that closes each year."""
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """Yearly arithmetic assumptions, checked and complete."""
+
+    options: "Assumptions"
+    mean: pd.Series
+    volatility: pd.Series
+    correlation: pd.DataFrame
+    kinds: dict[str, Kind]
+    repairs: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def start(self, name: str) -> float:
+        given = self.options.yields[name].start
+        return self.mean[name] if given is None else given
+
+    @property
+    def moments(self) -> Moments:
+        """Of the first year's changes."""
+        mean = self.mean.copy()
+        for name, options in self.options.yields.items():
+            mean[name] = options.reversion * (self.mean[name] - self.start(name))
+        covariance = self.correlation * np.outer(self.volatility, self.volatility)
+        return Moments(mean, covariance, 1, self.options.sample_years)
+
+
+class Assumptions(FileSpec):
+    """Yearly figures, inline or from a table with the columns name, mean and volatility.
+
+    In a table, a further column for each name holds the correlations; one triangle is enough.
+    """
+
+    mean: ByName = {}
+    volatility: ByName = {}
+    correlation: Pairs | FileSpec = []
+    """Entries such as ["stocks", "bonds", 0.35], or a table of their own."""
+    unit: Literal["decimal", "percent"] = "decimal"
+    """Of the means and volatilities in the file."""
+    average: Literal["arithmetic", "geometric"] = "arithmetic"
+    distribution: Distribution = "lognormal"
+    degrees_of_freedom: Annotated[Number, Field(gt=2)] = 5.0
+    repair: bool = False
+    """Replace correlations that cannot all hold by the nearest that can."""
+    yields: dict[str, AssumedYield] = {}
+    """The series that are yields. Others are returns."""
+    levels: list[str] = []
+    """The series that are indices, such as prices; their mean is their growth."""
+    sample_years: Annotated[int, Field(ge=3)] | None = None
+    """How many years of data the figures are worth, for strategies that weigh estimation error."""
+
+    @model_validator(mode="after")
+    def _has_figures(self) -> Self:
+        if self.file is None and not self.mean:
+            raise ValueError("give `mean` and `volatility`, or a `file`")
+        if self.file is None and self.unit != "decimal":
+            raise ValueError("figures in the study are decimals; `unit` is for a file")
+        return self
+
+    def load(self) -> Assumed:
+        mean, volatility, warnings = dict(self.mean), dict(self.volatility), []
+        pairs: list[tuple[str, str, float]] = []
+        if self.file is not None:
+            table = read_table(self, ("name", "mean", "volatility"))
+            mean, volatility = (
+                self._column(table, "mean") | mean,
+                self._column(table, "volatility") | volatility,
+            )
+            pairs, warnings = _pairs_in(table), [f"{table.name}: {note}" for note in table.warnings]
+        if isinstance(self.correlation, FileSpec):
+            if self.correlation.file is None:
+                raise InputError("correlation: give a `file`")
+            table = read_table(self.correlation, list(mean))
+            pairs, warnings = (
+                _pairs_in(table),
+                warnings + [f"{table.name}: {note}" for note in table.warnings],
+            )
+        else:
+            stated = {frozenset(pair[:2]) for pair in self.correlation}
+            pairs = [pair for pair in pairs if frozenset(pair[:2]) not in stated] + self.correlation
+        self._check(mean, volatility)
+        means, deviations = pd.Series(mean), pd.Series(volatility)[list(mean)]
+        kinds: dict[str, Kind] = {
+            name: "yield" if name in self.yields else "level" if name in self.levels else "return"
+            for name in mean
+        }
+        if self.average == "geometric":
+            # Exact for a log-normal return: (1 + mean)² solves x² = (1 + g)²·(x + σ²).
+            growth = (1 + means) ** 2
+            arithmetic = np.sqrt((growth + np.sqrt(growth**2 + 4 * growth * deviations**2)) / 2) - 1
+            means = means.where(means.index.isin(self.yields), arithmetic)
+        with located("correlation"):
+            correlation, repairs = self._correlation(from_pairs(list(mean), pairs), deviations, warnings)
+        return Assumed(self, means, deviations, correlation, kinds, repairs, tuple(warnings))
+
+    def _column(self, table: Table, column: str) -> dict[str, float]:
+        found, names = table.attempt_numbers(column), _names(table)
+        marked = table.checked(column, found)
+        if len(set(names)) < len(names):
+            raise InputError(f"{table.name}: a name appears twice")
+        values = table.numbers(column) / (100 if self.unit == "percent" and not marked else 1)
+        return dict(zip(names, values, strict=True))
+
+    def _check(self, mean: dict[str, float], volatility: dict[str, float]) -> None:
+        for key, names in (("volatility", volatility), ("yields", self.yields), ("levels", self.levels)):
+            for name in names:
+                if name not in mean:
+                    raise InputError(f"{key}: {unknown('series', name, mean)}")
+        if lacking := [name for name in mean if name not in volatility]:
+            raise InputError(f"volatility: none is given for {listing(lacking)}")
+        for name in mean:
+            if abs(mean[name]) > 0.5 or not 0 <= volatility[name] <= 1.5:
+                raise InputError(
+                    f"{name} has a mean of {mean[name]:g} and a volatility of {volatility[name]:g}. These are "
+                    'decimals, and a volatility is not negative; for a file in percent, set unit = "percent"'
+                )
+
+    def _correlation(
+        self, given: pd.DataFrame, deviations: pd.Series, warnings: list[str]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        names = given.index
+        upper = [(one, other) for k, one in enumerate(names) for other in names[k + 1 :]]
+        blank = [
+            f"{a} and {b}" for a, b in upper if np.isnan(given.at[a, b]) and deviations[a] * deviations[b]
+        ]
+        if blank:
+            warnings.append(
+                f"assumptions: correlations that are not given were taken as zero: {listing(blank, 5)}."
+            )
+        given = used = given.fillna(0.0)
+        if self.repair and np.linalg.eigvalsh(given)[0] < -1e-10:
+            used = pd.DataFrame(nearest_correlation(given.to_numpy()), names, names)
+            largest = (used - given).abs().max(axis=None)
+            warnings.append(
+                f"assumptions: the correlations were not valid, and were repaired by up to {largest:.3f}."
+            )
+        require_valid(used, ", or set repair = true")
+        changes = {f"{a} and {b}": (given.at[a, b], used.at[a, b]) for a, b in upper}
+        repairs = pd.DataFrame(changes, ["given", "used"]).T
+        return used, repairs[(repairs["given"] - repairs["used"]).abs() > 1e-9]
+
+
+def _names(table: Table) -> list[str]:
+    return table.texts("name" if "name" in table else 0)
+
+
+def _pairs_in(table: Table) -> list[tuple[str, str, float]]:
+    names = _names(table)
+    return [
+        (one, other, value)
+        for other in names
+        if other in table
+        for one, value in zip(names, table.numbers(other, blank=np.nan), strict=True)
+        if not np.isnan(value)
+    ]

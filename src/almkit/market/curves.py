@@ -1,0 +1,73 @@
+"""Yield curves. A curve's zero rates are a weighted sum of a few series, on any date and path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from almkit.arrays import Array
+
+FACTORS = ("level", "slope", "curvature")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Nelson-Siegel factors with a `decay`, or else yields at `maturities`, joined by straight lines."""
+
+    nodes: tuple[str | float, ...]
+    """Series' names, or constant rates."""
+    maturities: tuple[float, ...] = ()
+    decay: float | None = None
+    floor: tuple[tuple[float, float], ...] = ()
+    """Points (maturity, rate) of a line that rates stay above."""
+    cap: tuple[tuple[float, float], ...] = ()
+
+    def loadings(self, times: ArrayLike) -> Array:
+        """(times, nodes). Beyond the first and last maturity an interpolated curve is flat."""
+        times = np.asarray(times, float)
+        if self.decay is not None:
+            return nelson_siegel_loadings(times, self.decay)
+        return np.stack([np.interp(times, self.maturities, hat) for hat in np.eye(len(self.nodes))], axis=-1)
+
+    def bounded(self, rates: Array, times: Array) -> Array:
+        """Continuous rates, (rows, times, paths), held within the floor and the cap."""
+        for points, limit in ((self.floor, np.maximum), (self.cap, np.minimum)):
+            if points:
+                rates = limit(
+                    rates, np.log1p(np.interp(times, np.array(points)[:, 0], np.array(points)[:, 1]))[:, None]
+                )
+        return rates
+
+
+def nelson_siegel_loadings(maturities: Array, decay: float) -> Array:
+    """1, (1 − e⁻ˣ)/x and (1 − e⁻ˣ)/x − e⁻ˣ, for x = decay·maturity (Diebold and Li 2006)."""
+    x = decay * maturities
+    return np.stack([np.ones_like(x), exprel(-x), exprel(-x) - np.exp(-x)], axis=-1)
+
+
+def fit_nelson_siegel(rates: Array, maturities: Array, decay: float) -> tuple[Array, Array]:
+    """Each date's factors and root-mean-square error, from (dates, maturities). NaN with under 3 rates."""
+    loadings = nelson_siegel_loadings(maturities, decay)
+    factors = np.full((len(rates), 3), np.nan)
+    patterns, which = np.unique(np.isfinite(rates), axis=0, return_inverse=True)
+    for number, known in enumerate(patterns):
+        if known.sum() >= 3:
+            rows = which.ravel() == number
+            factors[rows] = np.linalg.lstsq(loadings[known], rates[rows][:, known].T)[0].T
+    squares = np.nan_to_num(rates - factors @ loadings.T) ** 2
+    return factors, np.sqrt(squares.sum(axis=1) / np.maximum(np.isfinite(rates).sum(axis=1), 1))
+
+
+def zero_from_par(par: Array, maturities: Array, coupons: int) -> Array:
+    """One date's continuous zero rates, from par yields quoted with so many coupons a year."""
+    known = np.isfinite(par)
+    if not known.any():
+        return par
+    times = np.arange(1, np.ceil(maturities.max() * coupons) + 1) / coupons
+    prices, annuity = [], 0.0
+    for coupon in np.interp(times, maturities[known], par[known]) / coupons:
+        prices.append((1 - coupon * annuity) / (1 + coupon))
+        annuity += prices[-1]
+    zero = np.interp(maturities, times, -np.log(np.maximum(prices, 1e-12)) / times)
+    return np.where(known, np.where(maturities < times[0], coupons * np.log1p(par / coupons), zero), np.nan)

@@ -1,0 +1,21 @@
+"""Market models, and the paths and trees drawn from them."""
+
+from almkit.scenarios.assumed import FromAssumptions
+from almkit.scenarios.bootstrap import Bootstrap
+from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.files import PathsFile, TreeFile
+from almkit.scenarios.system import System
+from almkit.scenarios.tree import Tree
+from almkit.scenarios.var import Var
+
+__all__ = [
+    "Bootstrap",
+    "Dynamics",
+    "FromAssumptions",
+    "PathsFile",
+    "SimulatedModel",
+    "System",
+    "Tree",
+    "TreeFile",
+    "Var",
+]

@@ -1,0 +1,83 @@
+"""Scenarios from the table of assumptions."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import InputError
+from almkit.market.correlations import nearest_correlation
+from almkit.market.frequency import PER_YEAR, Frequency
+from almkit.market.market import Market
+from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.walk import Walk
+
+
+class FromAssumptions(SimulatedModel):
+    """Independent periods whose yearly means, volatilities and correlations are those assumed."""
+
+    model: Literal["assumptions"] = "assumptions"
+    frequency: Frequency = "yearly"
+
+    def dynamics(self, market: Market) -> Dynamics:
+        assumed = market.assumed
+        if assumed is None:
+            raise InputError("this model needs [assumptions]")
+        options, per_year = assumed.options, PER_YEAR[self.frequency]
+        grows = np.array([kind != "yield" for kind in assumed.kinds.values()])
+        growth = np.where(grows, 1 + assumed.mean, 1)
+        relative = assumed.moments.covariance.to_numpy() / np.outer(growth, growth)
+        both = np.outer(grows, grows)
+        kept = np.array(
+            [1 - options.yields[n].reversion if n in options.yields else 1 for n in assumed.kinds]
+        )
+        persistence = kept ** (1 / per_year)
+        # How much of each period's shock, or pair of shocks, is left at the year's end.
+        lasting = sum(np.outer(persistence, persistence) ** period for period in range(per_year))
+        if relative[both].min(initial=0) <= -1:
+            raise InputError("the assumptions are too volatile for their negative correlations")
+        logs = np.where(both, np.log1p(np.where(both, relative, 0)), relative) / lasting
+        if options.distribution == "lognormal":
+            covariance, drift = logs, np.log(growth) / per_year - np.diag(logs) / 2
+        else:
+            each = growth ** (1 / per_year)
+            covariance, drift = np.where(both, np.expm1(logs), logs) * np.outer(each, each), each - 1
+        covariance, warnings = _attainable(covariance)
+        start = [
+            assumed.start(name) if kind == "yield" else float(kind == "level")
+            for name, kind in assumed.kinds.items()
+        ]
+        walk = Walk(
+            kinds=assumed.kinds,
+            periods_per_year=per_year,
+            start=np.array(start),
+            shocks=Shocks(covariance, options.degrees_of_freedom if options.distribution == "t" else None),
+            drift=np.where(grows, drift, (1 - persistence) * assumed.mean),
+            persistence=persistence,
+            logarithmic=options.distribution == "lognormal",
+            warnings=warnings,
+        )
+        latest = None if market.history is None else walk.state_at(market.history)
+        if latest is None:
+            return walk
+        stated = pd.Index(assumed.kinds).isin(
+            [n for n, given in options.yields.items() if given.start is not None]
+        )
+        return replace(walk, start=np.where(stated, walk.start, latest))
+
+
+def _attainable(covariance: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Extreme correlations of returns may have no counterpart in their logarithms."""
+    sizes = np.sqrt(np.diag(covariance))
+    scale = np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
+    correlation = covariance / scale + np.diag(sizes == 0)
+    if np.linalg.eigvalsh(correlation)[0] >= -1e-12:
+        return covariance, ()
+    nearest = nearest_correlation(correlation)
+    change = np.abs(nearest - correlation).max()
+    warning = (
+        f"this distribution cannot quite have the assumed correlations; they moved by up to {change:.3f}."
+    )
+    return nearest * np.outer(sizes, sizes), (warning,) * bool(change >= 5e-4)

@@ -1,0 +1,56 @@
+"""Scenarios made of pieces of history."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.errors import EstimationError
+from almkit.market.history import periods_in
+from almkit.market.market import Market
+from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.walk import Walk
+from almkit.schema import Count
+
+
+@dataclass(frozen=True)
+class _Rows(Shocks):
+    """History's departures from its means, in circular blocks."""
+
+    departures: Array = field(default_factory=lambda: np.empty(0))
+    block: int = 1
+
+    def draw(self, random: np.random.Generator, count: int) -> Iterator[Array]:
+        periods = self.departures.shape[1]
+        while True:
+            starts = random.integers(periods, size=count)
+            for offset in range(self.block):
+                yield self.departures[:, (starts + offset) % periods]
+
+
+class Bootstrap(SimulatedModel):
+    """Whole rows of history: returns as they were, and the changes of yields and levels."""
+
+    model: Literal["bootstrap"] = "bootstrap"
+    block_months: Count | None = None
+    """Draw runs of this length, which keeps trends and calm or stormy spells. By default single rows."""
+
+    def dynamics(self, market: Market) -> Dynamics:
+        history = market.require_history()
+        rows = np.hstack([history.increments(name) for name in history.series]).T
+        block = periods_in(self.block_months, history.periods_per_year) if self.block_months else 1
+        if 2 * block > history.steps:
+            raise EstimationError(f"{history.steps} periods of history are too few for blocks of {block}")
+        drift = rows.mean(axis=1)
+        return Walk(
+            kinds=history.kinds,
+            periods_per_year=history.periods_per_year,
+            start=np.array([values[-1, 0] for values in history.series.values()]),
+            shocks=_Rows(np.atleast_2d(np.cov(rows, ddof=0)), None, rows - drift[:, None], block),
+            drift=drift,
+            persistence=np.ones(len(rows)),
+            logarithmic=True,
+        )

@@ -1,0 +1,113 @@
+"""Whether a market model deserves trust, judged against history."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import EstimationError
+from almkit.market import Paths
+from almkit.market.history import periods_in
+from almkit.market.market import Market
+from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.source import MarketModel, Scenarios, Stream
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_PATHS = 2000
+
+
+def _course(paths: Paths, name: str) -> Array:
+    """A yield itself; anything else as an index that starts at 1."""
+    if paths.kinds[name] == "yield":
+        return paths.series[name]
+    return np.exp(np.vstack([np.zeros(paths.count), paths.increments(name).cumsum(axis=0)]))
+
+
+def comparable(market: Market, scenarios: Scenarios) -> tuple[Paths | None, list[str]]:
+    """History at the model's frequency, and the series that both have."""
+    today, history = scenarios.today, market.history
+    if history is None or history.periods_per_year < today.periods_per_year:
+        return None, []
+    history = history.coarsened(today.periods_per_year)
+    shared = [name for name, kind in today.kinds.items() if history.kinds.get(name) == kind]
+    return (history, shared) if shared and history.steps > 3 else (None, [])
+
+
+def calm_path(market: Market, scenarios: Scenarios) -> dict[str, pd.DataFrame]:
+    """By series, the model run without shocks from the start of history, beside what happened."""
+    history, names = comparable(market, scenarios)
+    if history is None or not isinstance(scenarios, Simulation):
+        return {}
+    for row in range(1, history.steps):
+        state = scenarios.dynamics.state_at(history.rows(0, row))
+        if state is not None:
+            actual, dates = history.rows(row), history.closing_dates()[row:]
+            calm = scenarios.restarted(state, dates[0]).calm(actual.steps)
+            return {
+                name: pd.DataFrame(
+                    {"history": _course(actual, name)[:, 0], "model": _course(calm, name)[:, 0]}, dates
+                )
+                for name in names
+            }
+    return {}
+
+
+def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: Stream) -> dict[str, Any]:
+    """The model fitted without the latest history, and its quantiles against that history."""
+    history, names = comparable(market, scenarios)
+    if history is None or not isinstance(scenarios, Simulation):
+        return {}
+    year, whole = history.periods_per_year, market.require_history()
+    steps = (
+        periods_in(model.holdout_months, year) if model.holdout_months else min(history.steps // 5, 10 * year)
+    )
+    if not 0 < steps < history.steps - 2:
+        raise EstimationError("the history is too short to hold some back")
+    earlier = model.fit(market.between(0, whole.steps - steps * whole.periods_per_year // year))
+    assert isinstance(earlier, Simulation)
+    state = earlier.dynamics.state_at(history.rows(0, history.steps - steps))
+    if state is not None:
+        earlier = earlier.restarted(state, earlier.date)
+    drawn, actual = earlier.paths(steps, _PATHS, stream), history.rows(history.steps - steps)
+    fans, coverage = {}, {}
+    for name in names:
+        fan = pd.DataFrame(
+            np.quantile(_course(drawn, name), QUANTILES, axis=1).T, actual.closing_dates(), QUANTILES
+        )
+        seen = _course(actual, name)[:, 0]
+        coverage[name] = {
+            label: ((fan[low] <= seen) & (seen <= fan[high]))[1:].mean()
+            for label, low, high in (("middle_half", 0.25, 0.75), ("middle_90", 0.05, 0.95))
+        }
+        fans[name] = fan.assign(history=seen)
+    return {"fans": fans, "coverage": pd.DataFrame(coverage).T}
+
+
+def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stream) -> dict[str, Any]:
+    """By series, the one-period changes in the scenarios and, where there is any, in history."""
+    history, shared = comparable(market, scenarios)
+    drawn = scenarios.paths(steps, min(scenarios.available(False) or _PATHS, _PATHS), stream)
+    summary: dict[str, dict[str, float]] = {}
+    histograms = {}
+    for name in drawn.series:
+        samples = {"model": drawn.changes(name).ravel()}
+        if history is not None and name in shared:
+            samples["history"] = history.changes(name).ravel()
+        low, high = np.quantile(
+            np.concatenate([np.quantile(s, [0.002, 0.998]) for s in samples.values()]), [0, 1]
+        )
+        edges = np.linspace(low - 1e-9, high + 1e-9, 32)
+        shares = {source: np.histogram(s.clip(low, high), edges)[0] / len(s) for source, s in samples.items()}
+        histograms[name] = pd.DataFrame(shares, [f"{centre:.7g}" for centre in (edges[1:] + edges[:-1]) / 2])
+        histograms[name] = histograms[name].groupby(level=0, sort=False).sum()
+        summary |= {f"{name}: {source}": _shape(sample) for source, sample in samples.items()}
+    return {"summary": pd.DataFrame(summary).T, "histograms": histograms, "paths": drawn.count}
+
+
+def _shape(sample: Array) -> dict[str, float]:
+    spread = sample.std()
+    scores = (sample - sample.mean()) / (spread if spread > 1e-12 else np.nan)
+    low, high = np.quantile(sample, [0.01, 0.99])
+    moments = {"skewness": (scores**3).mean(), "excess_kurtosis": (scores**4).mean() - 3}
+    return {"mean": sample.mean(), "volatility": spread, "lowest_1%": low, "highest_1%": high} | moments

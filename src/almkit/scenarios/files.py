@@ -1,0 +1,207 @@
+"""A vendor's paths or tree, and the same two forms for writing."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.market import Paths
+from almkit.market.market import Market
+from almkit.market.paths import Kind, calendar
+from almkit.scenarios.source import MarketModel, Scenarios
+from almkit.scenarios.stored import StoredPaths, StoredTree
+from almkit.scenarios.tree import Nodes, Tree, layers_of
+from almkit.schema import Number
+from almkit.tables import FileSpec, Table, read_table
+from almkit.tables.cells import folded
+
+_CLOCKS = {"month": 12, "quarter": 4, "year": 1}
+_STRUCTURE = {"path", "node", "parent", "probability", *_CLOCKS}
+
+
+class _ScenarioFile(MarketModel, FileSpec):
+    kinds: dict[str, Kind] = {}
+    """The series that are not returns. Their values today stand in rows for time 0, or for node 0."""
+    unit: Literal["decimal", "percent"] | None = None
+    """Of returns and yields; needed unless they are decimals."""
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.file is None:
+            raise ValueError("give a `file`")
+        return self
+
+    def _series(
+        self, table: Table, today: np.ndarray, market: Market
+    ) -> tuple[dict[str, Array], dict[str, Kind]]:
+        """Each column of values, a row of the table each, as decimals."""
+        factors = {node for curve in market.curves.values() for node in curve.nodes}
+        names = [name for name in table.names if folded(name) not in _STRUCTURE]
+        for name in set(self.kinds) - set(names):
+            raise InputError(f"kinds: {unknown('column', name, names)}")
+        if not names:
+            raise InputError(f"{table.name}: it has no series")
+        kinds: dict[str, Kind] = {n: self.kinds.get(n, "yield" if n in factors else "return") for n in names}
+        return {name: self._column(table, name, kinds[name], today) for name in names}, kinds
+
+    def _column(self, table: Table, name: str, kind: Kind, today: np.ndarray) -> Array:
+        found = table.attempt_numbers(name)
+        percent = table.checked(name, found) or (self.unit == "percent" and kind != "level")
+        values = found.values / (100 if percent else 1)
+        if kind != "return" and not today.any():
+            raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
+        faults = {
+            "a number is missing": np.isnan(values) & ~(today & (kind == "return")),
+            "{} stands at time 0, where a return has no value. If it is a yield or a level, say so in `kinds`":
+                today & (kind == "return") & (np.nan_to_num(values) != 0),
+            '{} is too low to be a decimal. If in percent, set unit = "percent"': values <= -1 + (kind == "level"),
+        }  # fmt: skip
+        for problem, rows in faults.items():
+            if rows.any():
+                raise table.fault(name, int(rows.argmax()), problem)
+        if self.unit is None and kind != "level" and np.median(np.abs(values[~today])) > 0.5:
+            raise InputError(
+                f"{table.name}: '{name}' is too large for decimals. State its `unit`, or its kind in `kinds`"
+            )
+        return np.where(today & (kind == "return"), np.nan, values)
+
+
+def _clock(table: Table) -> tuple[Nodes | None, int]:
+    """Each row's step from today, if a column gives it, and the steps in a year."""
+    names = [name for name in _CLOCKS if name in table]
+    if len(names) > 1:
+        raise InputError(f"{table.name}: give time in one column, not in {' and '.join(names)}")
+    if not names:
+        return None, 1
+    steps = table.numbers(names[0])
+    if (wrong := (steps < 0) | (steps % 1 != 0) | (steps > 1900)).any():
+        raise table.fault(names[0], int(wrong.argmax()), "{} is not a whole number of steps from today")
+    return steps.astype(np.intp), _CLOCKS[names[0]]
+
+
+def _places(table: Table, column: str, owner: Nodes, steps: Nodes, rows: Nodes, first: int) -> Nodes:
+    """The table's row for each step and owner, which must appear exactly once."""
+    labels = np.array(table.texts(column))
+    length, owners = steps.max() - first + 1, owner.max() + 1
+    short = np.bincount(owner) != length
+    cells = (steps - first) * owners + owner
+    if not short.any():
+        short = np.bincount(owner, np.bincount(cells)[cells] != 1) > 0
+    if short.any() or steps.min() < first:
+        name = labels[rows[np.argmax(owner == short.argmax())]]
+        raise InputError(
+            f"{table.name}: {column} {name} needs one row for each step from {first} to {steps.max()}"
+        )
+    return rows[np.argsort(cells)].reshape(length, owners)
+
+
+class PathsFile(_ScenarioFile):
+    """A row a path and step, with the columns `path` and `year`, `quarter` or `month`, and a column a series."""
+
+    model: Literal["file"] = "file"
+    unseen: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """The share of the paths, from the end, that strategies never see and the projection runs on."""
+
+    def fit(self, market: Market) -> Scenarios:
+        table = read_table(self, ("path", *_CLOCKS))
+        steps, per_year = _clock(table)
+        if steps is None or not steps.any():
+            raise InputError(
+                f"{table.name}: a column `year`, `quarter` or `month` must count the steps from 1"
+            )
+        if "probability" in table:
+            raise InputError(f"{table.name}: paths are equally likely; for others, give a tree")
+        columns, kinds = self._series(table, steps == 0, market)
+        later, today, owner = np.flatnonzero(steps), np.flatnonzero(steps == 0), table.labels("path")[1]
+        places = _places(
+            table, "path", np.unique(owner[later], return_inverse=True)[1], steps[later], later, 1
+        )
+        series = {}
+        for name, values in columns.items():
+            if kinds[name] != "return" and np.ptp(values[today]):
+                raise InputError(f"{table.name}: every path must start from the same '{name}'")
+            series[name] = np.vstack(
+                [np.full(places.shape[1], values[today[0]] if len(today) else np.nan), values[places]]
+            )
+        paths = Paths(series, kinds, per_year, calendar(market.today, per_year, len(places)), market.curves)
+        warnings = tuple(f"{table.name}: {note}" for note in table.warnings)
+        return StoredPaths(stored=paths, reserved=int(self.unseen * paths.count), warnings=warnings)
+
+
+class TreeFile(_ScenarioFile):
+    """A row a node: its `node`, `parent` (0 is today), `probability` given the parent, and the year's series.
+
+    With a column `month`, `quarter` or `year`, a node has a row for each step that leads to it.
+    """
+
+    model: Literal["tree_file"] = "tree_file"
+
+    def fit(self, market: Market) -> Scenarios:
+        table = read_table(self, ("node", "parent", "probability"))
+        (steps, per_year), (labels, owner) = _clock(table), table.labels("node")
+        today = owner == (labels.index("0") if "0" in labels else -1)
+        columns, kinds = self._series(table, today, market)
+        later = np.flatnonzero(~today)
+        firsts = later[np.unique(owner[later], return_index=True)[1]] if steps is not None else later
+        if not len(firsts):
+            raise InputError(f"{table.name}: it has no nodes")
+        layers, members = layers_of(table, firsts)
+        segments, closing, row = [], np.array([today.argmax()]), 0
+        for layer, nodes in zip(layers, members, strict=True):
+            places = firsts[nodes][None]
+            if steps is not None:
+                place = np.full(len(labels), -1)
+                place[owner[places[0]]] = np.arange(len(nodes))
+                rows = np.flatnonzero(place[owner] >= 0)
+                places = _places(table, "node", place[owner[rows]], steps[rows], rows, row + 1)
+            whole = np.vstack([closing[layer.parent], places])
+            dates = calendar(market.today, per_year, row + len(places))
+            stretch = Paths({name: values[whole] for name, values in columns.items()}, kinds, per_year)
+            segments.append(
+                replace(stretch, dates=None if dates is None else dates[row:], curves=market.curves)
+            )
+            closing, row = places[-1], row + len(places)
+        warnings = tuple(f"{table.name}: {note}" for note in dict.fromkeys(table.warnings))
+        return StoredTree(stored=Tree(layers, segments), warnings=warnings)
+
+
+def _clock_name(paths: Paths) -> str:
+    return next(name for name, per_year in _CLOCKS.items() if per_year == paths.periods_per_year)
+
+
+def paths_frame(paths: Paths) -> pd.DataFrame:
+    """Paths in the form that `file` reads."""
+    first = int(set(paths.kinds.values()) == {"return"})
+    steps = np.arange(first, paths.steps + 1)
+    frame = {
+        "path": np.repeat(np.arange(1, paths.count + 1), len(steps)),
+        _clock_name(paths): np.tile(steps, paths.count),
+    }
+    return pd.DataFrame(frame | {name: values[first:].T.ravel() for name, values in paths.series.items()})
+
+
+def tree_frame(tree: Tree) -> pd.DataFrame:
+    """A tree in the form that `tree_file` reads."""
+    opening, parts, above, first = tree.segments[0], [], 0, 1
+    clock = _clock_name(opening)
+    if set(opening.kinds.values()) != {"return"}:
+        today = {n: v[0, :1] if opening.kinds[n] != "return" else np.nan for n, v in opening.series.items()}
+        parts.append(pd.DataFrame({"node": [0], "parent": 0, "probability": 1.0, clock: 0} | today))
+    for layer, segment, row in zip(tree.layers, tree.segments, tree.rows, strict=False):
+        nodes = {
+            "node": first + np.arange(segment.count),
+            "parent": above + layer.parent,
+            "probability": layer.probability,
+        }
+        frame = {name: np.repeat(values, segment.steps) for name, values in nodes.items()}
+        frame[clock] = np.tile(row + 1 + np.arange(segment.steps), segment.count)
+        parts.append(
+            pd.DataFrame(frame | {name: values[1:].T.ravel() for name, values in segment.series.items()})
+        )
+        above, first = first, first + segment.count
+    frame = pd.concat(parts, ignore_index=True)
+    return frame.drop(columns=clock) if clock == "year" and tree.rows[-1] == len(tree.layers) else frame

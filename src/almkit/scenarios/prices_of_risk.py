@@ -1,0 +1,86 @@
+"""Market prices of risk in the three-factor yield model of Dempster and others (2003), section 3.4.
+
+Under the pricing measure, with R the very short rate, L the long rate and Y the slope:
+
+    dR = k·(L + Y − R) dt + σ_R dW      dY = (μ_Y − λ_Y·Y) dt + σ_Y dW      dL = (μ_L − λ_L·L) dt + σ_L dW
+
+A price of risk is the factor's observed drift less that drift, over its volatility.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import expm
+
+from almkit.arrays import Array
+from almkit.errors import EstimationError, InputError, unknown
+from almkit.market import Paths
+from almkit.market.history import periods_in
+from almkit.market.rates import term_structure
+from almkit.schema import Count, Positive, Spec
+
+_FACTORS = ("very short rate", "slope", "long rate")
+_STEP = 1 / 12
+
+
+def pricing_drift(parameters: Array) -> tuple[Array, Array]:
+    """The drift as constant − reversion·(R, Y, L), from (k, μ_Y, λ_Y, μ_L, λ_L)."""
+    k, slope_mean, slope_reversion, long_mean, long_reversion = parameters
+    reversion = np.array([[k, -k, -k], [0, slope_reversion, 0], [0, 0, long_reversion]])
+    return np.array([0, slope_mean, long_mean]), reversion
+
+
+def model_rates(parameters: Array, covariance: Array, factors: Array, maturities: Array) -> Array:
+    """Zero rates. A bond's log price is −a − b·factors, with b′ = e₁ − K′b and a′ = b·μ − b′Σb/2."""
+    from scipy.integrate import cumulative_simpson
+
+    constant, reversion = pricing_drift(parameters)
+    advance = expm(np.block([[-reversion.T, np.eye(3, 1)], [np.zeros(4)]]) * _STEP)
+    times, states = np.arange(0, maturities.max() + 2 * _STEP, _STEP), [np.eye(4)[3]]
+    for _ in times[1:]:
+        states.append(advance @ states[-1])
+    b = np.array(states)[:, :3]
+    a = cumulative_simpson(b @ constant - ((b @ covariance) * b).sum(axis=1) / 2, dx=_STEP, initial=0)
+    return np.interp(maturities, times, a + b @ factors) / maturities
+
+
+class PricesOfRisk(Spec):
+    curve: str
+    short_maturity: Positive = 0.25
+    long_maturity: Positive = 20.0
+    window_months: Count = 12
+    """Drifts are averaged over this much of the past, and the model is fitted to the curve at its end."""
+
+    def estimate(self, history: Paths) -> dict[str, Any]:
+        from scipy.optimize import least_squares
+
+        if self.curve not in history.curves:
+            raise InputError(unknown("curve", self.curve, history.curves))
+        year, structure = history.periods_per_year, term_structure(self.curve, history)
+        window = periods_in(self.window_months, year)
+        if history.steps < window + 3:
+            raise EstimationError("the history is shorter than `window_months`")
+        very_short, short, long = structure.rates([1 / 12, self.short_maturity, self.long_maturity])[..., 0].T
+        factors = np.c_[very_short, short - long, long]
+        covariance = np.cov(np.diff(factors, axis=0).T) * year
+        if np.diag(covariance).min() < 1e-16:
+            raise EstimationError("the curve's short end, slope and long end must all move")
+        maturities = np.geomspace(0.25, self.long_maturity, 16)
+        observed = structure.rates(maturities, slice(window, window + 1)).ravel()
+        fit = least_squares(
+            lambda x: 1e4 * (model_rates(x, covariance, factors[window], maturities) - observed),
+            [1, 0, 0.5, 0.1 * long[window], 0.1],
+            bounds=([0.01, -0.1, 0.01, -0.1, 0.001], [12, 0.1, 5, 0.1, 2]),
+            x_scale=[1, 0.01, 1, 0.01, 1],
+        )
+        constant, reversion = pricing_drift(fit.x)
+        drifts = (factors[window:] - factors[:-window]) * year / window
+        prices = (drifts - constant + factors[window:] @ reversion.T) / np.sqrt(np.diag(covariance))
+        names = ("short reversion", "slope constant", "slope reversion", "long constant", "long reversion")
+        return {
+            "parameters": pd.Series(fit.x, names),
+            "volatility": pd.Series(np.sqrt(np.diag(covariance)), _FACTORS),
+            "error_basis_points": np.sqrt(np.mean(fit.fun**2)),
+            "prices": pd.DataFrame(prices, history.closing_dates()[window:], _FACTORS),
+        }

@@ -1,0 +1,42 @@
+"""Dynamics in which each step's changes are a constant plus a shock."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.market import Paths
+from almkit.scenarios.dynamics import Dynamics
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walk(Dynamics):
+    """The state is the series themselves. Yields keep a share of their value and add their change."""
+
+    drift: Array
+    persistence: Array
+    """Of each yield."""
+    logarithmic: bool
+    """Whether the changes of returns and levels are logarithms."""
+
+    @cached_property
+    def _is(self) -> dict[str, np.ndarray]:
+        return {kind: np.array([k == kind for k in self.kinds.values()]) for kind in ("yield", "level")}
+
+    def step(self, state: Array, shocks: Array) -> Array:
+        changes = self.drift[:, None] + shocks
+        # A normal or t return can fall past a total loss; an asset cannot.
+        moved = np.expm1(changes) if self.logarithmic else np.maximum(changes, -1 + 1e-9)
+        yields, levels = self._is["yield"], self._is["level"]
+        moved[yields] = self.persistence[yields, None] * state[yields] + changes[yields]
+        moved[levels] = state[levels] * (1 + moved[levels])
+        return moved
+
+    def observe(self, state: Array) -> Array:
+        return state
+
+    def state_at(self, history: Paths) -> Array | None:
+        known = [history.kinds.get(name) == kind != "return" for name, kind in self.kinds.items()]
+        last = [history.series[name][-1, 0] if name in history.series else 0 for name in self.kinds]
+        return np.where(known, last, self.start)

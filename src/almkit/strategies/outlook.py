@@ -1,0 +1,140 @@
+"""What a strategy can learn about markets: from history, from assumptions or from scenarios."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import InputError, located, unknown
+from almkit.liabilities.base import Liabilities, LiabilityPaths
+from almkit.market import Asset, Currency, Moments, Paths
+from almkit.market.assets import asset_returns
+from almkit.market.market import Market
+from almkit.scenarios import FromAssumptions
+from almkit.scenarios.source import MarketModel, Scenarios, Stream
+
+Source = Literal["history", "assumptions", "scenarios"]
+_SAMPLE = 20_000
+
+
+@dataclass(frozen=True)
+class Universe:
+    """What the fund can hold and what it owes, as functions of market paths."""
+
+    assets: Mapping[str, Asset]
+    currencies: Mapping[str, Currency]
+    liabilities: Liabilities
+
+    @cached_property
+    def asset_names(self) -> pd.Index:
+        return pd.Index(list(self.assets))
+
+    @cached_property
+    def names(self) -> list[str]:
+        for name in set(self.assets) & set(self.liabilities.groups):
+            raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
+        return [*self.assets, *self.liabilities.groups]
+
+    @cached_property
+    def costs(self) -> Array:
+        return np.array([asset.cost for asset in self.assets.values()])
+
+    def returns(self, paths: Paths) -> Array:
+        """(steps, assets, paths)."""
+        return asset_returns(self.assets, self.currencies, paths)
+
+    def owed(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+        with located("liabilities"):
+            return self.liabilities.project(paths, first, flows)
+
+    def changes(self, paths: Paths) -> tuple[Array, list[str]]:
+        """(steps, names, paths): the assets, the liability groups, then the other series."""
+        assets = self.returns(paths)
+        with located("liabilities"):
+            groups = self.liabilities.group_returns(paths)
+        others = [name for name in paths.series if name not in self.names]
+        return np.hstack(
+            [assets, groups, *(paths.changes(name)[:, None] for name in others)]
+        ), self.names + others
+
+    def outcomes(self, paths: Paths) -> pd.DataFrame:
+        """The changes over the whole of each path, a row a path."""
+        changes, names = self.changes(paths)
+        adds = np.array([name not in self.names and paths.kinds[name] == "yield" for name in names])
+        return pd.DataFrame(
+            np.where(adds[:, None], changes.sum(axis=0), (1 + changes).prod(axis=0) - 1).T, columns=names
+        )
+
+    def follows(self, name: str) -> str | None:
+        if name in self.assets:
+            return self.assets[name].follows(name)
+        return self.liabilities.follows(name) if name in self.names else name
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Each part is worked out only when a strategy asks for it."""
+
+    universe: Universe
+    recall: Callable[[], Market]
+    """The market as it is known at this date."""
+    past: Callable[[], pd.DataFrame] | None
+    periods_per_year: int
+    """Of the past."""
+    fit: Callable[[], Scenarios] | None
+    stream: Stream
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        if self.fit is None:
+            raise InputError("this needs a market model: add [scenarios] or [assumptions]")
+        return self.fit()
+
+    def year_ahead(self, count: int, scenarios: Scenarios | None = None, unseen: bool = False) -> Paths:
+        """Paths of one year. Stored scenarios give all they have."""
+        scenarios = scenarios or self.scenarios
+        stream = self.stream.child("unseen year" if unseen else "year")
+        return scenarios.paths(
+            scenarios.today.periods_per_year, scenarios.available(unseen) or count, stream, unseen
+        )
+
+    def moments(self, source: Source, also: Sequence[str] = ()) -> Moments:
+        """Of the assets, the liability groups, and some other series."""
+        names = list(dict.fromkeys([*self.universe.names, *also]))
+        if source == "history":
+            if self.past is None:
+                raise InputError("this needs [history]")
+            return Moments.of_sample(_columns(self.past(), names), self.periods_per_year)
+        if source == "scenarios":
+            return replace(Moments.of_sample(_columns(self._simulated, names), 1), observations=None)
+        assumed = self.recall().assumed
+        if assumed is None:
+            raise InputError("this needs [assumptions]")
+        series, stated = [self.universe.follows(name) for name in names], assumed.moments
+        if all(assumed.kinds.get(name or "") == "return" for name in series):
+            covariance = pd.DataFrame(stated.covariance.loc[series, series].to_numpy(), names, names)
+            return replace(stated, mean=stated.mean[series].set_axis(names), covariance=covariance)
+        return replace(Moments.of_sample(_columns(self._assumed, names), 1), observations=stated.observations)
+
+    @cached_property
+    def _simulated(self) -> pd.DataFrame:
+        return self.universe.outcomes(self.year_ahead(_SAMPLE))
+
+    @cached_property
+    def _assumed(self) -> pd.DataFrame:
+        """Bonds and liabilities that are priced from yields have no moments in the table itself."""
+        model: MarketModel = FromAssumptions(moment_matching=True)
+        return self.universe.outcomes(self.year_ahead(_SAMPLE, model.fit(self.recall())))
+
+
+def _columns(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    if list(frame.columns[: len(names)]) == names:
+        return frame.iloc[:, : len(names)]
+    for name in names:
+        if name not in frame:
+            raise InputError(unknown("series or asset", name, frame))
+    return frame[names]

@@ -1,0 +1,65 @@
+"""The projection's figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from almkit.fund.projection import QUANTILES, Projection, Tally, tail_estimates
+from almkit.progress import Progress
+from almkit.strategies import Decision
+from almkit.study.preparation import Prepared
+
+_BY_YEAR = ("on_target", "reached_target", "dry", "value_at_risk", "expected_shortfall")
+
+
+def projection(
+    prepared: Prepared, decisions: Mapping[str, Decision], warnings: list[str], progress: Progress
+) -> dict[str, Any]:
+    options, setting = prepared.study.projection, prepared.setting
+    assert options is not None
+    count, tallies = options.count(setting), options.run(setting, decisions, progress)
+    found = {name: _figures(options, tally, list(setting.universe.assets)) for name, tally in tallies.items()}
+    if not setting.scenarios.has_unseen:
+        warnings.append(
+            "the projection runs on the scenario file that strategies may be fitted to, so it is in sample."
+        )
+    if count * (1 - options.confidence) < 50:
+        warnings.append(
+            f"projection: {count} paths are few for a confidence of {options.confidence:g}; tail figures are rough."
+        )
+    dry = {name: figures["horizon"]["estimate"]["dry"] for name, figures in found.items()}
+    if any(dry.values()):
+        chances = ", ".join(f"{name} on {chance:.2%}" for name, chance in dry.items() if chance)
+        warnings.append(f"the fund runs dry, and leaves benefits unpaid, under {chances} of the paths.")
+    facts = {"paths": count, "unseen": setting.scenarios.has_unseen}
+    return options.model_dump(include={"years", "target", "confidence"}) | facts | {"strategies": found}
+
+
+def _figures(options: Projection, tally: Tally, assets: list[str]) -> dict[str, Any]:
+    values = {key: np.asarray(batches.mean) for key, batches in tally.estimates.items()}
+    values |= tail_estimates(tally.digests, options.confidence)
+    errors = {key: batches.error for key, batches in tally.estimates.items()}
+
+    def table(parts: Mapping[str, Any], key: str) -> pd.DataFrame:
+        years = range(options.years + 1 - len(parts[f"mean {key}"]), options.years + 1)
+        return pd.DataFrame(parts[f"quantiles {key}"], years, QUANTILES).assign(mean=parts[f"mean {key}"])
+
+    def horizon(parts: Mapping[str, Any]) -> dict[str, Any]:
+        closing = table(parts, "funding_ratio" if "funding_ratio" in tally.digests else "assets").iloc[-1]
+        totals = {key: parts[key].item() for key in parts if key.startswith("total_")}
+        return (
+            {"median": closing[0.5], "lowest_5%": closing[0.05]}
+            | {k: parts[k][-1] for k in _BY_YEAR}
+            | totals
+        )
+
+    return {
+        "fans": {key: table(values, key) for key in tally.digests},
+        "fan_errors": {key: table(errors, key) for key in tally.digests},
+        "by_year": pd.DataFrame({key: values[key] for key in _BY_YEAR}),
+        "by_year_errors": pd.DataFrame({key: errors[key] for key in _BY_YEAR}),
+        "horizon": {"estimate": horizon(values), "error": horizon(errors)},
+        "mix": pd.DataFrame(values["mix"], columns=assets),
+    }

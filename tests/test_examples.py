@@ -1,0 +1,22 @@
+import pytest
+
+import almkit
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    def run(name):
+        folder = tmp_path_factory.mktemp(name)
+        results = almkit.run(almkit.init(folder, name), folder / "results")
+        assert "made up" in results["about_data"]
+        return results
+
+    return run
+
+
+def test_projection(example):
+    results = example("projection")
+    assert results["scenarios"]["stable"]
+    mixes = results.table("projection", "strategies", "by_trigger", "mix")["equity"]
+    assert mixes.is_monotonic_decreasing
+    assert mixes.iloc[-1] < 0.4
