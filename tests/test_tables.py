@@ -16,7 +16,7 @@ from support import figures, made_up_returns, months, shared, study_of
 import almkit
 from almkit.errors import InputError
 from almkit.examples.data import us_markets
-from almkit.tables import FileSpec, read_table, sizes
+from almkit.tables import FileSpec, read_dated, read_table, sizes
 
 
 @pytest.fixture(scope="module")
@@ -109,12 +109,114 @@ def test_the_study_file_in_other_encodings(tmp_path, encoding, ending):
         ('d,x\n2020-01,"1,234"\n2020-02,"1,234.5"', "2020-01-31 2020-02-29", [1234, 1234.5]),
         ("d;x;y\n2020-01;1.234;0,5\n2020-02;2.000;1", "2020-01-31 2020-02-29", [1234, 2000]),
         ("Price,x,y\nTicker,A,A\nDate,,\n2020-01,1,2\n2020-02,3,4", "2020-01-31 2020-02-29", [1, 3]),
+        ("d;x\nfévr.-20;1\ndéc.-20;2", "2020-02-29 2020-12-31", [1, 2]),
+        ("d;x\n2020. 01. 31.;1\n2020. 02. 29.;2", "2020-01-31 2020-02-29", [1, 2]),
+        ("d;x\n31.01.20;1\n29.02.20;2\n31.03.20;3", "2020-01-31 2020-02-29 2020-03-31", [1, 2, 3]),
+        ("Year,x\n2018 [YR2018],1\n2019 (p),2\n2020*,3", "2018-12-31 2019-12-31 2020-12-31", [1, 2, 3]),
+        ("Jahr;Monat;x\n2020;Januar;1\n2020;Februar;2", "2020-01-31 2020-02-29", [1, 2]),
+        ("year,period,x\n2020,M01,1\n2020,M02,2", "2020-01-31 2020-02-29", [1, 2]),
+        ("Year,Month,x\n2020,2020-01,1\n2020,2020-02,2", "2020-01-31 2020-02-29", [1, 2]),
+        ("<PER>,<DATE>,x\nD,20200102,1\nD,20200103,2", "2020-01-02 2020-01-03", [1, 2]),
+        ("k,TIME_PERIOD:Time,OBS_VALUE:Value,n\nx,2020,1,4\ny,2020,2,4", "2020-12-31", [1]),
+        ("ID,x\n2020-01,1\n2020-02,2", "2020-01-31 2020-02-29", [1, 2]),
+        ("d,x\n2020-01, $-  \n2020-02,$2", "2020-01-31 2020-02-29", [0, 2]),
+        ("Stichtag,x\nUnit,points\n2020-01,1", "2020-01-31", [1]),
+        ("When,x,y\n,EUR,USD\n2020-01,1,2", "2020-01-31", [1]),
     ],
 )
 def test_other_layouts(read, content, dates, values):
     found = read(content)
     assert list(found.index) == list(pd.to_datetime(dates.split()))
     assert found["x"].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        (
+            "d        a    b    c\n2020-01  1         3\n2020-02       2    3",
+            {"a": [1, 0], "b": [0, 2], "c": [3, 3]},
+        ),
+        (
+            "  Average value weighted returns\n        Lo 30  Hi 30\n192607   1.50   2.50",
+            {"Lo 30": [1.5], "Hi 30": [2.5]},
+        ),
+        ("         US equity  Cash\n2020-01        1.5   2.5", {"US equity": [1.5], "Cash": [2.5]}),
+        ("# date a b\n2020-01 1 2\n2020-02 3 4", {"a": [1, 3], "b": [2, 4]}),
+        (
+            "id  kind  sex  age\nA1  old   F    65\nA2  new        50",
+            {"id": ["A1", "A2"], "kind": ["old", "new"], "sex": ["F", ""], "age": [65, 50]},
+        ),
+        ("Price,Close,Open\nTicker,A,A\n2020-01,1,2", {"Close": [1], "Open": [2]}),
+        (
+            ",Close,Close,Open,Open\nDate,A,B,A,B\n2020-01,1,2,3,4",
+            {"Close A": [1], "Close B": [2], "Open A": [3], "Open B": [4]},
+        ),
+        ("Updated,2024-06-28\n\nName,Code,Of,2018,2019,2020\nChad,TCD,CPI,1,2,3\nA note", {"TCD": [1, 2, 3]}),
+        (
+            "geo\t2020-01\t2020-02\t2020-03\nDE\t1.5 \t2.5 p\t: c\nFR\t1\tNC\t3 e",
+            {"DE": [1.5, 2.5, 0], "FR": [1, 0, 3]},
+        ),
+        ("member,age\n10001,65\n10003,70", {"member": [10001, 10003], "age": [65, 70]}),
+        (
+            "born,joined,pay\n1950-01-31,1980-01-31,5",
+            {"born": ["1950-01-31"], "joined": ["1980-01-31"], "pay": [5]},
+        ),
+        (
+            "k,a,b,c\nx,2000,2010,2020\ny,1,2,3",
+            {"k": ["x", "y"], "a": [2000, 1], "b": [2010, 2], "c": [2020, 3]},
+        ),
+        ("path,year,a\n1,2030,5\n2,2030,6", {"path": [1, 2], "year": [2030, 2030], "a": [5, 6]}),
+    ],
+)
+def test_values_stay_under_their_own_names(read, content, columns):
+    assert read(content).fillna(0).to_dict("list") == columns
+
+
+def sheet_with(cell):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = "#REF!"  # on another sheet, so of no account
+    sheet = book.create_sheet("Data")
+    for row in (["d", "x", "y"], ["2020-01", 1, 1], ["2020-02", 2, 2], ["2020-03", 3, cell]):
+        sheet.append(row)
+    book.save(out)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"), [("#DIV/0!", "#DIV/0!"), ("#REF!", "#REF!"), ("=C3", "no saved value")]
+)
+def test_a_workbooks_faulty_cells_are_refused_where_used(read, file, cell, shown):
+    with pytest.raises(InputError, match=f"row 4, column 'y'.*{shown}"):
+        read(sheet_with(cell))
+    assert read_dated(FileSpec(file=file)).column("x").tolist() == [1, 2, 3]
+
+
+def edited(book, part, old, new):
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(book)) as source, zipfile.ZipFile(out, "w") as target:
+        content, count = re.subn(old, new, source.read(part))
+        assert count == 1
+        for name in source.namelist():
+            target.writestr(name, content if name == part else source.read(name))
+    return out.getvalue()
+
+
+def test_a_workbooks_own_gaps_stay_gaps(read):
+    empty_text = b'<c r="C4" t="str"><f>""</f><v></v></c>'
+    saved = edited(sheet_with("=C3"), "xl/worksheets/sheet2.xml", rb'<c r="C4".*?</c>', empty_text)
+    for book in (sheet_with("#N/A"), saved):
+        assert read(book)["y"].isna().tolist() == [False, False, True]
+
+
+def test_an_error_cell_in_ods(read):
+    book = FORMS["ods"](pd.DataFrame({"x": [1, 77, 3]}, pd.date_range("2020-01-01", periods=3)))
+    error = (
+        b'<table:table-cell xmlns:calcext="urn:calc" office:value-type="string" office:string-value="" '
+        b'calcext:value-type="error"><text:p>#VALUE!</text:p>'
+    )
+    with pytest.raises(InputError, match=r"row 5, column 'x'.*#VALUE!"):
+        read(edited(book, "content.xml", rb'<table:table-cell[^>]*value="77".*?</text:p>', error))
 
 
 def test_a_century_of_two_digit_years(read):
@@ -171,6 +273,12 @@ def test_what_is_ambiguous_is_refused_with_its_option(read, content, message, op
         ("d,x\n2020-01,1\n2020-02,inf", "row 3"),
         ('d,x\n2020-01,"1\n2020-02,2', "row 2.*never closed"),
         ("d x y\n2020-01 10.25 2\n2020-02 3\n2020-03 1 2.5", "row 3 has 2 cells"),
+        ("d  x  y\n2020-01 1\n2020-02 3", "row 2 has fewer cells"),
+        ("d              x\n2020-01  1 234.5\n2020-02  1 334.5", "row 2 has more cells"),
+        ("d,x\n2020-01,1\n2020-02,2\n2020-03,3 bp", "row 4, column 'x'"),
+        ("Year,x\n2009-10,1\n2010-11,2", "span two years"),
+        ("Date,x,Date,y\n2020-01,1,2020-01,5\n2020-02,2,2020-03,6", "row 3.*other date"),
+        ("x date,x,y date,y\n2020-01,1,2020-02,5\n2020-02,2,2020-03,6", "row 2.*--date-column"),
         ("", "empty"),
         (b"\x89PNG\0\0\1\2\3", "not text"),
         (b"PK\x03\x04 broken", "not a workbook"),

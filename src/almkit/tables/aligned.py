@@ -1,42 +1,85 @@
 """Text whose columns are set apart by spaces."""
 
 import re
-from collections import Counter
+from itertools import compress, pairwise
 
 from almkit.errors import InputError
 from almkit.tables.cells import is_missing, is_number
 from almkit.tables.dates import is_date
 
 Word = tuple[str, int, int]
+Span = tuple[int, int]
 
 
 def split_aligned(text: str) -> list[list[str]]:
     """Cells by position where the columns line up, so that a blank one shifts nothing."""
-    lines = [_words(line) for line in text.expandtabs().splitlines()]
+    lines = [_words(re.sub(r"^#(?= )", " ", line)) for line in text.expandtabs().splitlines()]
     data = [_is_data(words) for words in lines]
-    lengths = Counter(len(words) for words, is_data in zip(lines, data, strict=True) if is_data)
-    if not lengths:
-        return [[word for word, _, _ in words] for words in lines]
-    width = max(lengths)
-    full = [words for words, is_data in zip(lines, data, strict=True) if is_data and len(words) == width]
-    spans = [(min(w[1] for w in column), max(w[2] for w in column)) for column in zip(*full, strict=True)]
-    aligned = all(spans[k][1] <= spans[k + 1][0] for k in range(width - 1))
+    if not any(data):  # records that are mostly text
+        data = [_is_padded(words) and any(map(is_number, _cells(_phrases(words)))) for words in lines]
+        if len({len(words) for words in compress(lines, data)}) > 1:
+            lines = [
+                _phrases(words) if is_data else words for words, is_data in zip(lines, data, strict=True)
+            ]
+    if not any(data):
+        return [_cells(words) for words in lines]
+    body = list(compress(lines, data))
+    spans = _spans(body, header=_phrases(lines[data.index(True) - 1]))
     rows = []
     for number, (words, is_data) in enumerate(zip(lines, data, strict=True), 1):
-        if not is_data and len(words) != width:
-            words = _phrases(words)
-        cells = [word for word, _, _ in words]
-        if len(words) != width and is_data:
-            cells = _by_position(words, spans)
-            if not aligned or sum(map(bool, cells)) != len(words):
-                raise InputError(
-                    f"row {number} has {len(words)} cells where others have {width}, and the columns do not "
-                    "line up to show which is empty. Mark it with NA"
-                )
-        elif len(words) == width - 1 and words and words[0][1] > spans[0][0]:
-            cells = ["", *cells]  # a header with no name for the dates
-        rows.append(cells)
+        if not is_data:
+            rows.append(_text_cells(words, spans))
+        elif cells := _cells(words) if len(words) == len(spans) else _by_position(words, spans):
+            rows.append(cells)
+        else:
+            raise InputError(
+                f"row {number} has {len(words)} cells where others have {len(spans)}, and the columns do not "
+                "line up to show which is empty. Mark it with NA"
+            )
     return rows
+
+
+def _cells(words: list[Word]) -> list[str]:
+    return [word for word, _, _ in words]
+
+
+def _is_padded(words: list[Word]) -> bool:
+    return any(after[1] - before[2] > 1 for before, after in pairwise(words))
+
+
+def _spans(body: list[list[Word]], header: list[Word]) -> list[Span]:
+    """Where each column lies: under the fullest rows or, if every row has a gap, under the header."""
+    width = max(map(len, body))
+    if len(header) >= width:
+        spans: list[Span] = []
+        for start, stop in sorted({word[1:] for words in (header, *body) for word in words}):
+            if spans and start < spans[-1][1]:
+                spans[-1] = (spans[-1][0], max(stop, spans[-1][1]))
+            else:
+                spans.append((start, stop))
+        if len(spans) > width and (names := _by_position(header, spans)) and all(names[1:]):
+            return spans
+    full = [words for words in body if len(words) == width]
+    return [(min(w[1] for w in column), max(w[2] for w in column)) for column in zip(*full, strict=True)]
+
+
+def _text_cells(words: list[Word], spans: list[Span]) -> list[str]:
+    """The cells of a title, a header, or a record that is mostly text."""
+    phrases, width = _phrases(words), len(spans)
+    if len(words) == 1 and is_date(words[0][0]):
+        return _by_position(words, spans) or [words[0][0], *[""] * (width - 1)]
+    indented = bool(words) and words[0][1] > spans[0][0]
+    if indented and len(phrases) == width - 1 and words[0][1] >= spans[0][1]:
+        return ["", *_cells(phrases)]  # a header with no name for the dates
+    for reading in (words, phrases):
+        if len(reading) == width:
+            return _cells(reading)
+    if len(phrases) > 1 and (cells := _by_position(phrases, spans)):
+        return cells
+    for reading in (phrases, words):
+        if indented and len(reading) == width - 1:
+            return ["", *_cells(reading)]
+    return _cells(phrases)
 
 
 def _words(line: str) -> list[Word]:
@@ -58,15 +101,13 @@ def _words(line: str) -> list[Word]:
 
 
 def _is_data(words: list[Word]) -> bool:
-    cells = [word for word, _, _ in words]
+    cells = _cells(words)
     values = sum(is_number(cell) or is_missing(cell) or is_date(cell) for cell in cells)
     return len(cells) > 1 and 2 * values > len(cells)
 
 
 def _phrases(words: list[Word]) -> list[Word]:
     """In an aligned header, words that are one space apart make one name."""
-    if all(words[k + 1][1] - words[k][2] == 1 for k in range(len(words) - 1)) and words and words[0][1]:
-        return words
     phrases = words[:1]
     for word, start, stop in words[1:]:
         if start - phrases[-1][2] == 1:
@@ -76,10 +117,14 @@ def _phrases(words: list[Word]) -> list[Word]:
     return phrases
 
 
-def _by_position(words: list[Word], spans: list[tuple[int, int]]) -> list[str]:
+def _by_position(words: list[Word], spans: list[Span]) -> list[str] | None:
+    """Each word in its column, or None unless each lies in one column of its own."""
+    if any(before[1] > after[0] for before, after in pairwise(spans)):
+        return None
     cells = [""] * len(spans)
     for word, start, stop in words:
         touched = [k for k, (left, right) in enumerate(spans) if start < right and stop > left]
-        if len(touched) == 1:
-            cells[touched[0]] = word
+        if len(touched) != 1 or cells[touched[0]]:
+            return None
+        cells[touched[0]] = word
     return cells

@@ -6,8 +6,12 @@ import unicodedata
 EXACT = "\ue000"
 """Leads a number that a workbook stored as a number, to which no local convention applies."""
 
+UNSAVED = "formula with no saved value"
+"""Stands for a workbook's formula that no spreadsheet has calculated."""
+
 _MISSING = (
-    "|.|..|...|…|-|--|–|—|:|na|n/a|n.a.|n.a|nan|nd|n.d.|null|none|<na>|nat|#n/a|#na|#n/a n/a|#nv|#n/d|#n/b"
+    "|.|..|...|…|-|--|–|—|:|na|n/a|n.a.|n.a|nan|nd|n.d.|nc|n.c.|null|none|<na>|nat"
+    "|#n/a|#na|#n/a n/a|#nv|#n/d|#n/b"
 )
 MISSING = frozenset(_MISSING.split("|"))
 CURRENCY = r"[A-Z]{0,2}\$|[£€¥₹₩₽]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|kr\.?|zł|Kč"

@@ -1,25 +1,35 @@
 """Tables of series by date, wide or long."""
 
+import re
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located, unknown
 from almkit.tables import sizes
-from almkit.tables.cells import folded
-from almkit.tables.dates import DAY, PRECISIONS, is_date
-from almkit.tables.grid import Grid, Rows, encoded, take
-from almkit.tables.layout import HEAD_ROWS, find_date_column, find_layout
-from almkit.tables.long import find_keys, value_columns
+from almkit.tables.cells import folded, tidy
+from almkit.tables.dates import DAY, PRECISIONS, is_date, parts_of
+from almkit.tables.grid import Grid, Rows, encoded, take, texts
+from almkit.tables.layout import find_date_column, find_date_row, find_layout, is_date_word
+from almkit.tables.long import Keys, find_keys, value_columns
 from almkit.tables.opening import open_grid
 from almkit.tables.source import FileSpec, settle
 from almkit.tables.table import Table, find
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_PARTS = {
+    "year": {"year", "yr", "jahr", "année", "año", "anno", "ano", "jaar", "år"},
+    "quarter": {"quarter", "qtr", "quartal", "trimestre", "kwartaal"},
+    "month": {"month", "monat", "mois", "mes", "mês", "mese", "maand", "månad", "måned"},
+    "day": {"day", "tag", "jour", "día", "dia", "giorno", "dag"},
+    "period": {"period"},
+}
 
 
 @dataclass(frozen=True)
@@ -79,7 +89,7 @@ class DatedTable:
         if len(days) == len(self.dates) and not len(again):
             return values
         if len(again):
-            self._warn("rows that repeat a date with the same values were counted once.")
+            self.table.warn("rows that repeat a date with the same values were counted once.")
         found = np.full(len(self.dates), np.nan)
         found[days] = values
         return found
@@ -91,17 +101,15 @@ class DatedTable:
             if self.table.spec.missing is None and (values <= -99.99).any():
                 coded = np.isin(values, _MISSING_CODES)
                 for code in np.unique(values[coded]):
-                    self._warn(f"{code:g} was read as a mark for a missing value; missing = [] keeps it.")
+                    self.table.warn(
+                        f"{code:g} was read as a mark for a missing value; missing = [] keeps it."
+                    )
                 values = np.where(coded, np.nan, values)
                 found = replace(found, values=values)
             if self.table.checked(place, found):
                 self._marked.add(place)
             self._values[place] = values
         return self._values[place]
-
-    def _warn(self, warning: str) -> None:
-        if warning not in self.table.warnings:
-            self.table.warnings.append(warning)
 
 
 def read_dated(spec: FileSpec) -> DatedTable:
@@ -117,68 +125,78 @@ def read_dated(spec: FileSpec) -> DatedTable:
 
 def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
     assert spec.file is not None
-    with located(spec.file.name + (f", sheet '{grid.sheet}'" if grid.sheet else "")):
+    with located(grid.label(spec.file.name)):
         date_column = find_date_column(grid, spec)
-        if date_column is None and _dates_run_across(grid):
-            grid = grid.transposed()
+        if spec.date_column is None and (date_row := find_date_row(grid, date_column)) is not None:
+            grid, date_column = grid.transposed(date_row), date_row
             grid.warnings.append(
                 "dates run across the file, so its rows and columns are swapped in all messages."
             )
-            date_column = find_date_column(grid, spec)
         if date_column is None:
             return None
         grid.columns[date_column] = encoded(grid.columns[date_column])
         layout = find_layout(grid, spec, date_column)
         table = Table.of_grid(grid, spec, layout.header, layout.body)
+    if layout.header and grid.delimiter != " ":
+        _tell_names_apart(table, grid.row(layout.header - 1))
     return _arranged(table, _join_date_parts(table, table.positions.index(date_column)))
 
 
-def _dates_run_across(grid: Grid) -> bool:
-    rows = grid.rows(0, HEAD_ROWS // 10) if not grid.names and grid.height <= sizes.COLUMNS else []
-    return any(sum(map(is_date, row)) >= max(3, 0.6 * sum(map(bool, row))) for row in rows[:-1])
+def _tell_names_apart(table: Table, above: list[str]) -> None:
+    """Under a header of two rows, a repeated name takes the word above it."""
+    words = [tidy(above[position]) for position in table.positions]
+    repeated = {name for name, count in Counter(table.names).items() if count > 1 and not is_date_word(name)}
+    # A word that spans several columns stands over only one of them, and may be taken for another's.
+    repeated -= {name for name, word in zip(table.names, words, strict=True) if not word}
+    table.names = [
+        f"{word} {name}" if name in repeated else name for name, word in zip(table.names, words, strict=True)
+    ]
 
 
 def _join_date_parts(table: Table, place: int) -> int:
-    """Columns named year, month or quarter, and day become one column of dates."""
-    names = [folded(name) for name in table.names]
-    parts = [part for part in ("month", "quarter", "day") if part in names]
-    if names[place] != "year" or not parts or parts == ["day"]:
+    """A column of years and one of quarters or months, and perhaps of days, become one column of dates."""
+    names = list(map(folded, table.names))
+    found = {part: k for k, name in enumerate(names) for part, words in _PARTS.items() if name in words}
+    if found.get("year") != place:
         return place
-    parts = [
-        part
-        for part in parts
-        if (part != "quarter" or "month" not in parts) and (part != "day" or "month" in parts)
-    ]
-    pieces = [table.texts(place), *(table.texts(names.index(part)) for part in parts)]
-    if parts == ["quarter"]:
+    if "period" in found and all(re.fullmatch(r"[MQ]\d\d?", x) for x in table.labels(found["period"])[0]):
+        found.setdefault("month", found["period"])
+    wanted = ("month", "day") if "month" in found else ("quarter",)
+    parts = [found[part] for part in wanted if part in found]
+    if not parts:
+        return place
+    pieces = [table.texts(k) for k in (place, *parts)]
+    if all(map(is_date, pieces[1])):  # the month is written with its year
+        pieces = pieces[1:]
+    elif "month" not in found:
         pieces[1] = ["Q" + piece.lstrip("Qq") for piece in pieces[1]]
     table.columns[place] = pa.array(["-".join(date) for date in zip(*pieces, strict=True)])
-    kept = [k for k, name in enumerate(names) if name not in parts]
+    kept = [k for k in range(len(table.names)) if k not in parts]
     table.names, table.columns = [table.names[k] for k in kept], [table.columns[k] for k in kept]
     return kept.index(place)
 
 
-def _arranged(table: Table, date_place: int) -> DatedTable:
+def _keep_finest(table: Table, date_place: int) -> tuple[int, NDArray[np.datetime64]]:
+    """Drop the rows of coarser periods, and give the precision and the dates of the rest."""
     found = table.dates(date_place)
-    precision, values = int(found.precision.min()), found.values
+    precision = int(found.precision.min())
     finest = found.precision == precision
-    if not finest.all():
-        coarser = listing(
-            f"{(found.precision == p).sum()} {PRECISIONS[p]}" for p in np.unique(found.precision[~finest])
-        )
-        if precision == DAY and finest.mean() < 0.5:
-            raise table.fault(
-                date_place, int(finest.argmax()), "{} is a day, among dates that are mostly not"
-            )
-        table.warnings.append(
-            f"the dates are mixed: the {PRECISIONS[precision]} were read, and {coarser} left out."
-        )
-        rows = np.flatnonzero(finest)
-        table.columns, table.rows, values = (
-            [take(c, rows) for c in table.columns],
-            table.rows[rows],
-            values[rows],
-        )
+    if finest.all():
+        return precision, found.values
+    if precision == DAY and finest.mean() < 0.5:
+        raise table.fault(date_place, int(finest.argmax()), "{} is a day, among dates that are mostly not")
+    coarser = listing(
+        f"{(found.precision == p).sum()} {PRECISIONS[p]}" for p in np.unique(found.precision[~finest])
+    )
+    table.warn(f"the dates are mixed: the {PRECISIONS[precision]} were read, and {coarser} left out.")
+    rows = np.flatnonzero(finest)
+    table.columns = [take(column, rows) for column in table.columns]
+    table.rows = table.rows[rows]
+    return precision, found.values[rows]
+
+
+def _arranged(table: Table, date_place: int) -> DatedTable:
+    precision, values = _keep_finest(table, date_place)
     # Days are small whole numbers, so counting them is quicker than sorting them.
     offsets = (values - values.min()).view(np.int64)
     present = np.bincount(offsets) > 0
@@ -187,30 +205,15 @@ def _arranged(table: Table, date_place: int) -> DatedTable:
     text = [place for place in places if table.is_text(place)]
     numeric = [place for place in places if place not in text]
     if keys := find_keys(table, places, text, days):
-        key_places, labels, codes = keys
-        if "" in labels:
-            raise table.fault(
-                key_places[0], int((codes == labels.index("")).argmax()), "the series' name is missing"
-            )
-        numeric = value_columns(table, [place for place in numeric if place not in key_places])
-        sizes.require_shape(len(dates), len(labels) * len(numeric))
-        groups = np.split(
-            np.argsort(codes * len(dates) + days, kind="stable"), np.cumsum(np.bincount(codes))[:-1]
-        )
-        names = [
-            label + (f" {table.names[p]}" if len(numeric) > 1 else "") for label in labels for p in numeric
-        ]
-        series = [_Series(place, rows) for rows in groups for place in numeric]
-        table.notes.append(
-            f"it is a long table, with series named by {listing(table.names[p] for p in key_places)}."
-        )
-        text = [place for place in places if place not in key_places + numeric]
+        numeric = value_columns(table, [place for place in numeric if place not in keys.places])
+        sizes.require_shape(len(dates), len(keys.labels) * len(numeric))
+        names, series = _long_series(table, keys, numeric, days)
+        text = [place for place in places if place not in keys.places + numeric]
     else:
+        _refuse_tables_side_by_side(table, date_place, set(numeric))
         order = np.argsort(days, kind="stable")
-        names, series = (
-            [table.names[place] for place in numeric],
-            [_Series(place, order) for place in numeric],
-        )
+        names = [table.names[place] for place in numeric]
+        series = [_Series(place, order) for place in numeric]
     if not names:
         for place in text[:1]:
             table.checked(place, table.attempt_numbers(place))
@@ -218,3 +221,32 @@ def _arranged(table: Table, date_place: int) -> DatedTable:
     if text:
         table.notes.append(f"these columns are not series: {listing(table.names[place] for place in text)}.")
     return DatedTable(table, pd.DatetimeIndex(dates.astype("datetime64[s]")), precision, names, series, days)
+
+
+def _long_series(table: Table, keys: Keys, numeric: list[int], days: Rows) -> tuple[list[str], list[_Series]]:
+    places, labels, codes = keys
+    if "" in labels:
+        raise table.fault(places[0], int((codes == labels.index("")).argmax()), "the series' name is missing")
+    order = np.argsort(codes * (days.max() + 1) + days, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    names = [label + (f" {table.names[p]}" if len(numeric) > 1 else "") for label in labels for p in numeric]
+    table.notes.append(f"it is a long table, with series named by {listing(table.names[p] for p in places)}.")
+    return names, [_Series(place, rows) for rows in groups for place in numeric]
+
+
+def _refuse_tables_side_by_side(table: Table, date_place: int, numeric: set[int]) -> None:
+    """Series that follow a column of dates of their own must not be put on another's dates."""
+    for place, name in enumerate(table.names):
+        twin = name == table.names[date_place]
+        if not twin and (place in numeric or table.spec.date_column is not None):
+            continue
+        first, second = sorted((place, date_place))
+        if not any(first < k < second for k in numeric) or not any(k > second for k in numeric):
+            continue
+        ours, theirs = (texts(table.columns[k]) for k in (date_place, place))
+        for index, (one, other) in enumerate(zip(ours, theirs, strict=True)):
+            a, b = (parts_of(one), parts_of(other)) if one != other else (None, None)
+            if a and b and a.precision == b.precision and a[:4] != b[:4]:
+                advice = "" if twin else f", or if one column dates every series: {settle('date_column')}"
+                problem = "{} differs from the row's other date. Give each table a file or sheet of its own"
+                raise table.fault(place, index, problem + advice)

@@ -42,6 +42,8 @@ MONTHS = {start: month for start, month in _STARTS if start != "jui"}
 
 _TIME = re.compile(r"[t\s,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,?\s+")
+_FOOTNOTE = re.compile(r"\s*(\*+|\([a-z]\)|\[\w{1,8}\])$")
+_SPAN = re.compile(r"\d{4}[-/]\d\d$")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -61,14 +63,14 @@ class Parts(NamedTuple):
 @lru_cache(maxsize=4096)
 def parts_of(cell: str) -> Parts | None:
     """The parts of whatever has the shape of a date, whether or not the calendar has that day."""
-    text = cell.removeprefix(EXACT).strip("'").lower()
+    text = _FOOTNOTE.sub("", cell.removeprefix(EXACT).strip("'").lower())
     if not 4 <= len(text) <= 45:
         return None
     if found := re.fullmatch(r"(\d{4,8})(?:[.,](\d+))?", text):
         return _bare(found[1], found[2] or "")
-    text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text)).encode("ascii", "replace").decode()
-    text = re.sub(r"(?<=[a-z])\?|(?<=\d)(st|nd|rd|th)\b|\bde\b", "", _WEEKDAY.sub("", _TIME.sub("", text)))
-    dotted = text.count(".") == 2 or re.fullmatch(r"\d\d\.(19|20)\d\d", text)
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text)))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b", "", _WEEKDAY.sub("", _TIME.sub("", text)))
+    dotted = text.removesuffix(".").count(".") == 2 or re.fullmatch(r"\d\d\.(19|20)\d\d", text)
     numeric = re.fullmatch(r"[\d.,'\s]+", text) and not dotted and not re.search("[年月]", cell)
     if numeric or not re.fullmatch(r"[a-z\d][a-z\d\s,./'-]*", text):
         return None
@@ -146,6 +148,14 @@ def parse_dates(cells: list[str], order: str | None) -> Dates:
             pass
     parts = [parts_of(cell) or Parts(0, 2000, 0) for cell in cells]
     precision, year, month, day, either_way, _ = np.array(parts, int).reshape(-1, 6).T
+    if (
+        len(cells) > 1
+        and ((precision == MONTH) & (month == (year + 1) % 100)).all()
+        and _SPAN.match(cells[0])
+    ):
+        raise InputError(
+            f"dates such as '{cells[0]}' span two years. Write the month in which each period ends"
+        )
     _early_serials(cells, precision, year, month, day)
     if either_way.any():
         year, month, day = _ordered(cells, either_way.astype(bool), order, precision, year, month, day)
@@ -194,7 +204,9 @@ def _ordered(
     misfits = {name: np.isnat(found).sum() for name, found in dates.items()}
     best = min(("day_first", "month_first"), key=misfits.__getitem__)
     rivals = [name for name in ("day_first", "month_first") if misfits[name] == misfits[best]]
-    if misfits["year_first"] <= misfits[best] and _turns(dates["year_first"]) <= _turns(dates[best]) + 1:
+    as_steady = _turns(dates["year_first"]) <= _turns(dates[best]) + 1
+    as_sorted = _is_sorted(dates["year_first"]) or not _is_sorted(dates[best])
+    if misfits["year_first"] <= misfits[best] and as_steady and as_sorted:
         rivals.append("year_first")
     if any(not np.array_equal(dates[name], dates[best], equal_nan=True) for name in rivals):
         example = cells[int(np.argmax(loose))]
@@ -202,6 +214,12 @@ def _ordered(
             f"dates such as '{example}' can be read in more than one order. {settle('date_order', *rivals)}"
         )
     return readings[best]
+
+
+def _is_sorted(dates: NDArray[np.datetime64]) -> bool:
+    """Whether the dates run one way. Those written without a century may cross into the next."""
+    steps = (np.diff(dates[~np.isnat(dates)]).astype(int) + 18_262) % 36_525 - 18_262
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _turns(dates: NDArray[np.datetime64]) -> int:

@@ -39,6 +39,10 @@ class Grid:
     def height(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
+    def label(self, file: str) -> str:
+        """How messages name it."""
+        return f"{file}, sheet '{self.sheet}'" if self.sheet else file
+
     def rows(self, first: int, count: int) -> list[list[str]]:
         """Some rows, as trimmed text."""
         columns = (column[first : first + count].to_pylist() for column in self.columns)
@@ -58,8 +62,10 @@ class Grid:
             counts += ~blank(take(column, among))
         return counts
 
-    def transposed(self) -> "Grid":
-        rows = [texts(column) for column in self.columns]
+    def transposed(self, first: int) -> "Grid":
+        """Without the titles before the first row or the notes at the end. The rest keep their numbers."""
+        end = int(np.flatnonzero(self.filled(np.arange(self.height)) > 1)[-1]) + 1
+        rows = [[""] * first + texts(column[first:end]) for column in self.columns]
         return Grid.of_rows(rows, sheet=self.sheet, notes=self.notes, warnings=self.warnings)
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from almkit.errors import InputError, unknown
-from almkit.tables.cells import folded, is_missing, is_number, tidy
+from almkit.tables import sizes
+from almkit.tables.cells import CURRENCY, UNSAVED, folded, is_missing, is_number, tidy
 from almkit.tables.dates import is_date, is_serial, parse_dates, parts_of
 from almkit.tables.grid import Grid, Rows, distinct, texts
 from almkit.tables.source import FileSpec, settle
@@ -18,6 +19,8 @@ _DATE_WORDS = re.compile(
     r"|datum|fecha|data|dato|monat|jahr|mois|année|zeit(raum)?|période|periodo?e?|yyyymm(dd)?|datetime"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d$")
+_DESCRIPTION = re.compile(r"(units?|currency|frequency|source|multiplier|scale|last updated?) ?:?")
+_UNIT = re.compile(rf"{CURRENCY}|(?i:(in )?(%|per ?cent)( p\.?a\.?)?|index|bps?)|[(\[].*[)\]]")
 _IDENTIFIER = re.compile(r"(.*\b|\w\w)(id|code|identifier|mnemonic|ticker|symbol|key):?")
 
 
@@ -28,7 +31,11 @@ class Layout:
 
 
 def is_date_word(name: str) -> bool:
-    return _DATE_WORDS.fullmatch(re.sub(r"\s*[(\[].*|:$", "", folded(name))) is not None
+    return _DATE_WORDS.fullmatch(re.sub(r"\s*[(\[].*|:\D*$", "", folded(name).strip("<>"))) is not None
+
+
+def is_birth_word(name: str) -> bool:
+    return re.search(r"birth ?(date|dt|day|year)|of birth|^(birth|born|dob)$", folded(name)) is not None
 
 
 def find_date_column(grid: Grid, spec: FileSpec) -> int | None:
@@ -46,11 +53,11 @@ def find_date_column(grid: Grid, spec: FileSpec) -> int | None:
             continue
         first = not filled
         filled += 2 * len(cells) > min(grid.height, HEAD_ROWS) or any(map(is_date, cells[:30]))
-        if place > 20 and not any(map(is_date_word, above)):
+        named = any(map(is_date_word, above))
+        if place > 20 and not named:
             continue
         dates = [cell for cell in cells if is_date(cell)]
-        named = any(map(is_date_word, above))
-        if not dates or any(re.search("birth|^dob$", folded(cell)) for cell in above):
+        if not dates or any(map(is_birth_word, above)):
             continue
         if all(parts.bare for cell in dates if (parts := parts_of(cell))):
             numbers = sum(map(is_number, cells))
@@ -65,6 +72,33 @@ def find_date_column(grid: Grid, spec: FileSpec) -> int | None:
         names = grid.names or [tidy(cell) for row in grid.rows(0, 10) for cell in row if not is_number(cell)]
         raise InputError(unknown("date_column", spec.date_column, filter(None, names)))
     return -max(candidates)[2] if candidates else None
+
+
+def find_date_row(grid: Grid, date_column: int | None) -> int | None:
+    """The header, if the dates run across it. A date in a title or in that header is no column of dates."""
+    if grid.names or grid.height > sizes.COLUMNS:
+        return None
+    if date_column is not None:
+        cells = [cell for cell in texts(grid.columns[date_column][:HEAD_ROWS]) if cell]
+        count = sum(map(is_date, cells))
+        if count > 2 and 2 * count >= len(cells):
+            return None
+    rows = grid.rows(0, HEAD_ROWS // 10)
+    for index, row in enumerate(rows):
+        places = [place for place, cell in enumerate(row) if is_date(cell)]
+        if len({row[place] for place in places}) < max(
+            3, 0.6 * sum(map(bool, row[min(places, default=0) :]))
+        ):
+            continue
+        headed = any(all(other[place] for place in places) for other in rows[:index])
+        if headed and all(is_number(row[place]) for place in places):
+            return None  # amounts such as 2000 or 45000, under names of their own
+        below = rows[index + 1 :]
+        if date_column is not None and any(is_date(other[date_column]) for other in below):
+            return None
+        if any(other[place] for other in below for place in places[1:]):
+            return index
+    return None
 
 
 def _evenly_dated(cells: list[str], has_name: bool) -> bool:
@@ -125,9 +159,8 @@ def _refuse_misdated(grid: Grid, index: int, date_column: int, inside: bool) -> 
     """A row of numbers whose date is mistyped must not pass for a title or a note."""
     row = grid.row(index)
     cell = tidy(row[date_column])
-    if _numbers_beside(row, date_column) and (
-        inside or len(re.findall(r"\d", cell)) >= max(4, len(cell) / 3)
-    ):
+    date_like = cell == UNSAVED or len(re.findall(r"\d", cell)) >= max(4, len(cell) / 3)
+    if _numbers_beside(row, date_column) and (inside or date_like):
         problem = f"'{cell[:40]}' is not a date" if cell else "the date is missing"
         raise InputError(f"row {index + 1}, column {date_column + 1}: {problem}")
 
@@ -173,7 +206,7 @@ def _repeats(grid: Grid, row: int, others: Rows, first: int) -> bool:
 
 
 def _header(grid: Grid, above: Rows, body: Rows, date_column: int) -> int | None:
-    """The row that names the most columns apart; then one labelled as dates, as codes, or not at all."""
+    """The row that names the most columns apart; then one labelled as dates, as codes, or not at all; units last."""
     if grid.names:
         return None
 
@@ -183,6 +216,8 @@ def _header(grid: Grid, above: Rows, body: Rows, date_column: int) -> int | None
         names = {cell for cell in row if cell}
         if is_date_word(label):
             return len(row) if 2 * sum(map(bool, row)) > len(used) else len(names), 3, index
+        if _DESCRIPTION.fullmatch(label) or all(_UNIT.fullmatch(name) for name in names):
+            return len(names), -1, index
         if _IDENTIFIER.fullmatch(label):
             return len(names), 2, -index
         return (len(names), 1, -max(map(len, row), default=0)) if not label else (len(names), 0, index)

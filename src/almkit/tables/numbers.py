@@ -15,6 +15,8 @@ from almkit.tables.grid import Column, flags, trimmed
 
 _DECORATION = rf"{CURRENCY}|%"
 _SPACES = r"[\s\x{a0}\x{202f}\x{2009}]"
+# Marks such as "p" for provisional. The letters of scales (k, m, bn, bp) are left out, so those are refused.
+_FLAG = r"^(.*[\d:]) (?:[cdefprsu]{1,3}|b[de]?)$"
 _EXPONENT = r"([eE][-+]?\d+)?$"
 
 
@@ -36,6 +38,8 @@ class Numbers:
     percent: NDArray[np.bool_] | None = None
     ambiguous: NDArray[np.bool_] | None = None
     """Cells such as 1,234, when nothing shows which mark is the decimal one."""
+    flagged: NDArray[np.bool_] | None = None
+    """Cells such as "1.5 p", whose flag was dropped."""
 
 
 def _undecorated(text: Column) -> Column:
@@ -44,6 +48,7 @@ def _undecorated(text: Column) -> Column:
         ("^'", ""),
         (f"{_SPACES}+", " "),
         ("[−–‐‑]", "-"),
+        (rf"^(?:{CURRENCY}) ?-$|^- ?(?:{CURRENCY})$", "0"),  # how accounting formats show zero
         (rf"^([-+( ]*)(?:{CURRENCY})", r"\1"),
         (rf"(?:{_DECORATION})([) -]*)$", r"\1"),
         (r"^ *\((.*)\) *$", r"-\1"),
@@ -84,6 +89,9 @@ def parse_numbers(
             infinite = np.isinf(plain)
             return Numbers(np.where(infinite, np.nan, plain) if infinite.any() else plain, infinite)
     text = trimmed(column)
+    flagged = flags(pc.match_substring_regex(text, _FLAG))
+    if flagged.any():
+        text = pc.replace_substring_regex(text, _FLAG, r"\1")
     exact = flags(pc.starts_with(text, EXACT))
     absent = flags(pc.is_in(pc.utf8_lower(pc.utf8_ltrim(text, EXACT)), pa.array(sorted(marks))))
     bare = _undecorated(text)
@@ -97,7 +105,7 @@ def parse_numbers(
     values = np.asarray(pc.if_else(good, bare, None).cast(pa.float64()), float)
     faulty = ~absent & ~np.isfinite(values)
     percent = good & flags(pc.match_substring(text, "%"))
-    return Numbers(np.where(faulty, np.nan, values), faulty, percent, unsure)
+    return Numbers(np.where(faulty, np.nan, values), faulty, percent, unsure, flagged & good)
 
 
 def _plain(column: Column) -> Array | None:

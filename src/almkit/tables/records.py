@@ -1,7 +1,9 @@
 """Tables with a record a row and no order of dates: members, mortality, scenarios and the like."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,14 @@ import pandas as pd
 from almkit.errors import InputError, listing, located
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dated import dated_table
-from almkit.tables.dates import MONTH, YEAR
+from almkit.tables.dates import MONTH, YEAR, parts_of
 from almkit.tables.grid import Grid, Rows, blank
-from almkit.tables.layout import HEAD_ROWS
+from almkit.tables.layout import HEAD_ROWS, is_birth_word, is_date_word
 from almkit.tables.opening import open_grid
 from almkit.tables.source import FileSpec, settle
 from almkit.tables.table import Table
+
+_RECORD_WORDS = re.compile(r"id|age|(member|employee|policy|path|scenario|node)( ?(id|no\.?|number))?")
 
 
 def read_table(spec: FileSpec, expected: Sequence[str] = ()) -> Table:
@@ -29,7 +33,7 @@ def read_any(spec: FileSpec) -> pd.DataFrame:
     assert spec.file is not None
     with located(spec.file.name):
         grid = open_grid(spec)
-    if dated := dated_table(grid, spec):
+    if not _is_about_records(grid, spec) and (dated := dated_table(grid, spec)):
         frame, table = dated.to_frame(), dated.table
         frame.attrs["date_unit"] = {MONTH: "M", YEAR: "Y"}.get(dated.precision, "D")
         if dated.percent:
@@ -41,6 +45,20 @@ def read_any(spec: FileSpec) -> pd.DataFrame:
         table.warnings.append(f"no column of dates was found. If there is one: {settle('date_column')}.")
     frame.attrs |= {"notes": table.notes, "warnings": table.warnings}
     return frame
+
+
+def _is_about_records(grid: Grid, spec: FileSpec) -> bool:
+    """Members and scenarios have dates too, and numbers that look like dates, but are no series."""
+    if spec.date_column or spec.key_column:
+        return False
+    rows = [[cell for cell in row if cell] for row in grid.rows(0, HEAD_ROWS // 10)]
+    pairs = pairwise([grid.names, *rows] if grid.names else rows)
+    header, below = next(((a, b) for a, b in pairs if len(a) > 1 and any(map(is_number, b))), ([], []))
+    if not header or ((parts := parts_of(below[0])) and not parts.bare and not is_birth_word(header[0])):
+        return False
+    first, *names = map(folded, header)
+    dating = [name for name in names if is_date_word(name) and (name != "year" or first == "id")]
+    return any(map(is_birth_word, header)) or (_RECORD_WORDS.fullmatch(first) is not None and not dating)
 
 
 def _records(grid: Grid, spec: FileSpec, expected: Sequence[str]) -> Table:

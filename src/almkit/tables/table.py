@@ -57,12 +57,14 @@ class Table:
         for place, (name, whole) in enumerate(zip(written, grid.columns, strict=True)):
             column = take(whole, body)
             if grid.delimiter and header is not None and pa.types.is_string(whole.type):
-                _check_reach(grid, whole[header].is_valid, tidy(name), column, body)
+                # Between spaces, a column with no name may be the thousands of the next.
+                headed = bool(name or not place) if grid.delimiter == " " else whole[header].is_valid
+                _check_reach(grid, headed, tidy(name), column, body)
             if tidy(name) or not blank(column).all():
                 names.append(tidy(name) or f"column {place + 1}")
                 columns.append(column)
                 positions.append(place)
-        name = spec.file.name + (f", sheet '{grid.sheet}'" if grid.sheet else "")
+        name = grid.label(spec.file.name)
         return cls(name, names, columns, body + 1, spec, grid.delimiter, grid.notes, grid.warnings, positions)
 
     def __len__(self) -> int:
@@ -89,6 +91,10 @@ class Table:
         cell = tidy(texts(self.columns[place][index : index + 1])[0])[:60]
         where = f"{self.name}, row {self.rows[index]}, column '{self.names[place]}'"
         return InputError(f"{where}: {problem.replace('{}', repr(cell))}")
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
         """A column's different texts, and which of them each row holds."""
@@ -129,6 +135,8 @@ class Table:
             others = f" (and {found.faulty.sum() - 1} more cells)" if found.faulty.sum() > 1 else ""
             problem = f"{{}} is not a number{others}. Correct it or, if it marks a gap: {settle('missing')}"
             raise self.fault(column, int(found.faulty.argmax()), problem)
+        if found.flagged is not None and found.flagged.any():
+            self.warn("letters after numbers, as in '1.5 p', were taken for flags and dropped.")
         if found.percent is None or not found.percent.any():
             return False
         unmarked = ~found.percent & (np.nan_to_num(found.values) != 0)
@@ -194,6 +202,11 @@ def _check_reach(grid: Grid, under_header: bool, name: str, column: Column, body
             )
     elif name and column.null_count and not any("fewer cells" in warning for warning in grid.warnings):
         first = body[flags(column.is_null()).argmax()] + 1
+        if grid.delimiter == " ":  # nothing shows that it is the last cells that are empty
+            raise InputError(
+                f"row {first} has fewer cells than the header, and the columns do not line up to show which "
+                "is empty. Mark it with NA, and put names that have spaces in quotation marks"
+            )
         grid.warnings.append(
             f"{column.null_count} rows have fewer cells than the header, first row {first}; "
             "the rest were read as missing."

@@ -6,16 +6,28 @@ import re
 import zipfile
 import zlib
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from almkit.errors import InputError, listing, unknown
 from almkit.tables import sizes
-from almkit.tables.cells import EXACT, folded, is_number
+from almkit.tables.cells import EXACT, UNSAVED, folded, is_number
+from almkit.tables.faulty_cells import column_number, restore_faults
 from almkit.tables.grid import Grid
 from almkit.tables.source import settle
 
-_BROKEN = (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, EOFError, OSError)
+_BROKEN = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    ParseError,
+    LookupError,
+    RuntimeError,
+    ValueError,
+    EOFError,
+    OSError,
+)
 
 
 def read_sheet(data: bytes, sheet: str | None) -> Grid:
@@ -36,10 +48,17 @@ def read_sheet(data: bytes, sheet: str | None) -> Grid:
             raise InputError(f"the table could be on any of the sheets {choices}. {settle('sheet')}")
         [(name, found)] = sheets.items()
         rows = [[_cell(value) for value in row] for row in found.to_python(skip_empty_area=False)]
+        if data.startswith(b"PK"):
+            restore_faults(rows, data, name)
     except _BROKEN as error:
         raise InputError(f"it is not a workbook that can be opened ({error})") from error
     notes = [f"read the sheet '{name}', the only one with numbers."] if len(names) > 1 else []
-    return Grid.of_rows(rows, sheet=name, notes=notes)
+    grid = Grid.of_rows(rows, sheet=name, notes=notes)
+    if any(UNSAVED in row for row in rows):
+        grid.warnings.append(
+            "some formulas have no saved value. Open the workbook in a spreadsheet and save it."
+        )
+    return grid
 
 
 def _cell(value: Any) -> str:
@@ -77,7 +96,7 @@ def _xlsx_extent(content: bytes) -> int:
     ):
         letters.add(cell[1])
         rows = max(rows, int(cell[2]))
-    return rows * max(sum((c % 32) * 26**k for k, c in enumerate(reversed(name))) for name in letters)
+    return rows * max(map(column_number, letters))
 
 
 def _ods_extent(content: bytes) -> int:
