@@ -20,3 +20,10 @@ def test_projection(example):
     mixes = results.table("projection", "strategies", "by_trigger", "mix")["equity"]
     assert mixes.is_monotonic_decreasing
     assert mixes.iloc[-1] < 0.4
+
+
+def test_hedging(example):
+    results = example("hedging")
+    assert results["backtest"]["collateral"]["forced"]["thin"]
+    spread = results.table("backtest", "measures").loc["funding_ratio_deviation"]
+    assert spread.idxmin() == "matched"

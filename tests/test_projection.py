@@ -10,6 +10,7 @@ import almkit
 from almkit.fund.ledger import Follower, World, roll
 from almkit.liabilities import ThreeGroups
 from almkit.liabilities.base import Flows, LiabilityPaths
+from almkit.market import Asset
 from almkit.measures.digest import Digest
 from almkit.strategies import Decision
 
@@ -42,7 +43,13 @@ def test_the_ledger_conserves_money(seed):
     benefits = random.uniform(0, 25, (12, 50))
     flows = Flows(benefits, benefits / 2, benefits, 0 * benefits)
     owed = LiabilityPaths(np.full((13, 50), 100.0), 0 * benefits, np.ones((13, 1, 1)), flows=flows)
-    world = World(random.normal(0, 0.1, (12, 3, 50)), owed, random.uniform(0, 0.05, 3), [None] * 13, 1)
+    world = World(
+        random.normal(0, 0.1, (12, 3, 50)),
+        owed,
+        {name: Asset(cost=random.uniform(0, 0.05)) for name in "abc"},
+        [None] * 13,
+        1,
+    )
     follower = Follower(Decision(pd.Series(random.dirichlet(np.ones(3)))), int(random.integers(3)))
     ledger = roll(world, np.array([50.0, 30, 20]), follower, lambda state: 8.0 * (state.funding_ratio < 0.3))
     moved = ledger.contributions - ledger.paid - ledger.costs + ledger.gains

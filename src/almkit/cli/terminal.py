@@ -85,9 +85,10 @@ def _show_warnings(results: "Results") -> None:
 
 
 def show_check(results: "Results") -> None:
-    from almkit.report.chapters import inputs, summary
+    from almkit.report.chapters import inputs, summary, valuation
 
-    show_blocks([summary.position(results), *inputs.chapter(results).blocks])
+    owed = valuation.chapter(results).blocks if "valuation" in results else []
+    show_blocks([summary.position(results), *owed, *inputs.chapter(results).blocks])
     _show_warnings(results)
     say("The study is ready to run.")
 

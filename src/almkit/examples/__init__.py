@@ -6,13 +6,14 @@ from importlib.resources import files
 import pandas as pd
 
 from almkit.errors import InputError, unknown
-from almkit.examples.data import us_markets
+from almkit.examples.data import members, us_markets
 
 __all__: list[str] = []
 
 _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "starter": {"us_markets.csv": us_markets},
     "projection": {"us_markets.csv": us_markets},
+    "hedging": {"us_markets.csv": us_markets, "members.csv": members},
 }
 
 

@@ -1,5 +1,6 @@
 """The examples' data. Real series come from packages that ship them."""
 
+import numpy as np
 import pandas as pd
 
 
@@ -10,3 +11,23 @@ def us_markets() -> pd.DataFrame:
     parts = [source.load().to_period("M") for source in (frenchdata, default, core_cpi)]
     frame = pd.concat(parts, axis=1).sort_index().loc["1957-01":"2018-11"]
     return frame.set_axis(frame.index.to_timestamp(how="end").normalize().rename("date"))
+
+
+def members(count: int = 3000) -> pd.DataFrame:
+    """Made-up members of a closed scheme."""
+    random = np.random.default_rng(1)
+    age = random.triangular(28, 60, 96, count)
+    active = (age < 65) & (random.random(count) < 0.4)
+    salary = random.lognormal(np.log(55_000), 0.35, count).round(-2)
+    service = (random.uniform(0.2, 0.9, count) * (np.minimum(age, 65) - 22)).round(1)
+    older = age > 45
+    columns = {
+        "status": np.where(age >= 65, "pensioner", np.where(active, "active", "deferred")),
+        "sex": random.choice(["F", "M"], count),
+        "date_of_birth": pd.Timestamp("2018-11-30") - pd.to_timedelta((age * 365.25).round(), "D"),
+        "section": np.where(older, "final", "career"),
+        "pension": np.where(active & older, np.nan, (salary * service / 80).round()),
+        "salary": np.where(active, salary, np.nan),
+        "service": np.where(active, service, np.nan),
+    }
+    return pd.DataFrame(columns, pd.Index([f"made-up-{number}" for number in range(1, count + 1)], name="id"))

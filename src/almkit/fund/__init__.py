@@ -4,5 +4,6 @@ from almkit.fund.backtest import Backtest
 from almkit.fund.funding import Funding
 from almkit.fund.projection import Projection
 from almkit.fund.scheme import Scheme
+from almkit.fund.stress import Stress
 
-__all__ = ["Backtest", "Funding", "Projection", "Scheme"]
+__all__ = ["Backtest", "Funding", "Projection", "Scheme", "Stress"]

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError, NoSolutionError, SolverError, located
+from almkit.fund.collateral import Collateral
 from almkit.fund.ledger import Follower, Ledger, Sponsor, World, funding_ratio, roll
 from almkit.fund.setting import Setting
+from almkit.liabilities.cash_flows import CashFlows
 from almkit.market.history import PeriodText, periods_in
 from almkit.progress import Progress, silent
 from almkit.schema import Count, Date, FundingRatio, Probability, Spec
@@ -36,6 +38,7 @@ class Track:
 
     decisions: dict[dt.date | None, Decision]
     ledger: Ledger
+    collateral: Collateral | None
     asset_returns: Array
     surplus_returns: Array
     funding_ratio: Array | None
@@ -58,8 +61,8 @@ class Backtest(Spec):
     """At the start; by default today's."""
     reset: bool | dict[Date, FundingRatio] = False
     """Pay in or take out money, to restore the opening funding ratio at each decision or to meet these."""
-    cash_flows: bool = False
-    """Pay benefits, and take contributions under the funding policy."""
+    cash_flows: bool | None = None
+    """Pay benefits and take contributions: by default only for members and given cash flows."""
     tail_confidence: Probability = 0.99
     """For value at risk and the measures built on it."""
     interval_confidence: Probability = 0.95
@@ -97,7 +100,12 @@ class Backtest(Spec):
 
     def run(self, setting: Setting, progress: Progress = silent) -> dict[str, Track]:
         timetable = self.timetable(setting)
-        world = setting.world(setting.history, timetable.first, self.cash_flows, self.funding_ratio)
+        flows = (
+            isinstance(setting.universe.liabilities, CashFlows)
+            if self.cash_flows is None
+            else self.cash_flows
+        )
+        world = setting.world(setting.history, timetable.first, flows, self.funding_ratio)
         tracks = {}
         for name, strategy in setting.strategies.items():
             with located(f"strategies.{name}, in the backtest"):
@@ -109,9 +117,14 @@ class Backtest(Spec):
         setting, world, owed = walk.setting, walk.world, walk.world.owed
         opening_ratio = self.funding_ratio or setting.funding_ratio
         resets = self._resets(walk, opening_ratio)
-        policy = setting.funding.sponsor(world) if self.cash_flows else None
+        policy = setting.funding.sponsor(world) if self.cash_flows or owed.flows else None
+        collateral = Collateral(walk.strategy.hedge, world) if walk.strategy.hedge else None
         ledger = roll(
-            world, walk.open(resets.get(0, opening_ratio)), walk.invest, _topping_up(resets, world, policy)
+            world,
+            walk.open(resets.get(0, opening_ratio)),
+            walk.invest,
+            _topping_up(resets, world, policy),
+            collateral,
         )
         if len(walk.failures) == len(walk.decisions) and isinstance(walk.failures[0], EstimationError):
             raise walk.failures[0]
@@ -122,6 +135,7 @@ class Backtest(Spec):
         return Track(
             decisions=walk.decisions,
             ledger=ledger,
+            collateral=collateral,
             asset_returns=earned[:, 0],
             surplus_returns=(leverage * earned - owed.returns)[:, 0],
             funding_ratio=ratio[:, 0] if setting.has_liabilities else None,
@@ -173,7 +187,11 @@ class _Walk:
         return (decision.weights * self.setting.fund if holdings is None else holdings).to_numpy()
 
     def invest(self, state: FundState) -> tuple[Array, Array | bool]:
-        if state.step not in self.timetable.decisions or state.holdings.sum() <= 0:
+        if (
+            state.step not in self.timetable.decisions
+            or state.holdings.sum() <= 0
+            or not self.world.owed.value[state.step, 0]
+        ):
             return self.follower(state)
         if state.step:
             holdings = pd.Series(state.holdings[:, 0], self.setting.universe.asset_names)
@@ -188,7 +206,10 @@ class _Walk:
     def _decide(self, step: int, holdings: pd.Series | None, ratio: float) -> Decision:
         first, window, date = self.timetable.first, self.timetable.window, self.world.dates[step]
         outlook = self.setting.looking_back(
-            first, 0 if window is None else first + step - window, first + step
+            first,
+            0 if window is None else first + step - window,
+            first + step,
+            self.world.owed.flows is not None,
         )
         situation = self.setting.situation(outlook, date, holdings, ratio, self.world.owed.shares[step, :, 0])
         try:

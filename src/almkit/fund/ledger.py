@@ -1,13 +1,15 @@
 """The one ledger: a fund rolled along paths, all paths at once."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from almkit.arrays import Array
 from almkit.liabilities.base import LiabilityPaths
+from almkit.market import Asset
 from almkit.strategies.base import Decision, FundState
 
 Investor = Callable[[FundState], tuple[Array, Array | bool]]
@@ -28,10 +30,28 @@ class World:
     """(steps, assets, paths)."""
     owed: LiabilityPaths
     """In money."""
-    costs: Array
-    """Of trading each asset, (assets,)."""
+    assets: Mapping[str, Asset]
     dates: Sequence[dt.date | None]
     periods_per_year: int
+    """0 if no time passes."""
+    durations: Array | None = None
+    """The assets', to interest rates and to inflation, (steps, 2, assets, paths)."""
+
+    @property
+    def period(self) -> float:
+        return 1 / self.periods_per_year if self.periods_per_year else 0.0
+
+
+class Overlay(Protocol):
+    """Positions that cost nothing to enter, and whose gains are settled in one asset."""
+
+    place: int
+
+    def prepare(
+        self, step: int, holdings: Array, wanted: Array, trade: Array | bool, money: Array, liabilities: Array
+    ) -> tuple[Array, Array]: ...
+
+    def gain(self, step: int, holdings: Array, liabilities: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -75,17 +95,23 @@ def funding_ratio(assets: Array, liabilities: Array) -> Array:
     return np.where(settled, HIGHEST_FUNDING_RATIO, share(assets, liabilities))
 
 
-def roll(world: World, opening: Array, investor: Investor, sponsor: Sponsor | None = None) -> Ledger:
+def roll(
+    world: World,
+    opening: Array,
+    investor: Investor,
+    sponsor: Sponsor | None = None,
+    overlay: Overlay | None = None,
+) -> Ledger:
     """Roll the opening holdings, (assets,), along every path."""
     (steps, assets, paths), owed = world.returns.shape, world.owed
     ledger = Ledger(np.zeros((steps + 1, paths)), np.zeros((steps, assets)), *np.zeros((6, steps, paths)))
     holdings, peak = np.repeat(opening[:, None], paths, axis=1), np.full(paths, -np.inf)
-    ledger.assets[0] = opening.sum()
+    ledger.assets[0], costs = opening.sum(), np.array([asset.cost for asset in world.assets.values()])
     for step in range(steps):
         fund, liabilities = ledger.assets[step], owed.value[step]
         ratio, when = (
             funding_ratio(fund, liabilities),
-            (step, step / world.periods_per_year, world.dates[step]),
+            (step, step * world.period, world.dates[step]),
         )
         if sponsor is not None:
             ledger.contributions[step] = sponsor(FundState(*when, holdings, ratio, peak))
@@ -99,12 +125,19 @@ def roll(world: World, opening: Array, investor: Investor, sponsor: Sponsor | No
         peak, drifted = np.maximum(peak, ratio), share(holdings, fund)
         target, trade = investor(FundState(*when, drifted * money, ratio, peak))
         wanted = target if trade is True else np.where(trade | (fund <= 0), target, drifted)
-        value = value_after_trading(holdings, money, wanted, world.costs)
+        if overlay is not None:
+            wanted, ledger.costs[step] = overlay.prepare(
+                step, holdings, wanted, trade, money, liabilities - due
+            )
+            money = money - ledger.costs[step]
+        value = value_after_trading(holdings, money, wanted, costs)
         after = wanted * np.maximum(value, 0)
         trades = np.abs(after - holdings)
         ledger.traded[step], ledger.mixes[step] = trades.sum(axis=0), wanted.mean(axis=1)
-        ledger.costs[step] = np.where(value > 0, world.costs @ trades, money)
+        ledger.costs[step] += np.where(value > 0, costs @ trades, money)
         gains = after * world.returns[step]
+        if overlay is not None:
+            gains[overlay.place] += overlay.gain(step, after, liabilities - due)
         ledger.gains[step] = gains.sum(axis=0)
         holdings = after + gains
         ledger.assets[step + 1] = holdings.sum(axis=0)

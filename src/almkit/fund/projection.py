@@ -9,6 +9,7 @@ from pydantic import Field
 
 from almkit.arrays import Array
 from almkit.errors import located
+from almkit.fund.collateral import Collateral
 from almkit.fund.ledger import Follower, Ledger, World, funding_ratio, roll, share
 from almkit.fund.setting import Setting
 from almkit.market.history import periods_in
@@ -72,11 +73,15 @@ class Projection(Spec):
             opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
             follower = Follower(decision, self.rebalance(world.periods_per_year))
             with located(f"strategies.{name}, in the projection"):
-                ledger = roll(world, opening.to_numpy(), follower, setting.funding.sponsor(world))
-            summaries[name] = self._summary(setting, world, ledger)
+                hedge = setting.strategies[name].hedge
+                collateral = Collateral(hedge, world) if hedge else None
+                ledger = roll(world, opening.to_numpy(), follower, setting.funding.sponsor(world), collateral)
+            summaries[name] = self._summary(setting, world, ledger, collateral)
         return summaries
 
-    def _summary(self, setting: Setting, world: World, ledger: Ledger) -> "Summary":
+    def _summary(
+        self, setting: Setting, world: World, ledger: Ledger, collateral: Collateral | None
+    ) -> "Summary":
         year, owed = world.periods_per_year, world.owed
 
         def by_year(flows: Array) -> Array:
@@ -105,6 +110,13 @@ class Projection(Spec):
             "total_unpaid": ledger.unpaid.sum(axis=0).mean(),
             "total_costs": ledger.costs.sum(axis=0).mean(),
         }
+        if collateral is not None:
+            means |= {
+                "collateral calls": (collateral.forced > 0).sum(axis=0).mean(),
+                "collateral chance_of_a_call": collateral.forced.any(axis=0).mean(),
+                "collateral chance_exhausted": collateral.exhausted.any(axis=0).mean(),
+                "collateral forced_sales": collateral.forced.sum(axis=0).mean(),
+            }
         digests = {key: Digest.of(values) for key, values in samples.items()}
         own = tail_estimates(digests, self.confidence)
         if self.count(setting) > _EXACT_PATHS:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
+import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
@@ -13,7 +14,6 @@ from almkit.fund.funding import Funding
 from almkit.fund.ledger import World
 from almkit.market import Paths
 from almkit.market.market import Market
-from almkit.market.paths import calendar
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 from almkit.solvers.region import Region
 from almkit.strategies import Limits, Situation, Strategy
@@ -41,6 +41,15 @@ class Setting:
     @property
     def has_liabilities(self) -> bool:
         return bool(self.universe.liabilities.groups)
+
+    @cached_property
+    def has_rates(self) -> bool:
+        """Whether the liabilities are valued on interest rates."""
+        return self.universe.liabilities.as_cash_flows(self.latest.rows(self.latest.steps)) is not None
+
+    @property
+    def hedged(self) -> bool:
+        return any(strategy.hedge for strategy in self.strategies.values())
 
     @property
     def source(self) -> Source:
@@ -77,7 +86,7 @@ class Setting:
             return self.market.history
         if self.model is not None:
             return self.scenarios.today
-        return Paths({}, {}, 1, calendar(self.market.today, 1, 0), self.market.curves)
+        return self.market.unmoving()
 
     def _fitted(self, market: Market) -> Scenarios:
         if self.model is None:
@@ -89,16 +98,20 @@ class Setting:
         self, paths: Paths, first: int = 0, flows: bool = True, funding_ratio: float | None = None
     ) -> World:
         """What happens from a row of the paths on, to a fund that is today's at that row."""
-        owed = self.universe.owed(paths, first, flows).opening_at(
-            self.fund / (funding_ratio or self.funding_ratio)
+        owed, later, assets = (
+            self.universe.owed(paths, first, flows, self.hedged),
+            paths.rows(first),
+            self.universe.assets,
         )
-        later = paths.rows(first)
         return World(
-            self.universe.returns(later),
-            owed,
-            self.universe.costs,
-            later.closing_dates(),
-            later.periods_per_year,
+            returns=self.universe.returns(later),
+            owed=owed.opening_at(self.fund / (funding_ratio or self.funding_ratio)),
+            assets=assets,
+            dates=later.closing_dates(),
+            periods_per_year=later.periods_per_year,
+            durations=np.stack([asset.durations(later) for asset in assets.values()], axis=2)
+            if self.hedged
+            else None,
         )
 
     def today(self, window: int | None) -> Situation:
@@ -111,13 +124,13 @@ class Setting:
         shares = self.universe.owed(self.latest, self.latest.steps).shares[0, :, 0]
         return self.situation(outlook, self.market.today, self.holdings, self.funding_ratio, shares)
 
-    def looking_back(self, opened: int, first: int, last: int) -> Outlook:
+    def looking_back(self, opened: int, first: int, last: int, flows: bool) -> Outlook:
         """The outlook at a row of history, from an earlier row on, for liabilities that opened at a row."""
         recall = cache(lambda: self.market.between(first, last))
         universe = self.universe
         if self.has_liabilities:
             universe = replace(
-                universe, liabilities=universe.liabilities.aged(self.history.rows(opened, last))
+                universe, liabilities=universe.liabilities.aged(self.history.rows(opened, last), flows)
             )
         fit = None if self.model is None else lambda: self._fitted(recall())
         year = self.history.periods_per_year

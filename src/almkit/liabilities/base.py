@@ -52,6 +52,10 @@ class LiabilityPaths:
     """(steps + 1, groups, paths), or with one column for all paths."""
     pricing: Pricing | None = None
     flows: Flows | None = None
+    rate_returns: Array | None = None
+    """The returns, had expected payments not changed: what a nominal hedge earns."""
+    durations: Array | None = None
+    """To interest rates and to inflation, (steps, 2, paths)."""
 
     @classmethod
     def compounding(
@@ -81,12 +85,22 @@ class Liabilities(ABC):
         """Each group's returns, (steps, groups, paths): what strategies estimate from."""
 
     @abstractmethod
-    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
-        """The liabilities from row `first` on. Without `flows`, a model may leave out benefits and accrual."""
+    def project(
+        self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
+    ) -> LiabilityPaths:
+        """The liabilities from row `first` on.
 
-    def aged(self, paths: Paths) -> "Liabilities":
+        Without `flows` the scheme keeps its shape, and nothing is paid or earned. With `hedged`, a model
+        that is valued on rates also gives its durations and rate returns.
+        """
+
+    def aged(self, paths: Paths, flows: bool) -> "Liabilities":
         """The liabilities as they are known at the end of one path."""
         return self
+
+    def as_cash_flows(self, today: Paths) -> "Liabilities | None":
+        """The same liabilities as `CashFlows`, up to their scale, if they are valued on rates."""
+        return None
 
     def follows(self, group: str) -> str | None:
         """The series whose returns are a group's, if there is one."""
@@ -103,7 +117,9 @@ class NoLiabilities(Liabilities):
     def group_returns(self, paths: Paths) -> Array:
         return np.zeros((paths.steps, 0, paths.count))
 
-    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+    def project(
+        self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
+    ) -> LiabilityPaths:
         paths = paths.rows(first)
         return LiabilityPaths.compounding(self.group_returns(paths), np.zeros((paths.steps + 1, 0, 1)))
 

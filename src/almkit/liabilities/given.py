@@ -40,14 +40,16 @@ class GivenReturns(Spec, Liabilities):
     def group_returns(self, paths: Paths) -> Array:
         return np.stack([paths.of_kind(group, "return")[1:] for group in self.groups], axis=1)
 
-    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+    def project(
+        self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
+    ) -> LiabilityPaths:
         paths = paths.rows(first)
         shares = shares_in_force(self, self.valuations, self.groups, paths)
         rates = np.array([self.benefits, self.accrual, self.payroll, 0]) / paths.periods_per_year
         each = Flows(*np.broadcast_to(rates[:, None, None], (4, paths.steps, paths.count)))
         return LiabilityPaths.compounding(self.group_returns(paths), shares, flows=each if flows else None)
 
-    def aged(self, paths: Paths) -> "GivenReturns":
+    def aged(self, paths: Paths, flows: bool) -> "GivenReturns":
         # A group that only a later valuation names keeps its place.
         shares = dict.fromkeys(self.groups, 0.0) | self.shares
         return self.model_copy(update={"shares": shares, "valuations": known_by(self.valuations, paths)})

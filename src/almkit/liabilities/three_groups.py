@@ -1,5 +1,6 @@
 """Actives, deferreds and pensioners from a few averages: Platanakis and Sutcliffe (2017), Appendix D."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -17,6 +18,9 @@ from almkit.liabilities.base import (
     known_by,
     shares_in_force,
 )
+from almkit.liabilities.benefits import Indexation
+from almkit.liabilities.cash_flows import CashFlows
+from almkit.liabilities.tranches import Pots, Tranche
 from almkit.market import Paths
 from almkit.market.bonds import annuity
 from almkit.market.history import periods_in
@@ -107,15 +111,52 @@ class ThreeGroups(Spec, Liabilities):
             growth *= (1 + discount[:-1, None]) ** (1 / paths.periods_per_year)
         return growth - 1
 
-    def project(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+    def project(
+        self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
+    ) -> LiabilityPaths:
         later = paths.rows(first)
         shares, returns = shares_in_force(self, self.valuations, GROUPS, later), self.group_returns(later)
         pricing = self._pricing(paths, first, shares[:, 0]) if self.past_service else None
-        return LiabilityPaths.compounding(
-            returns, shares, pricing, self._flows(later, returns, shares) if flows else None
+        moving = self._flows(later, returns, shares) if flows else None
+        owed = LiabilityPaths.compounding(returns, shares, pricing, moving)
+        return self._with_slopes(owed, later) if hedged else owed
+
+    def _with_slopes(self, owed: LiabilityPaths, paths: Paths) -> LiabilityPaths:
+        (discount, inflation), people = self._rates(paths), self._demographics(paths)[:, :-1]
+        opening = self._values(discount[:-1], inflation[:-1], people)
+
+        def growth(rate: Array, prices: Array) -> Array:
+            return (self._values(rate, prices, people) / opening * owed.shares[:-1]).sum(axis=1)
+
+        carry = (1 + discount[:-1]) ** (1 / paths.periods_per_year) if self.returns == "total" else 1
+        slopes = [growth(discount[:-1] - 1e-6, inflation[:-1]), growth(discount[:-1], inflation[:-1] + 1e-6)]
+        rate_returns = growth(discount[1:], inflation[:-1]) * carry - 1
+        return replace(owed, rate_returns=rate_returns, durations=1e6 * (np.stack(slopes, axis=1) - 1))
+
+    def as_cash_flows(self, today: Paths) -> CashFlows:
+        """Each group's annuity, payment by payment. A fraction of a year is split between two."""
+        age, deferred_age, retirement_age, pension_years, pensioner_years = self._demographics(today)[
+            :, -1, 0
+        ]
+        waits = (retirement_age - age, retirement_age - deferred_age, 0)
+        years, tranches = np.arange(int(max(waits) + max(pension_years, pensioner_years)) + 14), []
+        for group, wait, length in zip(
+            GROUPS, waits, (pension_years, pension_years, pensioner_years), strict=True
+        ):
+            starts, sizes = int(wait) + np.arange(2), np.array([[1 - wait % 1], [wait % 1]])
+            paid = np.clip(starts[:, None] + length + 1 - years, 0, 1) * (years > starts[:, None])
+            revaluation = Indexation(margin=self.salary_margin if group == "actives" else 0.0)
+            payments = np.stack([paid, 0 * paid], axis=2)
+            tranches.append(
+                Tranche(group, payments, starts, Pots(0 * sizes, sizes), Indexation(), revaluation)
+            )
+        flows = CashFlows(tuple(tranches), self.discount_rate, self.inflation)
+        factors = shares_in_force(self, self.valuations, GROUPS, today)[-1, :, 0] / flows.values(today)
+        return replace(
+            flows, tranches=tuple(t.scaled(factor) for t, factor in zip(tranches, factors, strict=True))
         )
 
-    def aged(self, paths: Paths) -> "ThreeGroups":
+    def aged(self, paths: Paths, flows: bool) -> "ThreeGroups":
         return self.model_copy(update={"valuations": known_by(self.valuations, paths)})
 
     def _flows(self, paths: Paths, returns: Array, shares: Array) -> Flows:

@@ -96,6 +96,10 @@ class Asset(Spec):
     bond: Bond | None = None
     cash: AnyRate | None = None
     """A short rate, earned from the start of each period."""
+    duration: Annotated[Positive, Field(le=100)] | None = None
+    """For a bond fund that follows a series: its modified duration, so that it counts as a hedge."""
+    index_linked: bool = False
+    """Whether that fund also follows inflation."""
     class_: str | None = Field(None, alias="class")
     """The class under which limits apply."""
     holding: Number | None = None
@@ -115,11 +119,35 @@ class Asset(Spec):
     def _coherent(self) -> Self:
         if sum(source is not None for source in (self.series, self.bond, self.cash)) > 1:
             raise ValueError("give only one of `series`, `bond` and `cash`")
+        if (self.duration and (self.bond or self.cash is not None)) or (
+            self.index_linked and not self.duration
+        ):
+            raise ValueError(
+                "`duration` is for an asset that follows a series, and `index_linked` goes with it"
+            )
         if self.hedge and self.currency is None:
             raise ValueError("`hedge` needs a `currency`")
         if self.hedge_from and not self.hedge:
             raise ValueError("`hedge_from` needs a `hedge`, such as hedge = 1")
         return self
+
+    @property
+    def hedges(self) -> bool:
+        """Whether its value follows interest rates at home."""
+        return self.duration is not None or (self.bond is not None and self.currency is None)
+
+    def durations(self, paths: Paths) -> Array:
+        """To interest rates and to inflation, at the start of each period: (steps, 2, paths)."""
+        durations = np.full((paths.steps, 2, paths.count), self.duration or 0.0)
+        linked = self.index_linked
+        if self.bond is not None and self.hedges:
+            structure, linked = term_structure(self.bond.yield_, paths), self.bond.index is not None
+            for row in range(paths.steps):
+                times, amounts = self.bond.payments(structure, slice(row, row + 1))
+                rates = structure.rates(times, slice(row, row + 1))[0]
+                durations[row] = times @ (amounts[0] * np.exp(-(times[:, None] + 1) * rates))
+        durations[:, 1] *= linked
+        return durations
 
     def follows(self, name: str) -> str | None:
         """The series whose returns are this asset's, unaltered."""

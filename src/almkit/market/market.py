@@ -8,7 +8,7 @@ from typing import Self
 from almkit.errors import InputError
 from almkit.market.assumptions import Assumed
 from almkit.market.curves import Curve
-from almkit.market.paths import Paths
+from almkit.market.paths import Paths, calendar
 
 
 @dataclass(frozen=True)
@@ -27,3 +27,7 @@ class Market:
         """The market as it was known at a row of history, from an earlier row on."""
         history = self.require_history().rows(first, last)
         return replace(self, history=history, today=history.rows(history.steps).closing_dates()[0])
+
+    def unmoving(self) -> Paths:
+        """Today, for a study whose rates are all constants."""
+        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves)

@@ -1,6 +1,6 @@
 """A yearly rate in a study: a number, a yield series or a curve, with or without a spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,9 @@ class MarketRate(Spec):
 
 AnyRate = Rate | str | MarketRate
 
+Shift = tuple[tuple[float, float], ...]
+"""Points (maturity, change in the yearly rate), joined by straight lines and flat beyond."""
+
 
 @dataclass(frozen=True)
 class TermStructure:
@@ -46,6 +49,10 @@ class TermStructure:
     """(rows, nodes, paths), continuously compounded."""
     less: "TermStructure | None" = None
     spread: float = 0.0
+    shift: Shift | None = None
+
+    def shifted(self, shift: Shift | None) -> "TermStructure":
+        return replace(self, shift=shift) if shift else self
 
     @property
     def flat(self) -> bool:
@@ -58,11 +65,18 @@ class TermStructure:
         rates = self.curve.bounded(self.curve.loadings(times) @ self.factors[rows], times)
         if self.less is not None:
             rates = rates - self.less.rates(times, rows)
-        return np.log(np.exp(rates) + self.spread) if self.spread else rates
+        if self.shift is None:
+            return np.log(np.exp(rates) + self.spread) if self.spread else rates
+        return np.log(np.exp(rates) + self.spread + shift_at(self.shift, times)[:, None])
 
     def discount(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
         """The value of 1 due after each time, (rows, times, paths)."""
         return np.exp(self.rates(times, rows) * -np.asarray(times, float)[:, None])
+
+
+def shift_at(shift: Shift | None, times: Array | float) -> Array:
+    points = np.array(shift or ((0, 0),))
+    return np.asarray(np.interp(times, points[:, 0], points[:, 1]))
 
 
 def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:

@@ -15,6 +15,7 @@ STYLES = {
     "number": (",.2f", "#,##0.00"),
     "money": (",.0f", "#,##0"),
     "count": (",.0f", "#,##0"),
+    "figure": (",.5g", "#,##0.000"),
     "general": (".6g", "General"),
 }
 
@@ -25,6 +26,10 @@ def shown(value: Any, style: str = "general") -> str:
         return value
     if pd.isna(value):
         return "–"
+    if style in ("figure", "general") and 1e4 <= abs(value) < 1e15:
+        style = "count"
+    elif style == "figure" and abs(value) < 1:
+        style = "fine_ratio"
     return format(value, "z" + STYLES[style][0]).replace("-", "−")
 
 

@@ -41,7 +41,7 @@ def values(column: Iterable[Any]) -> list[Any]:
 
 
 def axis(title: str, style: object = "general", **options: Any) -> dict[str, Any]:
-    ticks = _TICKS.get(str(style), ",.4~g")
+    ticks = _TICKS.get(str(style), ",.4~r")
     return {"title": {"text": label(title)}, "tickformat": ticks, "automargin": True} | options
 
 
@@ -192,21 +192,7 @@ def mixes(table: Table) -> Chart:
 
 def mixes_over_time(table: Table, frames: Mapping[str, pd.DataFrame], x_axis: dict[str, Any]) -> Chart:
     """Stacked columns, a row of a frame each, with a choice among the frames."""
-    fills = _fills(next(iter(frames.values())).columns)
-    views = {
-        view: [
-            {
-                "type": "bar",
-                "name": label(name),
-                "x": _positions(frame.index)[0],
-                "y": values(column),
-                "marker": fills[name],
-                "showlegend": True,
-            }
-            for name, column in frame.loc[:, frame.abs().max() > 0].items()
-        ]
-        for view, frame in frames.items()
-    }
+    views = {view: _bars(frame) for view, frame in frames.items()}
     layout = {
         "barmode": "relative",
         "bargap": 0.08,
@@ -214,6 +200,42 @@ def mixes_over_time(table: Table, frames: Mapping[str, pd.DataFrame], x_axis: di
         "yaxis": axis("Share of the fund", "percent"),
     }
     return choice(table, views, layout)
+
+
+def _bars(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    fills, x = _fills(frame.columns), _positions(frame.index)[0]
+    return [
+        {
+            "type": "bar",
+            "name": label(name),
+            "x": x,
+            "y": values(column),
+            "marker": fills[name],
+            "showlegend": True,
+        }
+        for name, column in frame.loc[:, frame.abs().max() > 0].items()
+    ]
+
+
+def columns(table: Table, x_title: str, y_title: str, stack: bool = False) -> Chart:
+    """A bar for each cell, along the rows."""
+    layout = {
+        "barmode": "relative" if stack else "group",
+        "xaxis": _x_axis(table.frame, x_title),
+        "yaxis": axis(y_title, table.styles),
+    }
+    return Chart(table, _bars(table.frame), layout)
+
+
+def column_choice(
+    title: str, frames: Mapping[str, pd.DataFrame], x_title: str, y_title: str, note: str = ""
+) -> Chart:
+    layout = {"xaxis": axis(x_title, type="category"), "yaxis": axis(y_title)}
+    return choice(
+        Table(title, stacked(frames), note=note),
+        {name: _bars(frame) for name, frame in frames.items()},
+        layout,
+    )
 
 
 def points(frame: pd.DataFrame, x: str, y: str, styles: Pens) -> list[dict[str, Any]]:

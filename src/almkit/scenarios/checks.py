@@ -34,6 +34,10 @@ def comparable(market: Market, scenarios: Scenarios) -> tuple[Paths | None, list
     return (history, shared) if shared and history.steps > 3 else (None, [])
 
 
+def _rate_or_log(paths: Paths, name: str) -> Array:
+    return _course(paths, name)[:, 0] if paths.kinds[name] == "yield" else np.log(_course(paths, name)[:, 0])
+
+
 def calm_path(market: Market, scenarios: Scenarios) -> dict[str, pd.DataFrame]:
     """By series, the model run without shocks from the start of history, beside what happened."""
     history, names = comparable(market, scenarios)
@@ -46,7 +50,7 @@ def calm_path(market: Market, scenarios: Scenarios) -> dict[str, pd.DataFrame]:
             calm = scenarios.restarted(state, dates[0]).calm(actual.steps)
             return {
                 name: pd.DataFrame(
-                    {"history": _course(actual, name)[:, 0], "model": _course(calm, name)[:, 0]}, dates
+                    {"history": _rate_or_log(actual, name), "model": _rate_or_log(calm, name)}, dates
                 )
                 for name in names
             }

@@ -5,7 +5,9 @@ from almkit.strategies.black_litterman import BlackLitterman, View
 from almkit.strategies.centre import Centre
 from almkit.strategies.fixed import Fixed
 from almkit.strategies.glide_path import GlidePath
+from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
+from almkit.strategies.matching import Matching
 from almkit.strategies.mean_variance import BayesStein, MinVariance, SharpeTint
 from almkit.strategies.robust import Robust
 
@@ -16,7 +18,9 @@ __all__ = [
     "Decision",
     "Fixed",
     "GlidePath",
+    "Hedge",
     "Limits",
+    "Matching",
     "MinVariance",
     "Robust",
     "SharpeTint",

@@ -15,6 +15,7 @@ from almkit.errors import InputError, unknown
 from almkit.market import Asset, Moments
 from almkit.schema import Spec
 from almkit.solvers.region import Region
+from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
 from almkit.strategies.outlook import Outlook, Source
 
@@ -117,6 +118,9 @@ class Strategy(Spec):
 
     source: Source | None = None
     """Where its view of markets comes from: by default the assumptions, else history, else the scenarios."""
+
+    hedge: Hedge | None = None
+    """A leveraged hedge, laid over the mix once that is chosen."""
 
     def check(self, situation: Situation) -> None:
         """Raise an `InputError` if the options do not fit the study. Solve nothing."""

@@ -11,6 +11,7 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import InputError, located, unknown
 from almkit.liabilities.base import Liabilities, LiabilityPaths
+from almkit.liabilities.exposures import Exposures
 from almkit.market import Asset, Currency, Moments, Paths
 from almkit.market.assets import asset_returns
 from almkit.market.market import Market
@@ -39,17 +40,13 @@ class Universe:
             raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
         return [*self.assets, *self.liabilities.groups]
 
-    @cached_property
-    def costs(self) -> Array:
-        return np.array([asset.cost for asset in self.assets.values()])
-
     def returns(self, paths: Paths) -> Array:
         """(steps, assets, paths)."""
         return asset_returns(self.assets, self.currencies, paths)
 
-    def owed(self, paths: Paths, first: int = 0, flows: bool = False) -> LiabilityPaths:
+    def owed(self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False) -> LiabilityPaths:
         with located("liabilities"):
-            return self.liabilities.project(paths, first, flows)
+            return self.liabilities.project(paths, first, flows, hedged)
 
     def changes(self, paths: Paths) -> tuple[Array, list[str]]:
         """(steps, names, paths): the assets, the liability groups, then the other series."""
@@ -93,6 +90,12 @@ class Outlook:
         if self.fit is None:
             raise InputError("this needs a market model: add [scenarios] or [assumptions]")
         return self.fit()
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        market = self.recall()
+        latest = market.history or (self.scenarios.today if self.fit else market.unmoving())
+        return Exposures.of(self.universe.liabilities, self.universe.assets, latest)
 
     def year_ahead(self, count: int, scenarios: Scenarios | None = None, unseen: bool = False) -> Paths:
         """Paths of one year. Stored scenarios give all they have."""

@@ -1,4 +1,4 @@
-"""Today's figures: the scheme's position, each strategy's mix and the efficient frontier."""
+"""Today's figures: each strategy's mix and the efficient frontier."""
 
 import time
 from typing import Any
@@ -11,32 +11,6 @@ from almkit.progress import Progress
 from almkit.strategies.base import Decision, decide
 from almkit.strategies.surplus import efficient_frontier, expectations
 from almkit.study.preparation import Prepared
-
-
-def position(prepared: Prepared) -> dict[str, Any]:
-    """The keys `scheme` and, with liabilities, `valuation`."""
-    study, setting, today = prepared.study, prepared.setting, prepared.today
-    scheme = {
-        "date": today.date,
-        "assets": setting.fund,
-        "in_money": bool(study.scheme.assets or setting.holdings is not None),
-        "money": study.scheme.money,
-    }
-    if study.liabilities is None:
-        return {"scheme": scheme}
-    total = setting.fund / setting.funding_ratio
-    valuation = {
-        "model": study.liabilities.model,
-        "total": total,
-        "funding_ratio": setting.funding_ratio,
-        "surplus": setting.fund - total,
-        "groups": pd.DataFrame({"value": today.shares * total, "share": today.shares}),
-    }
-    if pricing := setting.universe.owed(setting.latest, setting.latest.steps).pricing:
-        rate = setting.funding.projected_rate(pricing, np.array(setting.funding_ratio))
-        valuation["contribution_rate"] = rate.item()
-        valuation["standard_contribution_rate"] = pricing.standard_rate.item() + setting.funding.expenses
-    return {"scheme": scheme, "valuation": valuation}
 
 
 def allocations(

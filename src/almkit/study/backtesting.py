@@ -65,6 +65,11 @@ def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
         columns = {name: getattr(track, series) for name, track in tracks.items()}
         if columns[names[0]] is not None:
             figures[series] = pd.DataFrame(columns, dates[-len(columns[names[0]]) :])
+    if hedged := {name: track.collateral for name, track in tracks.items() if track.collateral}:
+        figures["collateral"] = {
+            part: pd.DataFrame({name: getattr(own, part)[:, 0] for name, own in hedged.items()}, dates[:-1])
+            for part in ("forced", "ratio", "headroom", "exhausted")
+        }
     if len(tracks) > 1 and len(earned) < _FEWEST_TO_RESAMPLE:
         warnings.append(f"backtest: {len(earned)} periods are too few to tell a lead from noise.")
     elif len(tracks) > 1:

@@ -1,6 +1,6 @@
 """Reading a study's data and checking that its parts fit, before anything is solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import pandas as pd
 
 from almkit.errors import InputError, listing, located
 from almkit.fund.setting import Setting
-from almkit.liabilities.base import NoLiabilities
+from almkit.liabilities.base import Liabilities, NoLiabilities
+from almkit.liabilities.valued import CashFlowModel, Valued
 from almkit.market.history import periods_in
 from almkit.scenarios import FromAssumptions
 from almkit.scenarios.source import Stream
@@ -25,6 +26,7 @@ class Prepared:
     study: Study
     setting: Setting
     today: Situation
+    valued: Valued | None
     inputs: dict[str, Any]
     """How the study was understood."""
     warnings: list[str]
@@ -32,20 +34,29 @@ class Prepared:
 
 def prepare(study: Study) -> Prepared:
     market, inputs, warnings = load_market(study)
-    stated = [asset.holding for asset in study.assets.values() if asset.holding]
-    if stated and sum(stated) <= 0:
-        raise InputError("assets: the holdings must add up to a positive fund")
     setting = Setting(
         market=market,
         model=study.scenarios or (FromAssumptions() if study.assumptions else None),
-        universe=Universe(study.assets, study.currencies, study.liabilities or NoLiabilities()),
+        universe=Universe(study.assets, study.currencies, NoLiabilities()),
         limits=study.limits,
         funding=study.funding,
         strategies=study.strategies,
-        fund=study.scheme.assets or sum(stated) or 1.0,
+        fund=_stated_fund(study) or 1.0,
         funding_ratio=study.scheme.funding_ratio or 1.0,
         stream=Stream(study.seed),
     )
+    liabilities: Liabilities
+    if not isinstance(study.liabilities, CashFlowModel):
+        liabilities, valued = study.liabilities or NoLiabilities(), None
+    else:
+        latest = setting.latest.rows(setting.latest.steps)
+        with located("liabilities"):
+            valued = study.liabilities.load(study.benefits, latest)
+        warnings += valued.warnings
+        liabilities, total = valued.main, float(valued.main.values(latest).sum())
+        fund = _fund_against(study, total, warnings)
+        setting = replace(setting, fund=fund, funding_ratio=fund / total)
+    setting = replace(setting, universe=replace(setting.universe, liabilities=liabilities))
     if setting.model is not None:
         warnings += setting.scenarios.warnings
     today = setting.today(_window(study, setting))
@@ -59,9 +70,40 @@ def prepare(study: Study) -> Prepared:
     for name, strategy in study.strategies.items():
         with located(f"strategies.{name}"):
             strategy.check(today.for_strategy(strategy))
+            if strategy.hedge:
+                strategy.hedge.order(today.outlook.exposures.assets)
+    for name, test in study.stress.items():
+        with located(f"stress.{name}"):
+            test.world(setting, today)
     if study.projection:
         study.projection.check(setting)
-    return Prepared(study, setting, today, inputs, [*study._warnings, *warnings])
+    return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings])
+
+
+def _stated_fund(study: Study) -> float:
+    holdings = [asset.holding for asset in study.assets.values() if asset.holding]
+    if holdings and sum(holdings) <= 0:
+        raise InputError("assets: the holdings must add up to a positive fund")
+    return study.scheme.assets or sum(holdings)
+
+
+def _fund_against(study: Study, liabilities: float, warnings: list[str]) -> float:
+    """The fund, when the liabilities have a value of their own."""
+    stated, ratio = _stated_fund(study), study.scheme.funding_ratio
+    if not liabilities > 0:
+        raise InputError("liabilities: nothing is owed, since every payment is zero")
+    if ratio and study.scheme.assets:
+        raise InputError("scheme: give `assets` or `funding_ratio`, not both; the valuation gives the other")
+    if ratio and stated:
+        warnings.append("the holdings were taken as proportions, and scaled to scheme.funding_ratio.")
+    if not (ratio or stated) and (study.strategies or study.stress):
+        raise InputError("scheme: give `assets` or `funding_ratio`, or give the assets their holdings")
+    fund = ratio * liabilities if ratio else stated or liabilities
+    if not 0.02 < fund / liabilities < 20:
+        raise InputError(
+            f"the assets are {fund:,.6g} and the liabilities {liabilities:,.6g}. Are they in the same unit?"
+        )
+    return fund
 
 
 def _window(study: Study, setting: Setting) -> int | None:

@@ -55,7 +55,13 @@ def _figures(options: Projection, tally: Tally, assets: list[str]) -> dict[str, 
             | totals
         )
 
-    return {
+    calls = {
+        name: {
+            key.removeprefix("collateral "): part[key].item() for key in part if key.startswith("collateral ")
+        }
+        for name, part in (("estimate", values), ("error", errors))
+    }
+    return ({"collateral": calls} if calls["estimate"] else {}) | {
         "fans": {key: table(values, key) for key in tally.digests},
         "fan_errors": {key: table(errors, key) for key in tally.digests},
         "by_year": pd.DataFrame({key: values[key] for key in _BY_YEAR}),

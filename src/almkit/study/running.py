@@ -10,13 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from almkit.errors import located
 from almkit.progress import Progress, silent
-from almkit.study.allocations import allocations, frontier, position
+from almkit.study.allocations import allocations, frontier
 from almkit.study.backtesting import backtest, backtest_scores
+from almkit.study.hedging import hedging
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
 from almkit.study.results import FORMAT, Results
+from almkit.study.stressing import stress
 from almkit.study.study import Study
+from almkit.study.valuing import position
 from almkit.tables.saving import as_bytes
 
 _PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "arch", "statsmodels")
@@ -40,6 +43,11 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
         decisions, figures["strategies"] = allocations(base, warnings, progress)
         if study.strategies:
             figures["frontier"] = frontier(base)
+        if base.setting.has_rates and (decisions or base.setting.holdings is not None):
+            figures["hedging"] = hedging(base, decisions)
+            _allow_for_hedges(study, figures)
+        if study.stress:
+            figures["stress"] = stress(base, decisions)
         if study.backtest:
             figures["backtest"] = backtest(base, warnings, progress)
         if study.projection:
@@ -52,6 +60,16 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
             figures["sensitivities"] = _sensitivities(study, cases, warnings, progress)
     run = _provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
     return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
+
+
+def _allow_for_hedges(study: Study, figures: dict[str, Any]) -> None:
+    """The moments know nothing of swaps, so a hedged strategy's surplus comes from the attribution."""
+    for name, strategy in study.strategies.items():
+        if strategy.hedge and (risk := figures["hedging"]["mixes"][name].get("risk")):
+            figures["strategies"][name]["expected"] |= {
+                "surplus_return": risk["mean"],
+                "surplus_volatility": risk["total"],
+            }
 
 
 def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from almkit.errors import InputError, located, unknown
-from almkit.fund import Backtest, Funding, Projection, Scheme
-from almkit.liabilities import GivenReturns, ThreeGroups
+from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
+from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
@@ -22,6 +22,7 @@ from almkit.strategies import (
     Fixed,
     GlidePath,
     Limits,
+    Matching,
     MinVariance,
     Robust,
     SharpeTint,
@@ -38,7 +39,7 @@ def _own_class(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
 
 
 AnyStrategy = Annotated[
-    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed | GlidePath,
+    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed | GlidePath | Matching,
     Field(discriminator="method"),
     WrapValidator(_own_class),
 ]
@@ -47,7 +48,9 @@ AnyModel = Annotated[
     Field(discriminator="model"),
     WrapValidator(_own_class),
 ]
-AnyLiabilities = Annotated[GivenReturns | ThreeGroups, Field(discriminator="model")]
+AnyLiabilities = Annotated[
+    GivenReturns | ThreeGroups | Members | GivenCashFlows, Field(discriminator="model")
+]
 
 
 class Study(Spec):
@@ -65,11 +68,13 @@ class Study(Spec):
     assets: dict[str, Asset] = {}
     scheme: Scheme = Scheme()
     liabilities: AnyLiabilities | None = None
+    benefits: Benefits | None = None
     funding: Funding = Funding()
     limits: Limits = Limits()
     strategies: dict[str, AnyStrategy] = {}
     backtest: Backtest | None = None
     projection: Projection | None = None
+    stress: dict[str, Stress] = {}
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
     _file: Path | None = None
@@ -93,7 +98,11 @@ class Study(Spec):
             raise ValueError("[strategies] needs [assets] to choose from")
         if self.backtest and not self.strategies:
             raise ValueError("[backtest] needs [strategies] to test")
-        if self.liabilities and self.scheme.funding_ratio is None:
+        if self.benefits and not isinstance(self.liabilities, Members):
+            raise ValueError('[benefits] is for liabilities with model = "members"')
+        if self.stress and not (self.strategies or any(asset.holding for asset in self.assets.values())):
+            raise ValueError("[stress] needs [strategies], or assets with a `holding`")
+        if isinstance(self.liabilities, GivenReturns | ThreeGroups) and self.scheme.funding_ratio is None:
             raise ValueError("scheme.funding_ratio: a value is missing; the liabilities are scaled by it")
         resets = self.backtest and (self.backtest.reset or self.backtest.funding_ratio)
         if not self.liabilities and (self.scheme.funding_ratio or resets):

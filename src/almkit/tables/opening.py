@@ -12,6 +12,7 @@ from almkit.tables.delimited import read_text
 from almkit.tables.grid import Column, Grid
 from almkit.tables.source import FileSpec
 from almkit.tables.workbooks import read_sheet
+from almkit.tables.xtbml import is_xtbml, read_xtbml
 
 
 def open_grid(spec: FileSpec) -> Grid:
@@ -24,6 +25,10 @@ def open_grid(spec: FileSpec) -> Grid:
             grid = read_sheet(data, spec.sheet)
         elif data.startswith(b"PAR1") and not data[4:5].isalnum():
             grid = _of_parquet(data)
+        elif is_xtbml(data):
+            frame, warnings = read_xtbml(data)
+            grid = _of_frame(frame)
+            grid.warnings += warnings
         else:
             grid = read_text(data, spec)
     if not grid.height:

@@ -12,7 +12,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dates import Dates, parse_dates
-from almkit.tables.grid import Column, Grid, Rows, blank, distinct, flags, take, texts
+from almkit.tables.grid import Column, Grid, Rows, blank, distinct, encoded, flags, take, texts, trimmed
 from almkit.tables.numbers import Numbers, decimal_marks, parse_numbers
 from almkit.tables.source import FileSpec, settle
 
@@ -100,6 +100,10 @@ class Table:
         """A column's different texts, and which of them each row holds."""
         labels, codes = distinct(self.columns[self._required(column)])
         return [tidy(label) for label in labels], codes
+
+    def codes(self, column: str | int) -> Rows:
+        """A number for each row that is equal where the texts are: quick on a million identifiers."""
+        return np.asarray(encoded(trimmed(self.columns[self._required(column)])).indices).astype(np.intp)
 
     def texts(self, column: str | int) -> list[str]:
         labels, codes = self.labels(column)

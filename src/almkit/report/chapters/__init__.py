@@ -8,13 +8,18 @@ from almkit.report.chapters import (
     market_model,
     projection,
     sensitivities,
+    stress,
     summary,
+    valuation,
 )
 from almkit.study import Results
 
 _CHAPTERS = (
     ("scheme", summary.chapter),
+    ("valuation", valuation.chapter),
     ("strategies", allocations.chapter),
+    ("hedging", valuation.hedging),
+    ("stress", stress.chapter),
     ("backtest", backtest.chapter),
     ("projection", projection.chapter),
     ("scenarios", market_model.chapter),

@@ -6,6 +6,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text
+from almkit.report.chapters.summary import money_style, money_unit
 from almkit.study import Results
 
 _STYLES = {"percent": "fine_percent", "ratio": "fine_ratio", "rank": "count"}
@@ -37,6 +38,7 @@ def chapter(results: Results) -> Chapter:
     blocks += [
         measures(backtest, backtest["conventions"], "Measures"),
         *_differences(backtest, pens),
+        *_collateral(results, pens),
         Table("Trading and fall-backs", summary, dict(_SUMMARY.values()), "Turnover is half of all trades."),
         *_decisions(backtest),
         Table(
@@ -103,6 +105,33 @@ def _differences(backtest: dict[str, Any], pens: charts.Pens) -> list[Block]:
         blocks.append(charts.intervals(table, "Lead in Sharpe ratio", "ratio", colours))
     frame = frame.set_axis(pairs["measure"].map(labels) + ": " + frame.index)
     return [*blocks, Table("Leads on five measures, for every pair", frame, "fine_ratio", note, folded=True)]
+
+
+def _collateral(results: Results, pens: charts.Pens) -> list[Block]:
+    if "collateral" not in results["backtest"]:
+        return []
+    forced, headroom, ratio = (
+        results.table("backtest", "collateral", key) for key in ("forced", "headroom", "ratio")
+    )
+    gone = results.table("backtest", "collateral", "exhausted")
+    totals = pd.DataFrame(
+        {"Calls": (forced > 0).sum(), "Collateral ran out": gone.sum(), "Forced sales": forced.sum()}
+    )
+    money = money_style(results)
+    return [
+        Table(
+            f"Calls for collateral{money_unit(results)}",
+            totals,
+            dict.fromkeys(totals, "count") | {"Forced sales": money},
+        ),
+        Table("Forced sales, by date", forced[forced.any(axis=1)], money, folded=True),
+        charts.lines(
+            Table("Collateral after each date's trades", headroom, "count"),
+            pens,
+            "Rise in rates covered, basis points",
+        ),
+        charts.lines(Table("Rate risk hedged", ratio, "percent"), pens, "Share of the liabilities'"),
+    ]
 
 
 def _decisions(backtest: dict[str, Any]) -> tuple[Chart, Table]:

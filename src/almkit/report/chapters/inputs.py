@@ -39,9 +39,6 @@ def chapter(results: Results) -> Chapter:
         styles = {"Holding": money_style(results), "Weight": "percent", "Cost": "fine_percent"}
         blocks.append(Table(f"Assets{money_unit(results)}", table("inputs", "assets"), styles))
         blocks.append(Table("Limits", table("inputs", "limits"), "percent"))
-    if "valuation" in results:
-        styles = {"Value": money_style(results), "Share": "percent"}
-        blocks.append(Table(f"Liabilities{money_unit(results)}", table("valuation", "groups"), styles))
     if sample := inputs.get("estimation"):
         note = f"Arithmetic, from the {sample['source']}."
         if "periods" in sample:

@@ -16,10 +16,16 @@ def chapter(results: Results) -> Chapter:
     model = results["scenarios"]
     blocks: list[Block] = [Text(_verdict(model))]
     if model["calm_path"]:
-        note = "The model's central path should pass through the middle of history. In sample."
+        note = (
+            "The model's central path should follow history, unless its long-run means were set. In sample."
+        )
         blocks.append(
             charts.line_choice(
-                "The path without shocks, against history", _frames(model["calm_path"]), "", _SCALE, note
+                "The path without shocks, against history",
+                _frames(model["calm_path"]),
+                "",
+                "A yield, or the log of an index",
+                note,
             )
         )
     if held := model.get("held_out"):

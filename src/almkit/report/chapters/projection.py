@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from almkit.report import charts
-from almkit.report.blocks import Block, Chapter, Table, Text
+from almkit.report.blocks import Block, Chapter, Table, Text, words
 from almkit.report.chapters.summary import horizon, money_style, money_unit
 from almkit.study import Results
 
@@ -19,6 +19,13 @@ def chapter(results: Results) -> Chapter:
         Text(f"Every strategy is rolled along the same {projection['paths']:,} paths {seen}."),
         closing_table(results, strategies, f"After {projection['years']} years"),
     ]
+    if calls := {name: found["collateral"] for name, found in strategies.items() if "collateral" in found}:
+        frame, errors = (
+            words(pd.DataFrame({n: own[part] for n, own in calls.items()}).T)
+            for part in ("estimate", "error")
+        )
+        styles = dict.fromkeys(frame, "percent") | {"Calls": "number", "Forced sales": money}
+        blocks.append(Table(f"Calls for collateral, on average{unit}", frame, styles, errors=errors))
     fans = [("funding_ratio", "Funding ratio", "percent") if owes else ("assets", f"Assets{unit}", money)]
     if "contribution_rate" in first["fans"]:
         fans.append(("contribution_rate", "Contributions, as a share of salaries", "percent"))

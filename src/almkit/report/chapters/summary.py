@@ -26,19 +26,19 @@ def money_unit(results: Results) -> str:
 
 
 def money_style(results: Results) -> str:
-    return "money" if results["scheme"]["assets"] >= 500 else "number"
+    return "money" if (results["scheme"]["assets"] or results["valuation"]["total"]) >= 500 else "number"
 
 
 def position(results: Results) -> Cards:
     scheme, unit, money = results["scheme"], money_unit(results), money_style(results)
-    items: list[tuple[str, Any, str]] = [(f"Assets{unit}", scheme["assets"], money)]
+    items: list[tuple[str, Any, str]] = (
+        [(f"Assets{unit}", scheme["assets"], money)] if scheme["assets"] else []
+    )
     if valuation := results.get("valuation"):
-        gap = valuation["surplus"]
-        items += [
-            (f"Liabilities{unit}", valuation["total"], money),
-            (f"{'Deficit' if gap < 0 else 'Surplus'}{unit}", abs(gap), money),
-            ("Funding ratio", valuation["funding_ratio"], "percent"),
-        ]
+        items.append((f"Liabilities{unit}", valuation["total"], money))
+        if (gap := valuation.get("surplus")) is not None:
+            items.append((f"{'Deficit' if gap < 0 else 'Surplus'}{unit}", abs(gap), money))
+            items.append(("Funding ratio", valuation["funding_ratio"], "percent"))
         if "contribution_rate" in valuation:
             items.append(("Contribution rate", valuation["contribution_rate"], "percent"))
     return Cards("The scheme" + (f" at {scheme['date']}" if scheme["date"] else " today"), items)
@@ -53,6 +53,10 @@ def comparison(results: Results) -> Table:
         f"{against} risk (in sample)": expected["surplus_volatility"],
     }
     note = "Return and risk are yearly, and estimated from the same data that chose the mixes."
+    if hedges := results.get("hedging", {}).get("mixes"):
+        columns["Rate risk hedged"] = pd.Series(
+            {name: hedges[name]["ratios"]["rates"] for name in expected.index}
+        )
     if "backtest" in results:
         summary, measures = results.table("backtest", "summary"), results.table("backtest", "measures")
         columns |= {

@@ -1,0 +1,309 @@
+"""Liabilities as expected cash flows, valued today or along any paths."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.errors import located
+from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
+from almkit.liabilities.benefits import index
+from almkit.liabilities.tranches import Indices, Pots, Tranche
+from almkit.market import Paths
+from almkit.market.rates import AnyRate, Shift, TermStructure, term_structure
+
+_CHUNK = 2000
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far the liabilities have come since their valuation, on each path."""
+
+    months: int = 0
+    prices: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    """The logarithm of prices at each anniversary so far, (anniversaries, paths)."""
+    price: Array = field(default_factory=lambda: np.zeros(1))
+    """The same now."""
+    pots: tuple[Pots, ...] = ()
+
+    @property
+    def years(self) -> float:
+        return self.months / 12
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Payments still to come."""
+
+    times: Array
+    """Years from now."""
+    amounts: Array
+    """(groups, times, paths)."""
+
+
+@dataclass(frozen=True)
+class _Period:
+    """One date of a walk along paths, and the period that it opens. Values are (groups, paths)."""
+
+    standing: Standing
+    value: Array
+    benefits: Array
+    accrual: Array
+    payroll: Array
+    unrevised: Array
+    """The next date's value, were expected payments not to change."""
+    durations: Array
+    """To rates and to inflation, (2, paths); zero unless asked for."""
+    rate: Array
+
+
+@dataclass(frozen=True)
+class CashFlows(Liabilities):
+    """Tranches of payments and the basis that values them.
+
+    Increases are granted at anniversaries of the valuation. Past ones follow each path's own
+    inflation, and future ones follow expected inflation, with the same caps and floors.
+    """
+
+    tranches: tuple[Tranche, ...]
+    discount_rate: AnyRate
+    inflation: AnyRate = 0.0
+    prices: str | None = None
+    accruing: bool = False
+    standing: Standing = field(default_factory=Standing)
+    with_longer_lives: Callable[[float], tuple[Tranche, ...]] | None = None
+
+    @cached_property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(tranche.group for tranche in self.tranches))
+
+    @cached_property
+    def _now(self) -> Standing:
+        return replace(
+            self.standing, pots=self.standing.pots or tuple(tranche.pots for tranche in self.tranches)
+        )
+
+    @cached_property
+    def _slots(self) -> Array:
+        return self.tranches[0].times
+
+    @cached_property
+    def _mean_times(self) -> Array:
+        """Of each year's payments."""
+        paid = np.full(self._slots.shape, 1e-300)
+        for tranche in self.tranches:
+            paid += np.tensordot((tranche.pots.left + tranche.pots.serving)[:, 0], tranche.payments, 1)
+        return (paid * self._slots).sum(axis=1) / paid.sum(axis=1)
+
+    def structures(self, paths: Paths) -> tuple[TermStructure, TermStructure]:
+        with located("discount_rate"):
+            discount = term_structure(self.discount_rate, paths)
+        with located("inflation"):
+            return discount, term_structure(self.inflation, paths)
+
+    def _indices(self, standing: Standing, inflation: TermStructure, row: int) -> Indices:
+        ahead = np.arange(len(standing.prices), len(self._slots) + 2) - standing.years
+        expected = standing.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
+        past = np.broadcast_to(standing.prices, (len(standing.prices), expected.shape[1]))
+        rates = np.expm1(np.diff(np.vstack([past, expected]), axis=0))
+        return cache(lambda rule: index(rule, rates))
+
+    def _schedule(self, standing: Standing, indices: Indices, exact_years: int) -> Schedule:
+        """The nearest years payment by payment, and each later year as one payment at its mean time."""
+        year = standing.months // 12
+        near, far = slice(max(year - 1, 0), year + exact_years), slice(year + exact_years, None)
+        times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - standing.years
+        amounts = np.zeros((len(self.groups), len(times), len(standing.price)))
+        for tranche, pots in zip(self.tranches, standing.pots, strict=True):
+            sizes, increases = tranche.sizes(pots, indices, year), tranche.increases(indices)
+            exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
+            own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
+            own[:count] += exact.reshape(count, exact.shape[2])
+            own[count:] += tranche.yearly[:, far].T @ sizes * increases[far]
+        due = times > -1e-9
+        return Schedule(np.maximum(times[due], 0), amounts[:, due])
+
+    def schedule(self, today: Paths, inflation: Shift | None = None) -> Schedule:
+        """Every expected payment at the last date of one path."""
+        structure = self.structures(today)[1].shifted(inflation)
+        return self._schedule(self._now, self._indices(self._now, structure, today.steps), len(self._slots))
+
+    def values(self, today: Paths, rates: Shift | None = None, inflation: Shift | None = None) -> Array:
+        """Each group's value at the last date of one path, after any shift in the curves."""
+        schedule, discount = self.schedule(today, inflation), self.structures(today)[0].shifted(rates)
+        return schedule.amounts[..., 0] @ discount.discount(schedule.times, slice(-1, None))[0, :, 0]
+
+    def service_cost(self, today: Paths) -> tuple[float, float]:
+        """The value of the coming year's accrual, and that year's payroll."""
+        indices = self._indices(self._now, self.structures(today)[1], today.steps)
+        earned, payroll = self._earned(self._now, indices, 1)
+        year = earned.months // 12
+        tranches = tuple(
+            replace(t, service=t.service and t.service.for_one_more_year(year)) for t in self.tranches
+        )
+        later = replace(self, tranches=tranches, standing=earned)
+        return float(later.values(today).sum() - self.values(today).sum()), float(np.sum(payroll))
+
+    def _earned(self, standing: Standing, indices: Indices, period: float) -> tuple[Standing, Array]:
+        year, pots, payroll = standing.months // 12, list(standing.pots), 0 * standing.price
+        for k, tranche in enumerate(self.tranches):
+            if tranche.service is not None and year < len(tranche.service.payroll):
+                pots[k] = replace(pots[k], serving=pots[k].serving + period * tranche.earned(indices, year))
+                payroll = (
+                    payroll
+                    + period * tranche.service.payroll[year] * indices(tranche.service.salary)[year + 1]
+                )
+        return replace(standing, pots=tuple(pots)), payroll
+
+    def _walk(self, paths: Paths, accruing: bool, durations: bool) -> Iterator[_Period]:
+        discount, inflation = self.structures(paths)
+        months, period = 12 // paths.periods_per_year, 1 / paths.periods_per_year
+        if self.prices is None:
+            rises = inflation.rates([period])[:-1, 0] * period
+        else:
+            rises = np.diff(np.log(paths.of_kind(self.prices, "level")), axis=0)
+        standing = replace(self._now, price=self._now.price + np.zeros(paths.count))
+        for row in range(paths.steps + 1):
+            if standing.months // 12 >= len(self._slots):  # all is paid
+                nothing = np.zeros((len(self.groups), paths.count))
+                yield _Period(
+                    standing,
+                    nothing,
+                    nothing,
+                    nothing,
+                    nothing[0],
+                    nothing,
+                    np.zeros((2, 1)) * nothing[0],
+                    nothing[0],
+                )
+                continue
+            indices = self._indices(standing, inflation, row)
+            schedule = self._schedule(standing, indices, 2)
+            rates = discount.rates(schedule.times, slice(row, row + 1))[0]
+            factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
+            value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
+            opening, accrual, payroll = standing, 0 * value, 0 * value[0]
+            if accruing:
+                standing, payroll = self._earned(standing, indices, period)
+                schedule = self._schedule(standing, indices, 2)
+                accrual = np.einsum("gtp,tp->gp", schedule.amounts, factors) - value
+            benefits = np.einsum("gtp,tp->gp", schedule.amounts[:, now], factors[now])
+            unrevised, slopes = value, np.zeros((2, paths.count))
+            if durations and row < paths.steps:
+                later, left = schedule.amounts[:, ~now], schedule.times[~now]
+                unrevised = np.einsum(
+                    "gtp,tp->gp", later, discount.discount(left - period, slice(row + 1, row + 2))[0]
+                )
+                raised = self._schedule(
+                    standing, self._indices(standing, inflation.shifted(((0, 1e-4),)), row), 2
+                )
+                worth = later.sum(axis=0) * factors[~now]
+                slopes[0] = (worth * left[:, None] * np.exp(-rates[~now])).sum(axis=0)
+                slopes[1] = 1e4 * (
+                    (raised.amounts[:, ~now].sum(axis=0) * factors[~now]).sum(axis=0) - worth.sum(axis=0)
+                )
+                slopes /= np.maximum(worth.sum(axis=0), 1e-300)
+            rate = np.expm1(discount.rates([10.0], slice(row, row + 1))[0, 0])
+            yield _Period(opening, value, benefits, accrual, payroll, unrevised, slopes, rate + 0 * payroll)
+            if row < paths.steps:
+                standing = self._advanced(standing, months, rises[row], inflation, row + 1)
+
+    def _advanced(
+        self, standing: Standing, months: int, rise: Array, inflation: TermStructure, row: int
+    ) -> Standing:
+        moved = replace(standing, months=standing.months + months, price=standing.price + rise)
+        anniversary = moved.months // 12
+        if anniversary == standing.months // 12:
+            return moved
+        then = standing.price + rise * (12 * anniversary - standing.months) / months
+        moved = replace(moved, prices=np.vstack([standing.prices + 0 * then, then]))
+        indices = self._indices(moved, inflation, row)
+        pots = (
+            t.passing(own, indices, anniversary) for t, own in zip(self.tranches, moved.pots, strict=True)
+        )
+        return replace(moved, pots=tuple(pots))
+
+    def _periods(self, paths: Paths, accruing: bool = False, durations: bool = False) -> dict[str, Array]:
+        """A walk's figures by name, with the dates down the first axis and the paths along the last."""
+        names, chunks = [name for name in _Period.__annotations__ if name != "standing"], []
+        for first in range(0, paths.count, _CHUNK):
+            walk = self._walk(paths.select(slice(first, first + _CHUNK)), accruing, durations)
+            chunks.append(
+                [np.array(part) for part in zip(*([getattr(p, n) for n in names] for p in walk), strict=True)]
+            )
+        return {name: np.concatenate(parts, axis=-1) for name, *parts in zip(names, *chunks, strict=True)}
+
+    def _unchanging(self, paths: Paths, durations: bool) -> dict[str, Array]:
+        """Today's scheme, set down at each date and followed for one period."""
+        pairs = {name: np.stack([v[:-1].ravel(), v[1:].ravel()]) for name, v in paths.series.items()}
+        found = self._periods(replace(paths, series=pairs, dates=None), durations=durations)
+        found["closing"] = found["value"][1:]
+        shape = (-1, paths.steps, paths.count)
+        return {name: values[0].reshape(shape).swapaxes(0, 1) for name, values in found.items()}
+
+    def group_returns(self, paths: Paths) -> Array:
+        found = self._unchanging(paths, durations=False)
+        return _growth(found["closing"], found["value"] - found["benefits"])
+
+    def project(
+        self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
+    ) -> LiabilityPaths:
+        paths = paths.rows(first)
+        if flows or not paths.steps:
+            found = self._periods(paths, self.accruing, hedged)
+            value, total = found["value"], found["value"].sum(axis=1)
+            benefits, accrual = (found[name][:-1].sum(axis=1) for name in ("benefits", "accrual"))
+            invested = total[:-1] + accrual - benefits
+            moving = Flows(benefits, accrual, found["payroll"][:-1], found["rate"][:-1])
+            shares = value / np.maximum(total[:, None], 1e-300)
+            owed = LiabilityPaths(total, _growth(total[1:], invested), shares, flows=moving)
+            unrevised, slopes = found["unrevised"][:-1], found["durations"][:-1]
+        else:
+            found = self._unchanging(paths, hedged)
+            groups = found["value"] - found["benefits"]
+            invested, unrevised, slopes = groups.sum(axis=1), found["unrevised"], found["durations"]
+            shares = groups / np.maximum(invested[:, None], 1e-300)
+            owed = LiabilityPaths.compounding(
+                _growth(found["closing"], groups), np.vstack([shares, shares[-1:]])
+            )
+        return (
+            replace(owed, rate_returns=_growth(unrevised.sum(axis=1), invested), durations=slopes)
+            if hedged
+            else owed
+        )
+
+    def aged(self, paths: Paths, flows: bool) -> Self:
+        if not flows:
+            return self
+        *_, last = self._walk(paths, self.accruing, durations=False)
+        return replace(self, standing=last.standing)
+
+    def as_cash_flows(self, today: Paths) -> Self:
+        return self
+
+    def scaled(self, factor: float) -> Self:
+        pots = tuple(Pots(own.serving * factor, own.left * factor) for own in self.standing.pots)
+        tranches = tuple(tranche.scaled(factor) for tranche in self.tranches)
+        return replace(
+            self, tranches=tranches, standing=replace(self.standing, pots=pots), with_longer_lives=None
+        )
+
+    def longevity_factor(
+        self, today: Paths, years: float, rates: Shift | None, inflation: Shift | None
+    ) -> float:
+        """How much the value grows if life expectancy at 65 does by so many years."""
+        if self.with_longer_lives is None:
+            cases = [self.tranches, tuple(tranche.prolonged(years) for tranche in self.tranches)]
+        else:
+            cases = [self.with_longer_lives(0), self.with_longer_lives(years)]
+        before, after = (replace(self, tranches=case).values(today, rates, inflation).sum() for case in cases)
+        return float(after / before)
+
+
+def _growth(closing: Array, opening: Array) -> Array:
+    """A return, and zero once nothing is owed."""
+    live = opening > 1e-12 * opening.max(initial=0)
+    return np.where(live, closing / np.where(live, opening, 1) - 1, 0)

@@ -1,0 +1,116 @@
+"""Cohorts of members, under benefit rules and mortality, as tranches of expected payments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.errors import InputError
+from almkit.liabilities.benefits import Rules, index
+from almkit.liabilities.mortality import Life
+from almkit.liabilities.tranches import Pots, Rule, Service, Tranche, in_payment
+
+GROUP_OF = {
+    "active": "actives",
+    "deferred": "deferreds",
+    "pensioner": "pensioners",
+    "dependant": "pensioners",
+}
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """Members of one section and status, by sex (0 male) and whole age."""
+
+    status: str
+    sex: np.ndarray
+    age: np.ndarray
+    pension: Array
+    salary: Array
+    by_formula: Array
+
+
+@dataclass(frozen=True)
+class Projector:
+    lives: tuple[Life, Life]
+    years: int
+    instalments: int
+    in_advance: bool
+    salary_growth: Rule | None
+    projected: bool
+    """Whether actives stay in service, or leave today."""
+    inflation: float
+    """Expected over the coming year, which stands in for the past years of a final average."""
+
+    def survival(self, sex: np.ndarray, age: np.ndarray) -> Array:
+        """(cohorts, years, slots)."""
+        within = np.linspace(0, 1, self.instalments + 1)
+        alive = np.empty((len(age), self.years, len(within)))
+        for code, life in enumerate(self.lives):
+            alive[sex == code] = life.survival(age[sex == code], self.years, within)
+        return alive
+
+    def tranches(self, cohorts: Cohorts, rules: Rules) -> list[Tranche]:
+        waiting = cohorts.status in ("active", "deferred")
+        for key in ("increase", *(("retirement_age", "revaluation") if waiting else ())):
+            if getattr(rules, key) is None:
+                raise InputError(f"benefits.{key}: a value is missing")
+        group, increase = GROUP_OF[cohorts.status], rules.increase or 0.0
+        starts = np.maximum((rules.retirement_age or 0) - cohorts.age, 0) * waiting
+        alive, share = (
+            self.survival(cohorts.sex, cohorts.age),
+            np.full(self.instalments + 1, 1 / self.instalments),
+        )
+        share[-1 if self.in_advance else 0] = 0
+        widowed = np.zeros_like(alive)
+        if rules.spouse is not None and cohorts.status != "dependant":
+            partner = self.survival(
+                1 - cohorts.sex, cohorts.age + rules.spouse.age_gap * (2 * cohorts.sex - 1)
+            )
+            widowed = rules.spouse.fraction * rules.spouse.married * partner * (1 - alive)
+        retired, each = (np.arange(self.years) >= starts[:, None])[..., None], np.arange(len(starts))
+        payments = (alive + widowed) * share * retired
+        if waiting:
+            payments[each, starts, 0] += rules.lump_sum * alive[each, starts, 0]
+        pension, service = cohorts.pension[:, None], None
+        pots = Pots(0 * pension, pension)
+        if cohorts.status == "active":
+            service, pots, pension = self._service(cohorts, rules, starts, alive[..., 0])
+        tranches = [Tranche(group, payments, starts, pots, increase, rules.revaluation or 0.0, service)]
+        early = np.tensordot(pension[:, 0], widowed * share * ~retired, 1)
+        return tranches + ([in_payment(group, early, increase)] if early.any() else [])
+
+    def _service(
+        self, cohorts: Cohorts, rules: Rules, starts: np.ndarray, alive: Array
+    ) -> tuple[Service, Pots, Array]:
+        """Also the pension that each cohort would leave with today."""
+        if self.salary_growth is None:
+            raise InputError("there are active members, so give `salary_growth`")
+        years = np.arange(max(starts.max(), 1) + 1)
+        ages = cohorts.age[:, None] + years
+        quits = np.c_[np.zeros(len(ages)), rules.leavers(ages[:, :-1])]
+        quits = np.where(years >= starts[:, None], 1, quits)
+        staying = np.cumprod(1 - quits, axis=1)
+        leaving = quits * np.c_[np.ones(len(ages)), staying[:, :-1]]
+        final = rules.type == "final_salary"
+        lags = np.arange(rules.final_average_years if final else 1)[:, None, None]
+        pay, salary = rules.pay(ages - lags) / rules.pay(cohorts.age)[:, None], cohorts.salary[:, None]
+        in_service = (
+            rules.revaluation if rules.revaluation_in_service is None else rules.revaluation_in_service
+        )
+        earning = (rules.accrual_rate or 0) * salary * (years[:-1] < starts[:, None])
+        scale = pay / len(lags) if final else np.ones_like(pay)
+        service = Service(
+            leaving=leaving * scale,
+            staying=None if self.projected else staying * scale,
+            accrual=earning * (1 if final else pay[0, :, 1:]),
+            payroll=(salary * pay[0, :, 1:] * (staying * alive[:, : len(years)])[:, :-1]).sum(axis=0),
+            salary=self.salary_growth,
+            growth=self.salary_growth if final else in_service or 0.0,
+        )
+        # Today's average pay, over today's pay. A pension that the file states has that averaging in it.
+        growth = index(self.salary_growth, np.full((1, 1), self.inflation))[1, 0]
+        averaging = (pay[:, :, 0] * growth ** -lags[:, :, 0]).mean(axis=0)
+        serving = ((cohorts.pension - cohorts.by_formula) / averaging + cohorts.by_formula)[:, None]
+        today = serving * averaging[:, None]
+        return service, Pots(serving, today * leaving[:, :1]), today

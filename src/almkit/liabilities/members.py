@@ -1,0 +1,104 @@
+"""Liabilities from member records."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import InputError, located
+from almkit.liabilities.benefits import Benefits, Rules
+from almkit.liabilities.cash_flows import CashFlows
+from almkit.liabilities.cohorts import Cohorts, Projector
+from almkit.liabilities.member_file import STATUSES, Membership, read_members
+from almkit.liabilities.mortality import SEXES, Mortality
+from almkit.liabilities.tranches import Tranche
+from almkit.liabilities.valued import Basis, CashFlowModel
+from almkit.market import Paths
+from almkit.market.rates import rate_along
+from almkit.tables import FileSpec
+from almkit.tables.source import Source
+
+Payments = Literal["yearly_in_advance", "yearly_in_arrears", "monthly_in_advance", "monthly_in_arrears"]
+
+
+class Members(CashFlowModel, FileSpec):
+    """A row a member, or with `count` a group: status, sex, age or date_of_birth, pension, salary and service."""
+
+    model: Literal["members"] = "members"
+    file: Source
+    mortality: Mortality
+    payments: Payments = "monthly_in_advance"
+    future_accrual: bool = True
+    """Whether actives go on earning benefits in a projection or a backtest. No one joins."""
+
+    def _reader(
+        self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
+    ) -> Callable[[Basis], CashFlows]:
+        if benefits is None:
+            raise InputError("members need their rules, under [benefits]")
+        sections, date = benefits.by_section(), today.closing_dates()[-1]
+        year = None if date is None else date.year
+        lives = self.mortality.lives(year, warnings)
+        covered = np.array([(life.first_age, life.last_age) for life in lives])
+        members = read_members(self, sections, date, covered, warnings)
+        ages = np.flatnonzero(members.count.any(axis=(0, 1, 2)))
+        if not len(ages):
+            raise InputError("every member's count is zero")
+        facts["members"] = pd.Series(members.count.sum(axis=(0, 2, 3)), STATUSES).round(6)
+        facts["life_expectancy_at_65"] = {
+            sex: life.expectancy(65) for sex, life in zip(SEXES, lives, strict=True)
+        }
+        for code, rules in enumerate(sections.values()):
+            if rules.retirement_age and members.count[code, :2, :, rules.retirement_age + 1 :].any():
+                warnings.append(
+                    "actives and deferreds past the retirement age are taken to retire today, with no uplift."
+                )
+
+        def on(basis: Basis) -> CashFlows:
+            own = (
+                lives
+                if basis.mortality is self.mortality
+                else (basis.mortality or self.mortality).lives(year, warnings)
+            )
+            with located("inflation"):
+                inflation = rate_along(basis.inflation or 0.0, today, 1)[-1, 0]
+            projector = Projector(
+                lives=own,
+                years=max(life.last_age for life in own)
+                - int(ages[0])
+                + 1
+                + 20 * any(r.spouse for r in sections.values()),
+                instalments=12 if self.payments.startswith("monthly") else 1,
+                in_advance=self.payments.endswith("advance"),
+                salary_growth=basis.salary_growth,
+                projected=basis.measure == "projected_unit",
+                inflation=inflation,
+            )
+            build = partial(_tranches, members, sections, projector)
+            assert basis.discount_rate is not None
+            return CashFlows(
+                build(0), basis.discount_rate, accruing=self.future_accrual, with_longer_lives=build
+            )
+
+        return on
+
+
+def _tranches(
+    members: Membership, sections: Mapping[str, Rules], projector: Projector, extra_years: float
+) -> tuple[Tranche, ...]:
+    if extra_years:
+        male, female = (life.expecting(life.expectancy(65) + extra_years, 65) for life in projector.lives)
+        projector = replace(projector, lives=(male, female))
+    tranches = []
+    for status, name in enumerate(STATUSES):
+        for section, rules in enumerate(sections.values()):
+            where = np.nonzero(members.count[section, status])
+            totals = (
+                part[section, status][where] for part in (members.pension, members.salary, members.by_formula)
+            )
+            if len(where[0]):
+                tranches += projector.tranches(Cohorts(name, where[0], where[1], *totals), rules)
+    return tuple(tranches)

@@ -1,0 +1,146 @@
+"""Expected payments before indexation, in a form that any path's inflation can be applied to.
+
+A pension grows with pay until its member leaves, is revalued until retirement, and then
+increases. Members of one age and sex retire together, so each cohort's payments are one
+shape, times a size that depends on the path.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.liabilities.benefits import Indexation
+
+Rule = float | Indexation
+Indices = Callable[[Rule], Array]
+"""Gives a rule's index at each anniversary, (years + 2, paths)."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """How active members leave, and what they earn until they do."""
+
+    leaving: Array
+    """(years averaged, cohorts, anniversaries): the chance of leaving then, times the pay scale."""
+    accrual: Array
+    """(cohorts, years): the pension added in each year, before general growth."""
+    payroll: Array
+    """(years,), before general growth."""
+    salary: Rule
+    growth: Rule
+    """Of the pension while in service: with salaries, or by a career average's revaluation."""
+    staying: Array | None = None
+    """Like `leaving`, for those still in service. With it, they are valued as if they left at once."""
+
+    def for_one_more_year(self, year: int) -> "Service":
+        """As the accrued-benefit measure will see it a year on."""
+        if self.staying is None:
+            return self
+        return replace(
+            self,
+            staying=None,
+            leaving=(self.leaving + self.staying) * (np.arange(self.leaving.shape[2]) == year + 1),
+        )
+
+
+@dataclass(frozen=True)
+class Pots:
+    """Each cohort's pension, (cohorts, paths), divided by the index that it follows."""
+
+    serving: Array
+    left: Array
+
+
+@dataclass(frozen=True)
+class Tranche:
+    """Cohorts that share their rules."""
+
+    group: str
+    payments: Array
+    """(cohorts, years, slots), for a pension of 1. A year's slots run evenly from its start to its end."""
+    starts: np.ndarray
+    """The anniversary at which each cohort retires."""
+    pots: Pots
+    increase: Rule
+    revaluation: Rule = 0.0
+    service: Service | None = None
+    lead: float = 0.0
+    """How far into a year the increase for it has been earned."""
+
+    @cached_property
+    def yearly(self) -> Array:
+        return self.payments.sum(axis=2)
+
+    @cached_property
+    def times(self) -> Array:
+        """Of each slot, (years, slots)."""
+        return np.arange(self.payments.shape[1])[:, None] + np.linspace(0, 1, self.payments.shape[2])
+
+    def _on_leaving(self, chances: Array, indices: Indices, span: slice) -> Array:
+        """What 1 in service becomes by leaving at the anniversaries of a span, (cohorts, paths)."""
+        assert self.service is not None
+        growth, revaluation = indices(self.service.growth), indices(self.revaluation)
+        years, total = np.arange(chances.shape[2])[span], 0.0
+        for lag, leaving in enumerate(chances):
+            # Pay before today is taken to have grown as it does in the first year.
+            pay = growth[np.maximum(years - lag, 0)] * growth[1] ** np.minimum(years - lag, 0)[:, None]
+            total = total + leaving[:, span] @ (pay / revaluation[years])
+        return np.asarray(total)
+
+    def passing(self, pots: Pots, indices: Indices, anniversary: int) -> Pots:
+        """The pots once that anniversary's leavers have left."""
+        if self.service is None:
+            return pots
+        leavers = pots.serving * self._on_leaving(
+            self.service.leaving, indices, slice(anniversary, anniversary + 1)
+        )
+        return replace(pots, left=pots.left + leavers)
+
+    def earned(self, indices: Indices, year: int) -> Array:
+        """What that year's service adds to the serving pots."""
+        assert self.service is not None
+        salary, growth = indices(self.service.salary), indices(self.service.growth)
+        return self.service.accrual[:, year, None] * salary[year + 1] / growth[year + 1]
+
+    def sizes(self, pots: Pots, indices: Indices, year: int) -> Array:
+        """Each cohort's pension, over the index of increases, during a year."""
+        total = pots.left
+        if self.service is not None and self.service.staying is not None:
+            total = total + pots.serving * self._on_leaving(
+                self.service.staying, indices, slice(year, year + 1)
+            )
+        elif self.service is not None:
+            total = total + pots.serving * self._on_leaving(
+                self.service.leaving, indices, slice(year + 1, None)
+            )
+        return total * indices(self.revaluation)[self.starts] / indices(self.increase)[self.starts]
+
+    def increases(self, indices: Indices) -> Array:
+        """(years, paths)."""
+        index = indices(self.increase)[: self.payments.shape[1] + 1]
+        return index[:-1] * (index[1:] / index[:-1]) ** self.lead if self.lead else index[:-1]
+
+    def scaled(self, factor: float) -> Self:
+        service = self.service and replace(
+            self.service, accrual=self.service.accrual * factor, payroll=self.service.payroll * factor
+        )
+        return replace(self, pots=Pots(self.pots.serving * factor, self.pots.left * factor), service=service)
+
+    def prolonged(self, years: float) -> Self:
+        """As if everyone lived longer: the run-off after each cohort's peak comes so much later."""
+        payments, steps = self.payments.copy(), np.arange(self.payments.shape[1])
+        for cohort, peak in zip(payments, self.yearly.argmax(axis=1), strict=True):
+            source = np.where(steps > peak, np.maximum(steps - years, peak), steps)
+            cohort[:] = np.column_stack([np.interp(source, steps, slot, right=0) for slot in cohort.T])
+        return replace(self, payments=payments)
+
+
+def in_payment(group: str, payments: Array, increase: Rule, lead: float = 0.0) -> Tranche:
+    """One stream of amounts in today's money, (years, slots), indexed from today."""
+    return Tranche(
+        group, payments[None], np.zeros(1, int), Pots(np.zeros((1, 1)), np.ones((1, 1))), increase, lead=lead
+    )

@@ -1,0 +1,108 @@
+"""What the two models that yield cash flows share: a basis, other bases, and scaling."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from almkit.errors import InputError, located, unknown
+from almkit.liabilities.benefits import Benefits, Increase, Indexation
+from almkit.liabilities.cash_flows import CashFlows
+from almkit.liabilities.mortality import Mortality
+from almkit.market import Paths
+from almkit.market.rates import AnyRate
+from almkit.schema import Positive, Spec
+
+
+class Basis(Spec):
+    """Assumptions for a valuation. Under `bases`, those left out are the main basis's."""
+
+    discount_rate: AnyRate | None = None
+    inflation: AnyRate | None = None
+    """Expected inflation: a rate, a series, a curve, or { curve = "nominal", less = "real" }."""
+    salary_growth: Increase | None = None
+    """For members: a fixed rate, or { margin = 0.01 } above inflation."""
+    mortality: Mortality | None = None
+    """For members."""
+    measure: Literal["projected_unit", "accrued_benefit"] = "projected_unit"
+    """For members: allow for future pay, or value actives as if they left today."""
+
+
+class FormalValuation(Spec):
+    value: Positive
+    basis: str | None = None
+    """The basis that it was made on, if not the main one."""
+
+
+@dataclass(frozen=True)
+class Valued:
+    """Cash flows on the main basis and on each named one."""
+
+    main: CashFlows
+    bases: Mapping[str, CashFlows]
+    scale: float
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class CashFlowModel(Basis):
+    discount_rate: AnyRate
+    prices: str | None = None
+    """The price index that increases follow on a path. Without one, expected inflation comes true."""
+    bases: dict[str, Basis] = {}
+    """Other bases, valued side by side."""
+    scale_to: FormalValuation | None = None
+    """Scale every payment so that the value agrees with the last formal valuation."""
+
+    @model_validator(mode="after")
+    def _known_basis(self) -> Self:
+        if self.scale_to and self.scale_to.basis not in (None, *self.bases):
+            raise ValueError(f"scale_to: {unknown('basis', self.scale_to.basis, self.bases)}")
+        if "main" in self.bases:
+            raise ValueError("bases.main: that name is kept for the main basis")
+        return self
+
+    @abstractmethod
+    def _reader(
+        self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
+    ) -> Callable[[Basis], CashFlows]:
+        """Read the data once, and return a function from a basis to its cash flows."""
+
+    def load(self, benefits: Benefits | None, today: Paths) -> Valued:
+        facts: dict[str, Any] = {}
+        warnings: list[str] = []
+        on = self._reader(benefits, today, facts, warnings)
+        main = Basis.model_construct(**{key: getattr(self, key) for key in Basis.model_fields})
+        found = {"main": self._checked(on(main), main)}
+        for name, basis in self.bases.items():
+            with located(f"bases.{name}"):
+                basis = main.model_copy(update=basis.given())
+                found[name] = self._checked(on(basis), basis)
+                found[name].values(today)
+        formal = found[self.scale_to.basis or "main"].values(today).sum() if self.scale_to else 0
+        scale = self.scale_to.value / formal if self.scale_to and formal else 1.0
+        if abs(scale - 1) > 0.1:
+            warnings.append(
+                f"the liabilities were scaled by {scale:.3g} to meet the formal valuation. Check the data."
+            )
+        scaled = {
+            k: replace(own.scaled(scale), with_longer_lives=own.with_longer_lives) for k, own in found.items()
+        }
+        return Valued(scaled.pop("main"), scaled, float(scale), facts, tuple(dict.fromkeys(warnings)))
+
+    def _checked(self, flows: CashFlows, basis: Basis) -> CashFlows:
+        rules = [
+            rule
+            for t in flows.tranches
+            for rule in (
+                t.increase,
+                t.revaluation,
+                t.service and t.service.salary,
+                t.service and t.service.growth,
+            )
+        ]
+        if basis.inflation is None and any(isinstance(rule, Indexation) for rule in rules):
+            raise InputError("some benefits follow inflation, so give `inflation`")
+        return replace(flows, inflation=basis.inflation or 0.0, prices=self.prices)

@@ -1,0 +1,122 @@
+"""Bonds chosen to mirror the liabilities."""
+
+from typing import Literal
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.errors import InputError, NoSolutionError
+from almkit.liabilities.exposures import Exposures
+from almkit.schema import Rate, Shares
+from almkit.solvers.conic import Cone, minimise_conic
+from almkit.solvers.dedication import dedicate
+from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.hedge import Ratio
+
+
+class Matching(Strategy):
+    """Bonds that match the liabilities' sensitivities by tenor, or that pay their cash flows."""
+
+    method: Literal["matching"] = "matching"
+    by: Literal["sensitivities", "cash_flows"] = "sensitivities"
+    ratio: Ratio | None = None
+    """The share of the liabilities to match; by default the funding ratio, up to all of them."""
+    rest: Shares | None = None
+    """Where the money goes that the bonds do not need; by default the first `cash` asset."""
+    reinvestment_rate: Rate = 0.0
+    """Earned on payments that arrive before they are needed."""
+
+    def check(self, situation: Situation) -> None:
+        situation.outlook.exposures  # noqa: B018 (raises if the liabilities have no rates)
+        if not any(asset.hedges for asset in situation.assets.values()):
+            raise InputError("there is nothing to match with: give some assets a `bond` or a `duration`")
+        self._rest(situation)
+
+    def _rest(self, situation: Situation) -> Array:
+        cash = [name for name, asset in situation.assets.items() if asset.cash is not None]
+        return situation.by_asset(self.rest or dict.fromkeys(cash[:1], 1.0)).to_numpy()
+
+    def decide(self, situation: Situation) -> Decision:
+        exposures, rest = situation.outlook.exposures, self._rest(situation)
+        ratio = min(situation.funding_ratio, 1) if self.ratio is None else self.ratio
+        size = ratio / situation.funding_ratio
+        if self.by == "cash_flows":
+            return self._dedicated(situation, exposures, rest, size)
+        # Sensitivities are summed from the long end, so that errors at neighbouring tenors offset.
+        held, wanted = (
+            np.cumsum(part[:, ::-1], axis=1)
+            for part in (exposures.of_assets, size * exposures.of_liabilities)
+        )
+        unit = np.abs(wanted).max() or 1e-4
+        held, wanted = held.reshape(wanted.size, -1) / unit, wanted.ravel() / unit
+        bonds = np.eye(len(rest))[:, [asset.hedges for asset in situation.assets.values()]]
+        weights = self._nearest(situation, held, wanted, np.c_[bonds, rest] if rest.any() else bonds)
+        mismatch = float(np.sqrt(np.mean((held @ weights - wanted) ** 2)))
+        warnings = (f"these bonds and limits miss the sensitivities by {mismatch:.0%}.",) * (mismatch > 0.05)
+        return Decision(situation.mix(weights), objective=mismatch, warnings=warnings)
+
+    def _nearest(self, situation: Situation, rows: Array, wanted: Array, parts: Array) -> Array:
+        """Least squares within the limits, over mixes of the parts' columns."""
+        region, design = situation.region, rows @ parts
+        cones = [
+            Cone("zero", parts.sum(axis=0)[None], -1),
+            Cone("nonnegative", -region.rows @ parts, region.bounds),
+        ]
+        found = minimise_conic(design.T @ design + 1e-9 * np.eye(parts.shape[1]), -design.T @ wanted, cones)
+        if found is None:
+            raise NoSolutionError("the limits need assets that are neither bonds nor in `rest`")
+        return region.checked(parts @ found)
+
+    def _dedicated(self, situation: Situation, exposures: Exposures, rest: Array, size: float) -> Decision:
+        costs = size * self._cover(situation, exposures)
+        total, spare = float(costs.sum()), rest if rest.any() else costs / (costs.sum() or 1)
+        weights = costs / total if total > 1 else costs + (1 - total) * spare
+        warnings = [f"matching costs {total:.1%} of the fund, so every holding is scaled down."] * (
+            total > 1 + 1e-6
+        )
+        if situation.region.broken_by(weights):
+            weights = self._nearest(situation, np.eye(len(rest)), weights, np.eye(len(rest)))
+            warnings.append("the matching bonds break the limits, so the nearest mix within them is used.")
+        return Decision(situation.mix(weights), "fallback" if warnings else "optimal", total, tuple(warnings))
+
+    def _cover(self, situation: Situation, exposures: Exposures) -> Array:
+        """The money in each asset that pays liabilities worth 1. Linked bonds pay their linked part."""
+        schedule, raised = (exposures.owed.schedule(exposures.today, shift) for shift in (None, ((0, 1e-4),)))
+        discount, inflation = exposures.owed.structures(exposures.today)
+        times, amounts = schedule.times, schedule.amounts.sum(axis=0)[:, 0]
+        factors = discount.discount(times).ravel()
+        response = 1e4 * (raised.amounts.sum(axis=0)[:, 0] - amounts) * np.exp(inflation.rates(times).ravel())
+        bonds = {name: asset.bond for name, asset in situation.assets.items() if asset.bond and asset.hedges}
+        linked = np.clip(response / np.maximum(times, 1e-9), 0, amounts)
+        kinds = {bool(bond.index) for bond in bonds.values()}
+        needs = {True: linked, False: amounts - linked} if len(kinds) == 2 else dict.fromkeys(kinds, amounts)
+        cash = [name for name, asset in situation.assets.items() if asset.cash is not None][:1]
+        if not needs:
+            raise InputError("matching cash flows needs assets with a `bond`")
+        costs = dict.fromkeys(situation.assets, 0.0)
+        for is_linked, need in needs.items():
+            names = [name for name, bond in bonds.items() if bool(bond.index) == is_linked]
+            last = max(bonds[name].maturity for name in names)
+            years = int(np.ceil(last)) + 1
+            # Needs past the last bond are brought back to it at the discount curve.
+            need = (
+                need
+                * np.where(times > last, factors / discount.discount([last]).item(), 1)
+                / (amounts @ factors)
+            )
+            payments = [np.eye(years)[0]] * len(cash)
+            for due, values, nominal in map(exposures.payments, names):
+                payments.append(
+                    np.bincount(np.ceil(due - 1e-9).astype(int), values * (1 + nominal) ** due, years)
+                )
+            due_by_year: np.ndarray = np.bincount(
+                np.ceil(np.minimum(times, last) - 1e-9).astype(int), need, years
+            )
+            found = dedicate(
+                np.ones(len(payments)), np.array(payments).T, due_by_year, 1 + self.reinvestment_rate
+            )
+            if found is None:
+                raise NoSolutionError("the first payments fall due before any bond pays: add a `cash` asset")
+            for name, cost in zip(cash + names, found, strict=True):
+                costs[name] += max(cost, 0)
+        return np.array(list(costs.values()))
