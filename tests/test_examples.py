@@ -27,3 +27,8 @@ def test_hedging(example):
     assert results["backtest"]["collateral"]["forced"]["thin"]
     spread = results.table("backtest", "measures").loc["funding_ratio_deviation"]
     assert spread.idxmin() == "matched"
+
+
+def test_downside(example):
+    statistics = example("downside").table("downside", "in_sample", "statistics").drop(columns="growing")
+    assert statistics.loc["lowest_funding_ratio"].idxmax() == "maximin"

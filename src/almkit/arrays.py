@@ -2,9 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 __all__: list[str] = []
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
+"""Of floating-point numbers."""

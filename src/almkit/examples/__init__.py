@@ -13,6 +13,7 @@ __all__: list[str] = []
 _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "starter": {"us_markets.csv": us_markets},
     "projection": {"us_markets.csv": us_markets},
+    "downside": {"us_markets.csv": us_markets},
     "hedging": {"us_markets.csv": us_markets, "members.csv": members},
 }
 

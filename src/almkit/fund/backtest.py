@@ -13,6 +13,7 @@ from almkit.errors import EstimationError, InputError, NoSolutionError, SolverEr
 from almkit.fund.collateral import Collateral
 from almkit.fund.ledger import Follower, Ledger, Sponsor, World, funding_ratio, roll
 from almkit.fund.setting import Setting
+from almkit.liabilities import Population
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.market.history import PeriodText, periods_in
 from almkit.progress import Progress, silent
@@ -101,7 +102,7 @@ class Backtest(Spec):
     def run(self, setting: Setting, progress: Progress = silent) -> dict[str, Track]:
         timetable = self.timetable(setting)
         flows = (
-            isinstance(setting.universe.liabilities, CashFlows)
+            isinstance(setting.universe.liabilities, CashFlows | Population)
             if self.cash_flows is None
             else self.cash_flows
         )
@@ -123,7 +124,7 @@ class Backtest(Spec):
             world,
             walk.open(resets.get(0, opening_ratio)),
             walk.invest,
-            _topping_up(resets, world, policy),
+            _topping_up(resets, walk, policy),
             collateral,
         )
         if len(walk.failures) == len(walk.decisions) and isinstance(walk.failures[0], EstimationError):
@@ -152,16 +153,16 @@ class Backtest(Spec):
         return {history.row_of(date) - first: ratio for date, ratio in sorted(self.reset.items())}
 
 
-def _topping_up(ratios: dict[int, float], world: World, policy: Sponsor | None) -> Sponsor:
+def _topping_up(ratios: dict[int, float], walk: "_Walk", policy: Sponsor | None) -> Sponsor:
+    """Makes any reset, then pays what the policy asks of the fund as reset."""
+
     def pay(state: FundState) -> Array:
-        fund = state.holdings.sum(axis=0)
+        found = fund = state.holdings.sum(axis=0)
         if state.step in ratios:
-            extra = ratios[state.step] * world.owed.value[state.step] - fund
-            reset = replace(
-                state, holdings=(fund + extra)[None], funding_ratio=np.full(1, ratios[state.step])
-            )
-            return extra + (policy(reset) if policy else 0)
-        return policy(state) if policy else 0 * fund
+            fund = ratios[state.step] * walk.world.owed.value[state.step]
+            state = replace(state, holdings=fund[None], funding_ratio=np.full(1, ratios[state.step]))
+        walk.before_flows[state.step] = fund
+        return fund - found + (policy(state) if policy else 0)
 
     return pay
 
@@ -178,6 +179,7 @@ class _Walk:
     progress: Progress
     decisions: dict[dt.date | None, Decision] = field(default_factory=dict)
     failures: list[Exception] = field(default_factory=list)
+    before_flows: dict[int, Array] = field(default_factory=dict)
     follower: Follower = field(init=False)
 
     def open(self, funding_ratio: float) -> Array:
@@ -194,8 +196,11 @@ class _Walk:
         ):
             return self.follower(state)
         if state.step:
-            holdings = pd.Series(state.holdings[:, 0], self.setting.universe.asset_names)
-            self._decide(state.step, holdings, float(state.funding_ratio[0]))
+            # Like today's, the decision is made before this date's benefits and contributions.
+            fund, owed = self.before_flows[state.step], self.world.owed.value[state.step]
+            scale = fund[0] / state.holdings.sum() if fund[0] > 0 else 1
+            holdings = pd.Series(state.holdings[:, 0] * scale, self.setting.universe.asset_names)
+            self._decide(state.step, holdings, funding_ratio(holdings.to_numpy().sum(), owed).item())
         target, decision = self.follower(state), self.decisions[state.date]
         if decision.rule is not None:  # a rule may remember what a fresh decision cannot
             self.decisions[state.date] = replace(

@@ -10,6 +10,7 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.liabilities.base import LiabilityPaths
 from almkit.market import Asset
+from almkit.solvers.costs import value_after_trading
 from almkit.strategies.base import Decision, FundState
 
 Investor = Callable[[FundState], tuple[Array, Array | bool]]
@@ -142,21 +143,6 @@ def roll(
         holdings = after + gains
         ledger.assets[step + 1] = holdings.sum(axis=0)
     return ledger
-
-
-def value_after_trading(holdings: Array, money: Array, weights: Array, costs: Array) -> Array:
-    """The V with V + Σ cost·|w·V − holding| = money, so that the target is met once costs are paid."""
-    value = money
-    if not costs.any():
-        return value
-    # The equation is piecewise linear, so Newton's method ends as soon as it has the right signs.
-    signs = np.sign(weights * value - holdings)
-    for _ in range(len(costs) + 1):
-        value = (money + costs @ (signs * holdings)) / (1 + costs @ (signs * weights))
-        signs, earlier = np.sign(weights * value - holdings), signs
-        if np.array_equal(signs, earlier):
-            break
-    return value
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.fund.funding import Funding
-from almkit.fund.ledger import World
-from almkit.market import Paths
+from almkit.fund.ledger import World, roll
+from almkit.market import Asset, Paths
 from almkit.market.market import Market
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 from almkit.solvers.region import Region
@@ -114,12 +114,37 @@ class Setting:
             else None,
         )
 
+    def funded(
+        self, universe: Universe, flows: bool, paths: Paths, fund: float, ratio: float
+    ) -> tuple[Array, Array]:
+        """The liabilities and the net cash flow that a plan takes as given.
+
+        Contributions under the policy depend on the plan's own results. These are those of a fund that
+        earns just what its liabilities do.
+        """
+        owed = universe.owed(paths, 0, flows).opening_at(fund / ratio)
+        if not flows or (owed.flows is None and self.funding.policy == "spread"):
+            return owed.value, np.zeros((paths.steps, paths.count))
+        world = World(
+            owed.returns[:, None], owed, {"": Asset()}, paths.closing_dates(), paths.periods_per_year
+        )
+        ledger = roll(
+            world, np.array([fund]), lambda state: (np.ones((1, 1)), True), self.funding.sponsor(world)
+        )
+        return owed.value, ledger.contributions - ledger.paid - ledger.unpaid
+
     def today(self, window: int | None) -> Situation:
         """Today's situation. Moments look back over the window; the market model sees all of history."""
         past = None if self.market.history is None else lambda: self.past.iloc[-(window or len(self.past)) :]
         fit = None if self.model is None else lambda: self.scenarios
         outlook = Outlook(
-            self.universe, lambda: self.market, past, self.latest.periods_per_year, fit, self.stream
+            self.universe,
+            lambda: self.market,
+            past,
+            self.latest.periods_per_year,
+            fit,
+            self.stream,
+            partial(self.funded, self.universe, True),
         )
         shares = self.universe.owed(self.latest, self.latest.steps).shares[0, :, 0]
         return self.situation(outlook, self.market.today, self.holdings, self.funding_ratio, shares)
@@ -141,6 +166,7 @@ class Setting:
             year,
             fit,
             self.stream.child("backtest", last),
+            partial(self.funded, universe, flows),
         )
 
     def situation(

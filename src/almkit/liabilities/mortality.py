@@ -65,7 +65,7 @@ class Life:
         alive = np.cumprod(np.hstack([np.ones((len(ages), 1, 1)), 1 - rates[:, :-1]]), axis=1)
         if self.law is None:
             return alive * (1 - within * rates)
-        every = np.arange(AGES + 1)[:, None]
+        every = np.arange(AGES + 1.0)[:, None]
         shape = self.law.hazard(every, within) / self.law.hazard(every, 1)
         return alive * (1 - rates) ** shape[np.clip(ages[:, None] + np.arange(years), 0, AGES)]
 

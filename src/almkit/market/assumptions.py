@@ -27,6 +27,32 @@ class AssumedYield(Spec):
     """The share of the gap to the mean that closes each year."""
 
 
+class RateAndNoise(Spec):
+    """Karcher's (2006) liability return: a part that moves with bonds, and noise that leans on shares."""
+
+    mean: Rate
+    bonds: str
+    rate_volatility: Fraction
+    noise_volatility: Fraction = 0.0
+    shares: str | None = None
+    noise_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """With the shares."""
+
+    def added(self, name: str, covariance: pd.DataFrame) -> pd.DataFrame:
+        loadings = pd.Series(0.0, covariance.index)
+        leaning = self.noise_volatility * self.noise_correlation
+        for series, size in ((self.bonds, self.rate_volatility), (self.shares, leaning)):
+            if size and (series not in covariance or not covariance.at[series, series]):
+                raise InputError(f"{name}: {unknown('risky series', series, covariance)}")
+            if size:
+                loadings[series] += size / covariance.at[series, series] ** 0.5
+        cross = covariance @ loadings
+        own = cross @ loadings + self.noise_volatility**2 - leaning**2
+        return pd.concat(
+            [covariance.assign(**{name: cross}), pd.DataFrame([[*cross, own]], [name], [*cross.index, name])]
+        )
+
+
 @dataclass(frozen=True)
 class Assumed:
     """Yearly arithmetic assumptions, checked and complete."""
@@ -74,6 +100,8 @@ class Assumptions(FileSpec):
     """The series that are yields. Others are returns."""
     levels: list[str] = []
     """The series that are indices, such as prices; their mean is their growth."""
+    rate_and_noise: dict[str, RateAndNoise] = {}
+    """Further series, for liabilities, built from the others."""
     sample_years: Annotated[int, Field(ge=3)] | None = None
     """How many years of data the figures are worth, for strategies that weigh estimation error."""
 
@@ -119,6 +147,18 @@ class Assumptions(FileSpec):
             means = means.where(means.index.isin(self.yields), arithmetic)
         with located("correlation"):
             correlation, repairs = self._correlation(from_pairs(list(mean), pairs), deviations, warnings)
+        for name, parts in self.rate_and_noise.items():
+            if name in kinds:
+                raise InputError(f"rate_and_noise: '{name}' has a mean of its own already")
+            with located("rate_and_noise"):
+                covariance = parts.added(name, correlation * np.outer(deviations, deviations))
+            means[name], deviations[name], kinds[name] = (
+                parts.mean,
+                covariance.at[name, name] ** 0.5,
+                "return",
+            )
+            scale = deviations.where(deviations > 0, 1)
+            correlation = covariance / np.outer(scale, scale) + np.diag(deviations == 0)
         return Assumed(self, means, deviations, correlation, kinds, repairs, tuple(warnings))
 
     def _column(self, table: Table, column: str) -> dict[str, float]:

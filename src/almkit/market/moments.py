@@ -31,6 +31,17 @@ class Moments:
         """The moments of some of the series."""
         return replace(self, mean=self.mean[list(names)])
 
+    def yearly(self) -> Self:
+        """Of a year's compounded returns, with its periods independent."""
+        growth, year = 1 + self.mean, self.periods_per_year
+        product = np.outer(growth, growth)
+        covariance = (self.covariance + product) ** year - product**year
+        return (
+            replace(self, mean=growth**year - 1, covariance=covariance, periods_per_year=1)
+            if year > 1
+            else self
+        )
+
     @classmethod
     def of_sample(cls, returns: pd.DataFrame, periods_per_year: int) -> Self:
         """Sample moments; covariances divide by the number of observations less one."""

@@ -72,11 +72,16 @@ def _line_traces(frame: pd.DataFrame, styles: Pens) -> list[dict[str, Any]]:
 
 
 def lines(
-    table: Table, styles: Pens, y_title: str, log: bool = False, x_title: str = "Years from today"
+    table: Table,
+    styles: Pens,
+    y_title: str,
+    log: bool = False,
+    x_title: str = "Years from today",
+    x_style: str = "general",
 ) -> Chart:
     """A line a column, against dates or numbers."""
     y_axis = axis(y_title, table.styles, **({"type": "log", "dtick": "D2"} if log else {}))
-    layout = {"xaxis": _x_axis(table.frame, x_title), "yaxis": y_axis, "hovermode": "x unified"}
+    layout = {"xaxis": _x_axis(table.frame, x_title, x_style), "yaxis": y_axis, "hovermode": "x unified"}
     return Chart(table, _line_traces(table.frame, styles), layout)
 
 
@@ -101,12 +106,13 @@ def line_choice(
     y_title: str,
     note: str = "",
     x_style: str = "general",
+    style: str = "general",
 ) -> Chart:
     """Lines a column, with a choice among the frames."""
     styles = other_pens({column: 0 for frame in frames.values() for column in frame})
-    layout = {"xaxis": _x_axis(next(iter(frames.values())), x_title, x_style), "yaxis": axis(y_title)}
+    layout = {"xaxis": _x_axis(next(iter(frames.values())), x_title, x_style), "yaxis": axis(y_title, style)}
     views = {name: _line_traces(frame, styles) for name, frame in frames.items()}
-    return choice(Table(title, stacked(frames), note=note), views, layout)
+    return choice(Table(title, stacked(frames), style, note), views, layout)
 
 
 def fans(

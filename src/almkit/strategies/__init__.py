@@ -3,6 +3,8 @@
 from almkit.strategies.base import Decision, Situation, Strategy
 from almkit.strategies.black_litterman import BlackLitterman, View
 from almkit.strategies.centre import Centre
+from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
+from almkit.strategies.expected_wealth import ExpectedWealth
 from almkit.strategies.fixed import Fixed
 from almkit.strategies.glide_path import GlidePath
 from almkit.strategies.hedge import Hedge
@@ -10,20 +12,26 @@ from almkit.strategies.limits import Limits
 from almkit.strategies.matching import Matching
 from almkit.strategies.mean_variance import BayesStein, MinVariance, SharpeTint
 from almkit.strategies.robust import Robust
+from almkit.strategies.shortfall import Shortfall
 
 __all__ = [
     "BayesStein",
     "BlackLitterman",
     "Centre",
     "Decision",
+    "Dominance",
+    "ExpectedShortfall",
+    "ExpectedWealth",
     "Fixed",
     "GlidePath",
     "Hedge",
     "Limits",
     "Matching",
+    "Maximin",
     "MinVariance",
     "Robust",
     "SharpeTint",
+    "Shortfall",
     "Situation",
     "Strategy",
     "View",

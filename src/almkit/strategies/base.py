@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -116,6 +116,9 @@ class Decision:
 class Strategy(Spec):
     """A method of choosing a mix. Its fields are its keys in the study file."""
 
+    plans_trades: ClassVar[bool] = False
+    """Whether it starts from the holdings, and so heeds costs and turnover."""
+
     source: Source | None = None
     """Where its view of markets comes from: by default the assumptions, else history, else the scenarios."""
 
@@ -124,6 +127,10 @@ class Strategy(Spec):
 
     def check(self, situation: Situation) -> None:
         """Raise an `InputError` if the options do not fit the study. Solve nothing."""
+
+    def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
+        """Further figures on today's decision, which would be too slow to work out at every past date."""
+        return {}
 
     @abstractmethod
     def decide(self, situation: Situation) -> Decision: ...
@@ -139,5 +146,11 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     if not np.isclose(values.sum(), 1, rtol=0, atol=1e-6):
         raise InputError(f"the weights sum to {values.sum():g}, not 1")
     broken = situation.region.broken_by(values)
-    breach = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
+    breach: tuple[str, ...] = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
+    if situation.limits.turnover and situation.holdings is not None:
+        traded = np.abs(values - situation.holdings.to_numpy() / situation.fund).max()
+        if traded > situation.limits.turnover + 1e-6 and not strategy.plans_trades:
+            breach += (
+                f"reaching the mix trades {traded:.0%} of the fund in one asset, beyond limits.turnover.",
+            )
     return replace(decision, weights=weights, warnings=decision.warnings + breach)

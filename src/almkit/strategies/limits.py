@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from almkit.errors import InputError, unknown
 from almkit.market import Asset
@@ -30,6 +30,8 @@ class Limits(Spec):
     """For every asset not named under `assets`. A negative lower limit allows short sales."""
     assets: dict[str, Bounds] = {}
     classes: dict[str, Bounds] = {}
+    turnover: Annotated[Number, Field(gt=0, le=2)] | None = None
+    """The most that may be traded in any one asset at one date, for strategies that plan their trades."""
 
     def region(self, assets: Mapping[str, Asset]) -> Region:
         """The mixes allowed, with weights in the order of `assets`."""

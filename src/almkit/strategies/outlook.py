@@ -84,6 +84,8 @@ class Outlook:
     """Of the past."""
     fit: Callable[[], Scenarios] | None
     stream: Stream
+    funded: Callable[[Paths, float, float], tuple[Array, Array]]
+    """Along paths, for a fund and its funding ratio: the liabilities, and contributions less benefits."""
 
     @cached_property
     def scenarios(self) -> Scenarios:
@@ -111,9 +113,9 @@ class Outlook:
         if source == "history":
             if self.past is None:
                 raise InputError("this needs [history]")
-            return Moments.of_sample(_columns(self.past(), names), self.periods_per_year)
+            return Moments.of_sample(columns_of(self.past(), names), self.periods_per_year)
         if source == "scenarios":
-            return replace(Moments.of_sample(_columns(self._simulated, names), 1), observations=None)
+            return replace(Moments.of_sample(columns_of(self._simulated, names), 1), observations=None)
         assumed = self.recall().assumed
         if assumed is None:
             raise InputError("this needs [assumptions]")
@@ -121,7 +123,9 @@ class Outlook:
         if all(assumed.kinds.get(name or "") == "return" for name in series):
             covariance = pd.DataFrame(stated.covariance.loc[series, series].to_numpy(), names, names)
             return replace(stated, mean=stated.mean[series].set_axis(names), covariance=covariance)
-        return replace(Moments.of_sample(_columns(self._assumed, names), 1), observations=stated.observations)
+        return replace(
+            Moments.of_sample(columns_of(self._assumed, names), 1), observations=stated.observations
+        )
 
     @cached_property
     def _simulated(self) -> pd.DataFrame:
@@ -134,7 +138,7 @@ class Outlook:
         return self.universe.outcomes(self.year_ahead(_SAMPLE, model.fit(self.recall())))
 
 
-def _columns(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def columns_of(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     if list(frame.columns[: len(names)]) == names:
         return frame.iloc[:, : len(names)]
     for name in names:

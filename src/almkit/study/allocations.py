@@ -14,7 +14,7 @@ from almkit.study.preparation import Prepared
 
 
 def allocations(
-    prepared: Prepared, warnings: list[str], progress: Progress
+    prepared: Prepared, warnings: list[str], progress: Progress, explain: bool = False
 ) -> tuple[dict[str, Decision], dict[str, Any]]:
     today, decisions, found = prepared.today, {}, {}
     classes = [asset.class_ or name for name, asset in today.assets.items()]
@@ -22,7 +22,11 @@ def allocations(
         started = time.perf_counter()
         with located(f"strategies.{name}"):
             decisions[name] = decision = decide(strategy, today)
-        seconds = time.perf_counter() - started
+            seconds = time.perf_counter() - started
+            details = {
+                **decision.details,
+                **(strategy.explain(today.for_strategy(strategy), decision) if explain else {}),
+            }
         weights = decision.weights.to_numpy()
         warnings += [f"{name}, today: {note}" for note in decision.warnings]
         found[name] = {
@@ -35,7 +39,7 @@ def allocations(
             "classes": decision.weights.groupby(np.array(classes), sort=False).sum(),
             "binding": [limit for limit in today.region.binding_at(weights) if "least 0%" not in limit],
             "expected": expectations(today, weights),
-            "details": decision.details,
+            "details": details,
         }
         progress("Today's mixes", len(found), len(prepared.study.strategies))
     return decisions, found

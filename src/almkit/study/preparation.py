@@ -8,10 +8,13 @@ import pandas as pd
 
 from almkit.errors import InputError, listing, located
 from almkit.fund.setting import Setting
+from almkit.liabilities import Population
 from almkit.liabilities.base import Liabilities, NoLiabilities
+from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.valued import CashFlowModel, Valued
+from almkit.market import Paths
 from almkit.market.history import periods_in
-from almkit.scenarios import FromAssumptions
+from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, TreeFile
 from almkit.scenarios.source import Stream
 from almkit.strategies import Situation
 from almkit.strategies.outlook import Source, Universe
@@ -36,7 +39,8 @@ def prepare(study: Study) -> Prepared:
     market, inputs, warnings = load_market(study)
     setting = Setting(
         market=market,
-        model=study.scenarios or (FromAssumptions() if study.assumptions else None),
+        model=study.scenarios
+        or (FromAssumptions() if study.assumptions else Bootstrap() if study.history else None),
         universe=Universe(study.assets, study.currencies, NoLiabilities()),
         limits=study.limits,
         funding=study.funding,
@@ -53,11 +57,14 @@ def prepare(study: Study) -> Prepared:
         with located("liabilities"):
             valued = study.liabilities.load(study.benefits, latest)
         warnings += valued.warnings
-        liabilities, total = valued.main, float(valued.main.values(latest).sum())
+        liabilities = valued.main
+    if isinstance(study.liabilities, CashFlowModel | Population):
+        with located("liabilities"):
+            total = _own_value(liabilities, setting.latest.rows(setting.latest.steps))
         fund = _fund_against(study, total, warnings)
         setting = replace(setting, fund=fund, funding_ratio=fund / total)
     setting = replace(setting, universe=replace(setting.universe, liabilities=liabilities))
-    if setting.model is not None:
+    if study.scenarios or study.assumptions:
         warnings += setting.scenarios.warnings
     today = setting.today(_window(study, setting))
     inputs |= _holdings(study, setting)
@@ -78,6 +85,13 @@ def prepare(study: Study) -> Prepared:
     if study.projection:
         study.projection.check(setting)
     return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings])
+
+
+def _own_value(liabilities: Liabilities, today: Paths) -> float:
+    """Cash flows are valued payment by payment, which a projection is not."""
+    if isinstance(liabilities, CashFlows):
+        return float(liabilities.values(today).sum())
+    return float(liabilities.project(today).value[0, 0])
 
 
 def _stated_fund(study: Study) -> float:
@@ -126,6 +140,10 @@ def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> 
         warnings.append(
             'strategies use today\'s assumptions at every past date, which is hindsight; source = "history" avoids it.'
         )
+    if isinstance(study.scenarios, PathsFile | TreeFile | FromAssumptions) or (
+        study.assumptions and not study.scenarios
+    ):
+        warnings.append("strategies that use scenarios see today's at every past date, which is hindsight.")
     if window and study.backtest.estimation_months != study.history.estimation_months:
         warnings += _too_few(window, setting.past[setting.universe.names].shape[1])
     return [f"backtest: {note}" for note in warnings]

@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from almkit.errors import located
 from almkit.progress import Progress, silent
+from almkit.strategies.one_year import OneYear
 from almkit.study.allocations import allocations, frontier
 from almkit.study.backtesting import backtest, backtest_scores
+from almkit.study.downside import downside
 from almkit.study.hedging import hedging
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
@@ -40,12 +42,14 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
     with threadpool_limits(1, "blas"):
         base, cases = _prepare_all(study)
         warnings, figures, files = list(base.warnings), position(base), {}
-        decisions, figures["strategies"] = allocations(base, warnings, progress)
+        decisions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
         if study.strategies:
             figures["frontier"] = frontier(base)
         if base.setting.has_rates and (decisions or base.setting.holdings is not None):
             figures["hedging"] = hedging(base, decisions)
             _allow_for_hedges(study, figures)
+        if any(isinstance(strategy, OneYear) for strategy in study.strategies.values()):
+            figures["downside"] = downside(base, decisions)
         if study.stress:
             figures["stress"] = stress(base, decisions)
         if study.backtest:

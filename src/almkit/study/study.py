@@ -10,24 +10,13 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from almkit.errors import InputError, located, unknown
 from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
-from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, ThreeGroups
+from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
-from almkit.strategies import (
-    BayesStein,
-    BlackLitterman,
-    Centre,
-    Fixed,
-    GlidePath,
-    Limits,
-    Matching,
-    MinVariance,
-    Robust,
-    SharpeTint,
-    Strategy,
-)
+from almkit.strategies import Limits, Strategy
+from almkit.strategies.catalogue import BuiltIn
 from almkit.tables import sizes
 from almkit.tables.encoding import as_utf8
 from almkit.tables.source import Source
@@ -38,18 +27,14 @@ def _own_class(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     return value if isinstance(value, Strategy | MarketModel) else handler(value)
 
 
-AnyStrategy = Annotated[
-    Robust | SharpeTint | BayesStein | BlackLitterman | MinVariance | Centre | Fixed | GlidePath | Matching,
-    Field(discriminator="method"),
-    WrapValidator(_own_class),
-]
+AnyStrategy = Annotated[BuiltIn, Field(discriminator="method"), WrapValidator(_own_class)]
 AnyModel = Annotated[
     FromAssumptions | Bootstrap | Var | System | PathsFile | TreeFile,
     Field(discriminator="model"),
     WrapValidator(_own_class),
 ]
 AnyLiabilities = Annotated[
-    GivenReturns | ThreeGroups | Members | GivenCashFlows, Field(discriminator="model")
+    GivenReturns | ThreeGroups | Members | GivenCashFlows | Population, Field(discriminator="model")
 ]
 
 

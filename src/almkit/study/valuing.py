@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from almkit.liabilities import Population
 from almkit.liabilities.exposures import TENORS, Exposures
 from almkit.study.preparation import Prepared
 
@@ -13,11 +14,12 @@ def position(prepared: Prepared) -> dict[str, Any]:
     """The keys `scheme` and, with liabilities, `valuation`."""
     study, setting, today, valued = prepared.study, prepared.setting, prepared.today, prepared.valued
     stated = bool(study.scheme.assets or setting.holdings is not None)
-    known = stated or study.scheme.funding_ratio is not None or valued is None
+    priced = valued is not None or isinstance(study.liabilities, Population)
+    known = stated or study.scheme.funding_ratio is not None or not priced
     scheme = {
         "date": today.date,
         "assets": setting.fund if known else None,
-        "in_money": stated or valued is not None,
+        "in_money": stated or priced,
         "money": study.scheme.money,
     }
     if study.liabilities is None:

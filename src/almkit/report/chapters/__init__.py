@@ -4,6 +4,7 @@ from almkit.report.blocks import Chapter
 from almkit.report.chapters import (
     allocations,
     backtest,
+    downside,
     inputs,
     market_model,
     projection,
@@ -18,6 +19,8 @@ _CHAPTERS = (
     ("scheme", summary.chapter),
     ("valuation", valuation.chapter),
     ("strategies", allocations.chapter),
+    ("strategies", downside.limits),
+    ("downside", downside.chapter),
     ("hedging", valuation.hedging),
     ("stress", stress.chapter),
     ("backtest", backtest.chapter),

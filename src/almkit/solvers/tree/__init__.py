@@ -1,0 +1,1 @@
+"""Trading a set of holdings through a scenario tree."""

@@ -1,0 +1,96 @@
+"""A trading problem written out whole, for a general solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from almkit.arrays import Array
+from almkit.solvers.linear import Polytope
+from almkit.solvers.tree.problem import Trading
+
+
+@dataclass(frozen=True)
+class Whole:
+    """Each deciding node, stage by stage, has its holdings, purchases, sales and their value, in that order."""
+
+    trading: Trading
+
+    @property
+    def width(self) -> int:
+        return 3 * self.trading.size + 1
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        """The number of each stage's first deciding node, and last the number of them all."""
+        return np.cumsum([0, 1, *(len(stage.parent) for stage in self.trading.stages[:-1])])
+
+    @property
+    def variables(self) -> int:
+        return int(self.firsts[-1]) * self.width
+
+    def inherited(self, index: int) -> Any:
+        """The matrix from the variables to the holdings with which a stage's nodes arrive."""
+        stage, size = self.trading.stages[index], self.trading.size
+        columns = ((self.firsts[index] + stage.parent)[:, None] * self.width + np.arange(size)).ravel()
+        return sparse.csr_array(
+            (stage.growth.T.ravel(), (np.arange(len(columns)), columns)), (len(columns), self.variables)
+        )
+
+    def wealth(self, index: int) -> Any:
+        """The matrix to the wealth of a stage's nodes, less their arrivals."""
+        nodes = len(self.trading.stages[index].parent)
+        return sparse.kron(sparse.eye_array(nodes), np.ones((1, self.trading.size)), "csr") @ self.inherited(
+            index
+        )
+
+    def block(self, today: bool) -> tuple[Array, Array, Array, list[str]]:
+        """One node's rows with their bounds and labels: carrying over, the budget, the value, then the limits."""
+        trading, size = self.trading, self.trading.size
+        free = today and trading.free_start
+        eye, costs = np.eye(size), trading.costs * (not free)
+        held, bought, sold = (np.eye(size, self.width, part * size) for part in range(3))
+        value = np.eye(1, self.width, 3 * size)
+        limited = np.isfinite(trading.turnover) & (not free)
+        rows = np.vstack(
+            [
+                held - bought + sold,
+                (1 + costs) @ bought - (1 - costs) @ sold,
+                held.sum(axis=0) - value,
+                trading.rows @ held - trading.shares[:, None] * value,
+                eye[limited] @ (bought + sold) - trading.turnover[limited, None] * value,
+            ]
+        )
+        upper = np.r_[np.zeros(size + 2), trading.amounts, np.zeros(limited.sum())]
+        lower = np.where(np.arange(len(rows)) < size + 2, 0, -np.inf)
+        return rows, lower, upper, [""] * (size + 2) + [*trading.labels, *["turnover"] * limited.sum()]
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        trading, size = self.trading, self.trading.size
+        blocks, carried, lowers, uppers = [], [], [], []
+        for index, nodes in enumerate(np.diff(self.firsts)):
+            rows, lower, upper, _ = self.block(today=index == 0)
+            right = np.zeros((nodes, len(rows)))
+            if index == 0:
+                right[0, :size], right[0, size] = trading.opening, trading.inflow
+                carried.append(sparse.csr_array((len(rows), self.variables)))
+            else:
+                right[:, size] = trading.stages[index - 1].arrival + trading.stages[index - 1].inflow
+                carried.append(
+                    sparse.kron(sparse.eye_array(nodes), sparse.eye_array(len(rows), size), "csr")
+                    @ self.inherited(index - 1)
+                )
+            blocks.append(sparse.kron(sparse.eye_array(nodes), sparse.csr_array(rows), "csr"))
+            lowers.append((lower + right).ravel())
+            uppers.append((upper + right).ravel())
+        least = np.tile(np.r_[np.full(size, -np.inf), np.zeros(2 * size + 1)], self.firsts[-1])
+        matrix = sparse.block_diag(blocks, "csr") - sparse.vstack(carried)
+        return Polytope(matrix, np.concatenate(lowers), np.concatenate(uppers), least)
+
+    def holdings(self, solution: Array) -> list[Array]:
+        """By stage, (holdings, deciding nodes)."""
+        held = solution[: self.variables].reshape(-1, self.width)[:, : self.trading.size]
+        return [part.T for part in np.split(held, self.firsts[1:-1])]

@@ -1,0 +1,125 @@
+"""The highest expected wealth, under a limit on next year's funding ratio."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from almkit.arrays import Array
+from almkit.errors import InputError, NoSolutionError, SolverError
+from almkit.schema import FundingRatio, NonNegative, Probability, Spec
+from almkit.solvers.cutting_planes import Optimum
+from almkit.solvers.linear import LinearProgram
+from almkit.solvers.tails import Outcomes, Plane
+from almkit.strategies.base import Decision, Situation
+from almkit.strategies.one_year import OneYear, Year
+
+MOST_SCENARIOS = 1000
+_SECONDS = 300.0
+
+
+class IntegratedChance(Spec):
+    """The expected shortfall `below` a funding ratio is at most `shortfall`."""
+
+    type: Literal["integrated_chance"]
+    below: FundingRatio
+    shortfall: NonNegative
+
+    def slack(self, outcomes: Outcomes, x: Array) -> Plane:
+        value, slope = outcomes.shortfall(x, self.below)
+        return value + self.shortfall, slope
+
+    def nearest(self, slack: float) -> str:
+        return f"the least expected shortfall below {self.below:g} is {self.shortfall - slack:.5f}"
+
+
+class Cvar(Spec):
+    """The mean funding ratio in the worst share `probability` of the scenarios is `at_least` so much."""
+
+    type: Literal["cvar"]
+    probability: Probability
+    at_least: FundingRatio
+
+    def slack(self, outcomes: Outcomes, x: Array) -> Plane:
+        value, slope = outcomes.tail_mean(x, self.probability)
+        return value - self.at_least, slope
+
+    def nearest(self, slack: float) -> str:
+        return f"the highest mean of that tail is {self.at_least + slack:.5f}"
+
+
+class Chance(Spec):
+    """The funding ratio is `below` a level with at most this `probability`."""
+
+    type: Literal["chance"]
+    below: FundingRatio
+    probability: Probability
+
+
+class ExpectedWealth(OneYear):
+    """The highest expected wealth under one limit on risk. The objective is that, over today's fund."""
+
+    method: Literal["expected_wealth"] = "expected_wealth"
+    constraint: Annotated[IntegratedChance | Cvar | Chance, Field(discriminator="type")]
+
+    def check(self, situation: Situation) -> None:
+        super().check(situation)
+        count = situation.outlook.scenarios.available(False) or self.paths
+        if isinstance(self.constraint, Chance) and count > MOST_SCENARIOS:
+            raise InputError(
+                f"a chance constraint needs a whole-number variable a scenario, so it takes at most {MOST_SCENARIOS:,}, "
+                f"not {count:,}. Lower `paths`, or use a cvar or integrated_chance constraint"
+            )
+
+    def decide(self, situation: Situation) -> Decision:
+        year, limit = self.year(situation), self.constraint
+        if isinstance(limit, Chance):
+            found = _within_chance(situation, year, limit)
+        else:
+            found = year.maximise(floors=lambda x: [limit.slack(year.outcomes, x)])
+        if found is None:
+            year.require_feasible()
+            if isinstance(limit, Chance):
+                raise NoSolutionError(
+                    f"every mix is below {limit.below:g} in more than {limit.probability:.1%} of the scenarios"
+                )
+            safest = year.maximise(lambda x: [limit.slack(year.outcomes, x)])
+            assert safest is not None
+            raise NoSolutionError(f"no mix meets the constraint: {limit.nearest(safest.value)}")
+        return self.decision(situation, year, found, found.value + year.wealth[1])
+
+
+def _within_chance(situation: Situation, year: Year, limit: Chance) -> Optimum | None:
+    """A 0-1 variable excuses a scenario, by as much as any mix within the limits could need."""
+    outcomes, trading = year.outcomes, year.prospect.trading
+    mixes = np.array([situation.region.maximise(-slope) for slope in outcomes.slopes])
+    lowest = (outcomes.slopes * mixes).sum(axis=1)
+    # Costs shrink the fund by no more than trading all of it, short positions included.
+    most = 1 + trading.inflow
+    least = most - trading.costs.max() * (
+        np.abs(trading.opening).sum() + most * (1 if situation.region.long_only else 3 * trading.size)
+    )
+    excuse = limit.below - np.minimum(least * lowest, most * lowest) - outcomes.offsets
+    risky = excuse > 0
+    program = LinearProgram(-year.wealth[0], year.polytope)
+    gap = sparse.csr_array((risky.sum(), program.size - trading.size))
+    excused = program.add_variables(np.zeros(risky.sum()), 0, 1, whole=True)
+    rows = sparse.hstack([sparse.csr_array(outcomes.slopes[risky]), gap, sparse.diags_array(excuse[risky])])
+    program.add_rows(rows, limit.below - outcomes.offsets[risky], np.inf)
+    program.add_row(excused, np.ones(len(excused)), 0, np.floor(limit.probability * len(outcomes) + 1e-9))
+    for option, value in (
+        ("mip_rel_gap", 1e-7),
+        ("mip_feasibility_tolerance", 1e-9),
+        ("time_limit", _SECONDS),
+        ("presolve", "on"),
+    ):
+        program.highs.setOptionValue(option, value)
+    try:
+        solution = program.solve()
+    except SolverError as error:
+        raise SolverError(f"{error}. Lower `paths`, or use a cvar constraint") from error
+    if solution is None:
+        return None
+    point = solution[: len(year.wealth[0])]
+    return Optimum(point, float(year.wealth[0] @ point), 1e-7, 1)

@@ -1,0 +1,165 @@
+"""Karcher's (2006) eight limits: a shortfall probability or a tail expectation, on one of four returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy.special import ndtr, ndtri
+
+from almkit.arrays import Array
+from almkit.errors import InputError
+from almkit.market import Moments
+from almkit.schema import Mix, Number, Spec
+from almkit.solvers.mean_risk import matrix_root
+from almkit.solvers.tails import Outcomes
+from almkit.strategies.base import Situation
+
+_NAMES = {"assets": "asset", "surplus": "surplus", "relative": "relative", "funding_ratio": "funding-ratio"}
+Return = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+class TailLimit(Spec):
+    """A year's return is `below` a level with at most this probability, or loses at most `tail_loss` in that tail."""
+
+    on: Literal["assets", "surplus", "relative", "funding_ratio"]
+    probability: Annotated[Number, Field(gt=0, lt=0.5)]
+    below: Return | None = None
+    tail_loss: Return | None = None
+    benchmark: Mix | str | None = None
+    """For a relative limit: a series, or a mix of assets and series."""
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if (self.below is None) == (self.tail_loss is None):
+            raise ValueError("give either `below` or `tail_loss`")
+        if (self.on == "relative") != (self.benchmark is not None):
+            raise ValueError('on = "relative" and `benchmark` go together')
+        return self
+
+    @property
+    def threshold(self) -> float:
+        """The least that the quantile, or the tail's mean, may be."""
+        return self.below if self.below is not None else -(self.tail_loss or 0)
+
+    @property
+    def mix(self) -> dict[str, float]:
+        return {self.benchmark: 1.0} if isinstance(self.benchmark, str) else self.benchmark or {}
+
+    @property
+    def deviations(self) -> float:
+        """How far below the mean of a normal return its quantile, or its tail's mean, lies."""
+        z = ndtri(self.probability)
+        return float(
+            -z if self.below is not None else np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / self.probability
+        )
+
+    def loosened(self, by: float) -> Self:
+        return self.model_copy(
+            update={"below": self.below - by}
+            if self.below is not None
+            else {"tail_loss": by - self.threshold}
+        )
+
+    def __str__(self) -> str:
+        what, chance = f"{_NAMES[self.on]} return", f"{self.probability * 100:.3g}%"
+        if self.below is not None:
+            return f"{what} below {self.below:.2%} with probability {chance}"
+        return f"{what} loses {self.tail_loss:.2%} in its worst {chance}"
+
+    def exposure(self, situation: Situation, names: pd.Index) -> Array:
+        """The matrix from (w, 1) to positions in the named series: the assets, and what they are set against."""
+        if self.on in ("surplus", "funding_ratio") and situation.shares.empty:
+            raise InputError(f"a limit on the {self.on} needs [liabilities]")
+        size = len(situation.assets)
+        against = {"assets": {}, "relative": self.mix}.get(self.on, situation.shares)
+        matrix = np.eye(len(names), size + 1) * (situation.funding_ratio if self.on == "surplus" else 1)
+        matrix[:, size] = -pd.Series(against, dtype=float).reindex(names, fill_value=0)
+        return matrix
+
+
+@dataclass(frozen=True)
+class Analytic:
+    """A limit under the normal law or, on the funding ratio, the log-normal. x is (w, 1)."""
+
+    limit: TailLimit
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, limit: TailLimit, situation: Situation, moments: Moments) -> Self:
+        matrix = limit.exposure(situation, moments.mean.index)
+        return cls(limit, moments.mean.to_numpy() @ matrix, matrix.T @ moments.covariance.to_numpy() @ matrix)
+
+    @cached_property
+    def root(self) -> Array:
+        return self.limit.deviations * matrix_root(self.covariance)
+
+    def cone(self, weights: Array) -> Array:
+        """The level under the normal law, for weights (..., assets)."""
+        x = np.concatenate([weights, np.ones_like(weights[..., :1])], axis=-1)
+        return x @ self.mean - np.linalg.norm(x @ self.root.T, axis=-1)
+
+    def level(self, weights: Array, extra_mean: float = 0.0) -> Array:
+        """The return's quantile or its tail's mean, with the assets' mean return raised by so much."""
+        if self.limit.on != "funding_ratio":
+            return self.cone(weights) + extra_mean
+        assets, owed = 1 + weights @ self.mean[:-1] + extra_mean, 1 - self.mean[-1]
+        own = np.log1p(((weights @ self.covariance[:-1, :-1]) * weights).sum(axis=-1) / assets**2)
+        theirs, shared = (
+            np.log1p(self.covariance[-1, -1] / owed**2),
+            np.log1p(-weights @ self.covariance[:-1, -1] / assets / owed),
+        )
+        centre, spread = (
+            np.log(assets / owed) - (own - theirs) / 2,
+            np.sqrt(np.maximum(own + theirs - 2 * shared, 0)),
+        )
+        z, chance = ndtri(self.limit.probability), self.limit.probability
+        if self.limit.below is not None:
+            return np.expm1(centre + z * spread)
+        return np.exp(centre + spread**2 / 2) * ndtr(z - spread) / chance - 1
+
+    def correction(self, weights: Array) -> Array:
+        """The linear function of x that makes the cone touch the true level at these weights."""
+        if self.limit.on != "funding_ratio":
+            return np.zeros(len(self.mean))
+        nudged = weights + 1e-5 * np.vstack([0 * weights, np.eye(len(weights)), -np.eye(len(weights))])
+        gap, up, down = np.split(self.level(nudged) - self.cone(nudged), [1, len(weights) + 1])
+        slope = (up - down) / 2e-5
+        return np.r_[slope, gap - slope @ weights]
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """A limit on scenarios, with no law assumed."""
+
+    limit: TailLimit
+    outcomes: Outcomes
+
+    @classmethod
+    def of(cls, limit: TailLimit, situation: Situation, sample: pd.DataFrame) -> Self:
+        returns = sample.to_numpy() @ limit.exposure(situation, sample.columns)
+        if limit.on == "funding_ratio":
+            return cls(limit, Outcomes((1 + returns[:, :-1]) / (1 - returns[:, -1:]), -np.ones(len(sample))))
+        return cls(limit, Outcomes(returns[:, :-1], returns[:, -1]))
+
+    @property
+    def excused(self) -> int:
+        return int(self.limit.probability * len(self.outcomes) + 1e-9)
+
+    def level(self, weights: Array, extra_mean: float = 0.0) -> Array:
+        if self.limit.below is None:
+            return np.array(self.outcomes.tail_mean(weights, self.limit.probability)[0] + extra_mean)
+        return np.partition(self.outcomes.at(weights), self.excused)[self.excused] + extra_mean
+
+    def slack(self, weights: Array, anchor: Array) -> tuple[float, Array]:
+        """Concave in the weights: a quantile excuses the scenarios that are worst at the anchor."""
+        if self.limit.below is None:
+            value, slope = self.outcomes.tail_mean(weights, self.limit.probability)
+        else:
+            counted = np.ones(len(self.outcomes), bool)
+            counted[np.argpartition(self.outcomes.at(anchor), self.excused)[: self.excused]] = False
+            value, slope = self.outcomes.worst(weights, counted)
+        return value - self.limit.threshold, slope

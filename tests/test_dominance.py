@@ -1,0 +1,180 @@
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from full_lp import full_lp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+from support import path_of, study_of
+
+import almkit
+from almkit.errors import InputError, NoSolutionError
+from almkit.liabilities import Population
+from almkit.strategies import Dominance, ExpectedShortfall, ExpectedWealth, Maximin
+from almkit.study.preparation import prepare
+
+seeds = st.integers(0, 10**6)
+
+
+def market(seed, count=25, years=1, **sections):
+    random = np.random.default_rng(seed)
+    returns = random.normal(
+        [0.02, 0.05, 0.08, 0.11, 0.03], [0.02, 0.08, 0.15, 0.25, 0.05], (count * years, 5)
+    ).clip(-0.9)
+    frame = pd.DataFrame(returns, columns=[*"abcd", "pensions"])
+    frame = frame.assign(path=np.repeat(range(count), years), year=np.tile(range(1, years + 1), count))
+    values = {
+        "scenarios": {"model": "file", "file": frame},
+        "assets": {name: {} for name in "abcd"},
+        "scheme": {"funding_ratio": 1},
+        "liabilities": {"model": "returns", "shares": {"pensions": 1}},
+        "strategies": {"mix": {"method": "fixed", "weights": dict.fromkeys("abcd", 0.25)}},
+    }
+    return (
+        prepare(almkit.Study(**values | sections)).today,
+        (1 + returns[:, :4]) / (1 + returns[:, 4:]),
+        1 + returns[:, :4],
+    )
+
+
+@given(seeds, st.booleans(), st.sampled_from([0, 1e-4, 0.1]))
+def test_cutting_planes_equal_the_full_lp(seed, scaled, epsilon):
+    situation, ratios, _ = market(seed)
+    found = Dominance(target={"low": 0.9, "high": 1.2}, scaled=scaled, epsilon=epsilon).decide(situation)
+    assert found.objective == pytest.approx(
+        full_lp(ratios, np.linspace(0.9, 1.2, 25), scaled, epsilon), abs=1e-7
+    )
+
+
+@given(seeds)
+def test_the_papers_two_equivalences(seed):
+    situation, *_ = market(seed, 60)
+    scaled, unscaled = (
+        Dominance(target=1.1, scaled=flag, epsilon=0).decide(situation) for flag in (True, False)
+    )
+    assert scaled.objective + 1.1 == pytest.approx(Maximin().decide(situation).objective, abs=1e-7)
+    assert -unscaled.objective == pytest.approx(
+        ExpectedShortfall(target=1.1).decide(situation).objective, abs=1e-7
+    )
+
+
+def test_a_target_from_another_strategy_or_a_column():
+    situation, ratios, _ = market(0)
+    theirs = ratios.mean(axis=1)
+    found = Dominance(target={"strategy": "mix"}).decide(situation)
+    assert (np.cumsum(np.sort(ratios @ found.weights)) >= np.cumsum(np.sort(theirs)) - 1e-9).all()
+    column = Dominance(target={"file": pd.DataFrame({"aim": theirs}), "column": "aim"}).decide(situation)
+    assert column.objective == pytest.approx(found.objective, abs=1e-8)
+    with pytest.raises(InputError, match="circle"):
+        market(0, strategies={"a": {"method": "dominance", "target": {"strategy": "a"}}})
+
+
+def test_costs_and_cash_flows_enter_the_outcome():
+    sections = {
+        "assets": {"a": {"holding": 0, "cost": 0.01}, "b": {"holding": 90, "cost": 0.02}},
+        "limits": {"assets": {"a": (1, 1)}},
+        "scheme": {"funding_ratio": 0.9},
+        "liabilities": {"model": "returns", "shares": {"pensions": 1}, "benefits": 0.1},
+        "funding": {"policy": "fixed", "amount": 4},
+    }
+    situation, ratios, _ = market(0, strategies={"m": {"method": "maximin"}}, **sections)
+    assert Maximin().decide(situation).objective == pytest.approx(
+        (90 * 0.98 + 4 - 10) / 1.01 / 90 * ratios[:, 0].min()
+    )
+
+
+@given(seeds)
+def test_expected_wealth_against_plain_programs(seed):
+    situation, ratios, growth = market(seed, 12)
+    floor = np.sort(ratios[:, 0])[:3].mean()
+
+    def best(rows, bounds, extra=0):
+        cost = np.r_[-growth.mean(axis=0), np.zeros(extra)]
+        found = optimize.linprog(cost, rows, bounds, [[1] * 4 + [0] * extra], [1])
+        return -found.fun if found.success else -np.inf
+
+    def found(**constraint):
+        return ExpectedWealth(constraint=constraint).decide(situation).objective
+
+    triples = np.array([ratios[list(rows)].mean(axis=0) for rows in combinations(range(12), 3)])
+    assert found(type="cvar", probability=0.25, at_least=floor) == pytest.approx(
+        best(-triples, np.full(220, -floor)), abs=1e-7
+    )
+    by_pair = [best(-np.delete(ratios, pair, 0), np.full(10, -floor)) for pair in combinations(range(12), 2)]
+    assert found(type="chance", probability=0.2, below=floor) == pytest.approx(max(by_pair), abs=1e-6)
+    rows = np.block([[-ratios, -np.eye(12)], [np.zeros(4), np.ones(12) / 12]])
+    assert found(type="integrated_chance", below=floor, shortfall=0.015) == pytest.approx(
+        best(rows, [-floor] * 12 + [0.015], 12), abs=1e-7
+    )
+
+
+def test_impossible_or_oversized_constraints():
+    with pytest.raises(NoSolutionError, match="highest mean of that tail is"):
+        ExpectedWealth(constraint={"type": "cvar", "probability": 0.1, "at_least": 1.5}).decide(market(0)[0])
+    with pytest.raises(InputError, match="at most 1,000"):
+        ExpectedWealth(constraint={"type": "chance", "probability": 0.1, "below": 1}).check(
+            market(0, 1001)[0]
+        )
+
+
+def test_the_fan_sees_the_future_and_a_tree_less_so():
+    situation, _, growth = market(0, 40, years=3)
+    slack = {"type": "cvar", "probability": 0.5, "at_least": 0.01}
+    fan = ExpectedWealth(constraint=slack, horizon={"years": 3, "fan": True}).decide(situation)
+    growth = growth.reshape(40, 3, 4)
+    assert fan.objective == pytest.approx(
+        (growth[:, 0].T * growth[:, 1:].max(axis=2).prod(axis=1)).mean(axis=1).max()
+    )
+    assert "sees the future" in fan.warnings[0]
+    situation = prepare(study_of()).today
+    free = Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": -0.2}).decide(situation)
+    most = (
+        ExpectedWealth(constraint=slack, paths=30, horizon={"years": 3, "branching": "6"})
+        .decide(situation)
+        .objective
+    )
+    floor = (0.999 * most) ** (1 / 3) - 1
+    floored = Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": floor}).decide(situation)
+    assert floored.details["expected_wealth"] == pytest.approx(0.999 * most)
+    assert floored.objective < free.objective - 0.01
+    with pytest.raises(NoSolutionError, match=f"the most is {most ** (1 / 3) - 1:.2%}"):
+        Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": 0.5}).decide(situation)
+
+
+POPULATION = {
+    "actives": 100,
+    "pensioners": 20,
+    "salary": 10,
+    "pension": 0.5,
+    "discount_rate": 0,
+    "pension_years": 10,
+    "earned": 0.2,
+}
+
+
+def test_the_population_model_by_hand():
+    model = Population(entrants="joining", retirements=0.04, deaths=0.1, salary_growth=0.1, **POPULATION)
+    owed = model.project(path_of(1, joining=("yield", [0.05, 0.14, 0.04])), flows=True)
+    assert owed.flows.payroll[:, 0] == pytest.approx([1000, 110 * 11])
+    assert owed.flows.benefits[:, 0] == pytest.approx([100, 22 * 5.5])
+    assert owed.value[:2, 0] == pytest.approx([40 * 50, 44 * 55])
+
+
+def test_a_population_in_every_evaluation(tmp_path):
+    study = study_of(
+        liabilities={"model": "population", "entrants": 0.05, "retirements": 0.03, "deaths": 0.05}
+        | POPULATION,
+        funding={"policy": "fixed", "rate": 0.18},
+        strategies={"d": {"method": "dominance", "paths": 200}},
+        backtest={"holding_months": 24},
+        scenarios={"model": "bootstrap"},
+        projection={"years": 2, "paths": 100},
+    )
+    results = almkit.run(study, tmp_path)
+    assert results["valuation"]["total"] == pytest.approx(2000)
+    assert results["projection"]["strategies"]["d"]["fans"]["contribution_rate"]["0.5"]["2"] == pytest.approx(
+        0.18
+    )
+    assert results["downside"]["unseen"]["statistics"]["d"]["scenarios"] == 20_000
