@@ -11,7 +11,7 @@ from support import shared, study_of
 import almkit
 from almkit.errors import InputError
 
-ACCEPTANCE = ["surplus", "surplus_no_gain", "members", "shortfall", "dominance"]
+ACCEPTANCE = ["surplus", "surplus_no_gain", "members", "shortfall", "dominance", "tree"]
 
 
 @pytest.mark.parametrize("name", ACCEPTANCE)

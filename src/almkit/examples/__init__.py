@@ -14,6 +14,7 @@ _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "starter": {"us_markets.csv": us_markets},
     "projection": {"us_markets.csv": us_markets},
     "downside": {"us_markets.csv": us_markets},
+    "multistage": {"us_markets.csv": us_markets},
     "hedging": {"us_markets.csv": us_markets, "members.csv": members},
 }
 

@@ -108,6 +108,9 @@ def roll(
     ledger = Ledger(np.zeros((steps + 1, paths)), np.zeros((steps, assets)), *np.zeros((6, steps, paths)))
     holdings, peak = np.repeat(opening[:, None], paths, axis=1), np.full(paths, -np.inf)
     ledger.assets[0], costs = opening.sum(), np.array([asset.cost for asset in world.assets.values()])
+    spreads = np.array(
+        [[(1 + asset.borrowing_spread) ** world.period - 1] for asset in world.assets.values()]
+    )
     for step in range(steps):
         fund, liabilities = ledger.assets[step], owed.value[step]
         ratio, when = (
@@ -137,6 +140,8 @@ def roll(
         ledger.traded[step], ledger.mixes[step] = trades.sum(axis=0), wanted.mean(axis=1)
         ledger.costs[step] += np.where(value > 0, costs @ trades, money)
         gains = after * world.returns[step]
+        if spreads.any():
+            gains += np.minimum(after + gains, 0) * spreads
         if overlay is not None:
             gains[overlay.place] += overlay.gain(step, after, liabilities - due)
         ledger.gains[step] = gains.sum(axis=0)

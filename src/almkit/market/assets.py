@@ -106,6 +106,8 @@ class Asset(Spec):
     """Today's holding, in money."""
     cost: Annotated[NonNegative, Field(le=0.2)] = 0.0
     """The cost of buying or selling, as a share of the amount traded."""
+    borrowing_spread: Annotated[NonNegative, Field(le=0.5)] = 0.0
+    """What a negative holding costs each year, beyond the asset's return."""
     extra_return: Rate = 0.0
     """Added each year: dividends that a price index lacks or, if negative, fees and defaults."""
     currency: str | None = None

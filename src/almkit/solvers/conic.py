@@ -1,4 +1,4 @@
-"""Quadratic and second-order cone programs on Clarabel.
+"""Quadratic and cone programs on Clarabel.
 
 Clarabel is called directly: for problems of this size a modelling layer costs more than the solve.
 """
@@ -17,11 +17,21 @@ _CONES = {"zero": "ZeroConeT", "nonnegative": "NonnegativeConeT", "second_order"
 
 
 class Cone(NamedTuple):
-    """rows·x + constant is zero, is not negative, or has a first entry no less than the rest's norm."""
+    """rows·x + constant is zero, is not negative, or has a first entry no less than the rest's norm.
 
-    kind: Literal["zero", "nonnegative", "second_order"]
+    Or it is triples (x, y, z), with y·exp(x/y) ≤ z or, for a power cone, x^exponent·y^(1 − exponent) ≥ |z|.
+    """
+
+    kind: Literal["zero", "nonnegative", "second_order", "exponential", "power"]
     rows: Any
     constant: Array | float = 0.0
+    exponent: float | None = None
+
+    def for_clarabel(self) -> list[Any]:
+        if self.kind in _CONES:
+            return [getattr(clarabel, _CONES[self.kind])(self.rows.shape[0])]
+        triple = clarabel.PowerConeT(self.exponent) if self.kind == "power" else clarabel.ExponentialConeT()
+        return [triple] * (self.rows.shape[0] // 3)
 
 
 def minimise_conic(quadratic: Any, linear: Array, cones: Sequence[Cone]) -> Array | None:
@@ -33,7 +43,7 @@ def minimise_conic(quadratic: Any, linear: Array, cones: Sequence[Cone]) -> Arra
         linear,
         sparse.csc_matrix(-stack([cone.rows for cone in cones])),
         np.concatenate([np.broadcast_to(cone.constant, cone.rows.shape[0]) for cone in cones]),
-        [getattr(clarabel, _CONES[cone.kind])(cone.rows.shape[0]) for cone in cones],
+        [part for cone in cones for part in cone.for_clarabel()],
     )
     # Shorter steps rescue the rare problem on which rounding ends the search early.
     for step in (0.99, 0.8):

@@ -11,8 +11,10 @@ from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
 from almkit.strategies.matching import Matching
 from almkit.strategies.mean_variance import BayesStein, MinVariance, SharpeTint
+from almkit.strategies.multistage import Multistage
 from almkit.strategies.robust import Robust
 from almkit.strategies.shortfall import Shortfall
+from almkit.strategies.utility import Utility
 
 __all__ = [
     "BayesStein",
@@ -29,10 +31,12 @@ __all__ = [
     "Matching",
     "Maximin",
     "MinVariance",
+    "Multistage",
     "Robust",
     "SharpeTint",
     "Shortfall",
     "Situation",
     "Strategy",
+    "Utility",
     "View",
 ]

@@ -148,9 +148,7 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     broken = situation.region.broken_by(values)
     breach: tuple[str, ...] = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
     if situation.limits.turnover and situation.holdings is not None:
-        traded = np.abs(values - situation.holdings.to_numpy() / situation.fund).max()
-        if traded > situation.limits.turnover + 1e-6 and not strategy.plans_trades:
-            breach += (
-                f"reaching the mix trades {traded:.0%} of the fund in one asset, beyond limits.turnover.",
-            )
+        traded = np.abs(values - situation.holdings.to_numpy() / situation.fund)
+        if (traded > situation.limits.turnovers(situation.assets) + 1e-6).any() and not strategy.plans_trades:
+            breach += ("reaching the mix trades more than limits.turnover allows.",)
     return replace(decision, weights=weights, warnings=decision.warnings + breach)

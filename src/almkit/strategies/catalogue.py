@@ -17,4 +17,5 @@ BuiltIn = (
     | strategies.Maximin
     | strategies.ExpectedShortfall
     | strategies.ExpectedWealth
+    | strategies.Multistage
 )

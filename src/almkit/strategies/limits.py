@@ -23,6 +23,9 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 Bounds = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 
 
+Turnover = Annotated[Number, Field(gt=0, le=2)]
+
+
 class Limits(Spec):
     """The least and most that may be held, as shares of the fund. The fund is always fully invested."""
 
@@ -30,14 +33,24 @@ class Limits(Spec):
     """For every asset not named under `assets`. A negative lower limit allows short sales."""
     assets: dict[str, Bounds] = {}
     classes: dict[str, Bounds] = {}
-    turnover: Annotated[Number, Field(gt=0, le=2)] | None = None
-    """The most that may be traded in any one asset at one date, for strategies that plan their trades."""
+    turnover: Turnover | dict[str, Turnover] | None = None
+    """The most that may be traded in an asset at one date, for strategies that plan their trades."""
+
+    def turnovers(self, assets: Mapping[str, Asset]) -> np.ndarray:
+        """Each asset's limit; infinite for none."""
+        named = (
+            self.turnover
+            if isinstance(self.turnover, dict)
+            else dict.fromkeys(assets, self.turnover or np.inf)
+        )
+        return np.array([named.get(name, np.inf) for name in assets])
 
     def region(self, assets: Mapping[str, Asset]) -> Region:
         """The mixes allowed, with weights in the order of `assets`."""
         classes = list(dict.fromkeys(asset.class_ for asset in assets.values() if asset.class_))
         for key, what, named, known in [
             ("assets", "asset", self.assets, list(assets)),
+            ("turnover", "asset", self.turnover if isinstance(self.turnover, dict) else (), list(assets)),
             ("classes", "class", self.classes, classes),
         ]:
             for name in named:

@@ -171,5 +171,5 @@ class OneYear(Strategy):
 def invested(year: Year, weights: Array) -> Array:
     """The holdings that a mix comes to once today's cash flow and costs are met."""
     trading = year.prospect.trading
-    costs, value = trading.costs * (not trading.free_start), 1 + trading.inflow
+    costs, value = trading.terms(0)[0], 1 + trading.inflow
     return weights * value_after_trading(trading.opening[:, None], np.array([value]), weights[:, None], costs)

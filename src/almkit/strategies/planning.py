@@ -46,7 +46,6 @@ class Prospect:
             stages.append(Stage(layer.parent, layer.probability, growth, arrival, np.zeros(segment.count)))
             liabilities.append(owed)
         region, assets = situation.region, situation.assets.values()
-        new = situation.holdings is None
         trading = Trading(
             opening=np.full(region.size, 1 / region.size)
             if situation.holdings is None
@@ -55,11 +54,10 @@ class Prospect:
             costs=np.array([asset.cost for asset in assets]),
             rows=region.rows,
             shares=region.bounds,
-            amounts=np.zeros(len(region.bounds)),
             labels=region.labels,
-            turnover=np.full(region.size, situation.limits.turnover or np.inf),
+            turnover=situation.limits.turnovers(situation.assets),
             stages=stages,
-            free_start=new,
+            free=0 if situation.holdings is None else None,
         )
         return cls(trading, liabilities, tree.years)
 

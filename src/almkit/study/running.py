@@ -24,7 +24,7 @@ from almkit.study.study import Study
 from almkit.study.valuing import position
 from almkit.tables.saving import as_bytes
 
-_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "arch", "statsmodels")
+_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "numba", "arch", "statsmodels")
 
 
 def check_study(study: Study) -> Results:

@@ -91,15 +91,13 @@ def chapter(results: Results) -> Chapter:
     return Chapter("Market model", blocks)
 
 
-def arbitrage(found: dict[str, Any]) -> Table:
+def arbitrage(found: dict[str, Any], title: str = "Nodes with an arbitrage") -> Table:
     note = (
         "At such a node some trade gains for nothing, as it usually can when a node has no more children than "
         "assets. Long-only limits bound the harm."
     )
     frame = words(pd.DataFrame(found)).rename(index=lambda stage: f"stage {stage}")
-    return Table(
-        "Nodes with an arbitrage", frame, {"Nodes": "count", "Tested": "count", "Share": "percent"}, note
-    )
+    return Table(title, frame, {"Nodes": "count", "Tested": "count", "Share": "percent"}, note)
 
 
 def _frames(parts: dict[str, Any]) -> dict[str, pd.DataFrame]:

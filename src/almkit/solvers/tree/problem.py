@@ -1,7 +1,8 @@
 """The statement of a trading problem on a tree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Trading:
     """Every node but a leaf trades its holdings h to x, which sum to v. Money is of the order of 1.
 
     v + Σ costs·|x − h| = Σh + arrival + inflow
-    rows·x ≤ shares·v + amounts
+    rows·x ≤ shares·v
     |x − h| ≤ turnover·v
     """
 
@@ -38,14 +39,17 @@ class Trading:
     costs: Array
     rows: Array
     shares: Array
-    amounts: Array
     labels: tuple[str, ...]
     """Of the rows."""
     turnover: Array
     """Infinite for no limit."""
     stages: Sequence[Stage]
-    free_start: bool = False
-    """Today's trades have no cost and no turnover limit, as for a fund that is all new money."""
+    free: int | None = None
+    """The date, 0 for today, at which trades have no cost and no turnover limit, as for new money."""
+
+    def terms(self, date: int) -> tuple[Array, Array]:
+        """The costs and turnover limits at a date."""
+        return (0 * self.costs, self.turnover + np.inf) if date == self.free else (self.costs, self.turnover)
 
     @property
     def size(self) -> int:
@@ -57,3 +61,93 @@ class Trading:
         for stage in self.stages:
             found.append(found[-1][stage.parent] * stage.probability)
         return found[1:]
+
+
+@dataclass(frozen=True)
+class Reward:
+    """What a stage's nodes earn, as a function of ω = scale·wealth. Arrays have a value a node.
+
+    slope·ω − linear·(target − ω)₊ − quadratic·(target − ω)₊² + curve(ω), with ω ≥ floor
+    """
+
+    slope: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+    curve: Literal["none", "quadratic", "exponential", "power"] = "none"
+    """With aversion a: −a(ω − target)², −exp(−aω), or ω^(1−a)/(1 − a), which is log ω when a is 1."""
+    aversion: float = 0.0
+    target: Array | float = 0.0
+    scale: Array | float = 1.0
+    floor: Array | float | None = None
+
+    @property
+    def penalised(self) -> bool:
+        return bool(self.linear > 0 or self.quadratic > 0)
+
+    def of(self, wealth: Array) -> Array:
+        level, a = self.scale * wealth, self.aversion
+        short = np.maximum(self.target - level, 0)
+        earned = self.slope * level - self.linear * short - self.quadratic * short**2
+        if self.curve == "power":
+            level = np.maximum(level, 1e-12)
+            return earned + (np.log(level) if a == 1 else level ** (1 - a) / (1 - a))
+        if self.curve == "exponential":
+            return earned - np.exp(np.minimum(-a * level, 500))
+        return earned - a * (level - self.target) ** 2 * (self.curve == "quadratic")
+
+    def steepness(self) -> float:
+        """The size of the slope near a wealth of 1."""
+        level, a = float(np.mean(self.scale)), self.aversion
+        curves = {"none": 0, "quadratic": a / 5, "exponential": a * np.exp(-a * level), "power": level**-a}
+        return level * (self.slope + self.linear / 4 + self.quadratic / 10 + curves[self.curve])
+
+    def at(self, nodes: np.ndarray | slice) -> "Reward":
+        """For some of the nodes."""
+        parts: dict[str, Any] = {
+            key: own[nodes] for key, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
+        return replace(self, **parts)
+
+
+def objective_weight(rewards: Sequence[Reward]) -> float:
+    """Brings the objective to the order of 1."""
+    return 1 / (sum(reward.steepness() for reward in rewards) or 1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    holdings: list[Array]
+    """After trading, by date: (holdings, deciding nodes)."""
+    solver: str = "general"
+    iterations: int | None = None
+
+    def wealth(self, trading: Trading) -> list[Array]:
+        """At each stage's nodes."""
+        pairs = zip(trading.stages, self.holdings, strict=True)
+        return [
+            np.einsum("ij,ij->j", stage.growth, held[:, stage.parent]) + stage.arrival
+            for stage, held in pairs
+        ]
+
+    def value(self, trading: Trading, rewards: Sequence[Reward]) -> float:
+        parts = zip(trading.reached(), rewards, self.wealth(trading), strict=True)
+        return float(sum(chances @ reward.of(wealth) for chances, reward, wealth in parts))
+
+    def violation(self, trading: Trading, rewards: Sequence[Reward], first: int = 0) -> float:
+        """By how much it breaks any constraint from a date on, worked out afresh from the holdings."""
+        worst, wealth = 0.0, self.wealth(trading)
+        for date, held in list(enumerate(self.holdings))[first:]:
+            stage, (costs, turnover) = trading.stages[date - 1], trading.terms(date)
+            before = (
+                stage.growth * self.holdings[date - 1][:, stage.parent] if date else trading.opening[:, None]
+            )
+            money = wealth[date - 1] + stage.inflow if date else before.sum() + trading.inflow
+            traded, value, limited = np.abs(held - before), held.sum(axis=0), np.isfinite(turnover)
+            excess = [
+                value + costs @ traded - money,
+                trading.rows @ held - trading.shares[:, None] * value,
+                traded[limited] - turnover[limited, None] * value,
+            ]
+            worst = max(worst, *(float(np.nan_to_num(part, nan=np.inf).max(initial=0)) for part in excess))
+        floors = (r.floor - r.scale * w for r, w in zip(rewards, wealth, strict=True) if r.floor is not None)
+        return max([worst, *(float(part.max()) for part in floors)])

@@ -46,24 +46,23 @@ class Whole:
             index
         )
 
-    def block(self, today: bool) -> tuple[Array, Array, Array, list[str]]:
+    def block(self, date: int) -> tuple[Array, Array, Array, list[str]]:
         """One node's rows with their bounds and labels: carrying over, the budget, the value, then the limits."""
         trading, size = self.trading, self.trading.size
-        free = today and trading.free_start
-        eye, costs = np.eye(size), trading.costs * (not free)
+        eye, (costs, turnover) = np.eye(size), trading.terms(date)
         held, bought, sold = (np.eye(size, self.width, part * size) for part in range(3))
         value = np.eye(1, self.width, 3 * size)
-        limited = np.isfinite(trading.turnover) & (not free)
+        limited = np.isfinite(turnover)
         rows = np.vstack(
             [
                 held - bought + sold,
                 (1 + costs) @ bought - (1 - costs) @ sold,
                 held.sum(axis=0) - value,
                 trading.rows @ held - trading.shares[:, None] * value,
-                eye[limited] @ (bought + sold) - trading.turnover[limited, None] * value,
+                eye[limited] @ (bought + sold) - turnover[limited, None] * value,
             ]
         )
-        upper = np.r_[np.zeros(size + 2), trading.amounts, np.zeros(limited.sum())]
+        upper = np.zeros(len(rows))
         lower = np.where(np.arange(len(rows)) < size + 2, 0, -np.inf)
         return rows, lower, upper, [""] * (size + 2) + [*trading.labels, *["turnover"] * limited.sum()]
 
@@ -72,7 +71,7 @@ class Whole:
         trading, size = self.trading, self.trading.size
         blocks, carried, lowers, uppers = [], [], [], []
         for index, nodes in enumerate(np.diff(self.firsts)):
-            rows, lower, upper, _ = self.block(today=index == 0)
+            rows, lower, upper, _ = self.block(index)
             right = np.zeros((nodes, len(rows)))
             if index == 0:
                 right[0, :size], right[0, size] = trading.opening, trading.inflow
