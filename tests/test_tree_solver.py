@@ -7,7 +7,7 @@ from almkit.errors import NoSolutionError
 from almkit.solvers.tree import comparisons, interior_point
 from almkit.solvers.tree.general import solve_whole
 from almkit.solvers.tree.problem import Reward, Stage, Trading
-from almkit.solvers.tree.solving import best_plan
+from almkit.solvers.tree.solving import best_plan, checked_plan
 from almkit.strategies import Utility
 
 UTILITIES = [
@@ -139,3 +139,20 @@ def test_an_infeasible_plan_names_the_stage_and_the_limits():
         best_plan(
             replace(trading, stages=[replace(calm, inflow=np.array([0, -1.5])), crash]), [Reward(1)] * 2
         )
+
+
+@pytest.mark.parametrize("aversion", [0.0, 0.8, 0.97])
+def test_large_linear_plans_need_no_fall_back(aversion):
+    """Linear utilities leave ties between trades, which is where rounding does most harm."""
+    random, stages, parents = np.random.default_rng(0), [], 1
+    for children in (64, 16, 2, 2):
+        nodes, parents = np.arange(parents * children), parents * children
+        growth = np.exp(random.normal(np.linspace(0.02, 0.05, 8), np.linspace(0.01, 0.24, 8), (parents, 8))).T
+        stages.append(
+            Stage(nodes // children, np.full(parents, 1 / children), growth, 0.0 * nodes, 0.0 * nodes)
+        )
+    rows, shares = np.vstack([-np.eye(8), np.eye(8)]), np.repeat([0, 0.3], 8)
+    trading = Trading(
+        np.full(8, 1 / 8), 0, np.full(8, 0.005), rows, shares, ("",) * 16, np.full(8, 0.15), stages
+    )
+    assert checked_plan(trading, [Reward()] * 3 + [Reward(1 - aversion, linear=aversion, target=1.1)])

@@ -24,7 +24,7 @@ _ACCEPTABLE = 1e-7
 _MOST_ITERATIONS = 300
 _NODES_A_FOREST = 1500
 # The gap is held above this multiple of the infeasibility, or slacks vanish while still needed. An attempt each.
-_CAUTIONS = (0.0, 10.0)
+_CAUTIONS = (1e-4, 10.0)
 
 Crew = Callable[..., list[Any]]
 """Calls a named method on every forest, with the same arguments, and returns their answers in order."""
@@ -104,7 +104,10 @@ def iterate(trading: Trading, crew: Crew, fixed: Array | None, caution: float) -
         if not np.isfinite(now).all() or since > 30 or error > 1e12:
             break
         centring = float(np.clip((down(False) / gap) ** 2, 1e-3, 1))
-        up(False, max(centring * gap, min(gap, caution * now[at.PRIMAL]), TOLERANCE / 10) / (now[at.PAIRS] or 1))
+        up(
+            False,
+            max(centring * gap, min(gap, caution * now[at.PRIMAL]), TOLERANCE / 10) / (now[at.PAIRS] or 1),
+        )
         down(True)
     return None
 

@@ -48,7 +48,6 @@ from almkit.solvers.tree.layout import (
     kernel,
 )
 
-_TO_BOUNDARY = 0.97
 # No node cuts its own gap more than fivefold in a step: one that ran ahead could not follow its parent.
 _KEPT = 0.2
 
@@ -278,15 +277,16 @@ def down(nodes: Nodes, rules: Rules, final: bool) -> float:
                     own[D_HELD], own[D_BEFORE], own[D_TRADE], rules, stage, rows[D_SLACK], total
                 )
                 barrier.finish(rows, used, work)
-            reach = _TO_BOUNDARY if final else 1.0
             for k in range(lanes):
+                # A step that is blocked early keeps further from the boundary.
+                reach = 0.8 + 0.17 / max(work[0, k], work[1, k], 1.0) if final else 1.0
                 primal, dual = reach / max(work[0, k], reach), reach / max(work[1, k], reach)
                 w[PRIMAL_STEP, k], w[DUAL_STEP, k], w[TRUST, k] = primal, dual, min(primal, dual)
                 foreseen = max(
                     work[2, k] + primal * work[3, k] + dual * work[4, k] + primal * dual * work[5, k], 0
                 )
                 gap += w[REACH, k] * foreseen
-                w[CENTRE, k] = (min(foreseen / (work[2, k] + 1e-300), 1) ** 3 + _KEPT) * work[2, k] / pairs
+                w[CENTRE, k] = (min(foreseen / (work[2, k] + 1e-300), 1) + _KEPT) * work[2, k] / pairs
             if deciding:
                 for i in range(n):
                     for k in range(lanes):

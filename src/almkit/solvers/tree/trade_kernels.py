@@ -167,12 +167,12 @@ def factorise(
 
 @kernel
 def _ldl(f: Array, size: int, work: Array) -> None:
-    """Every pivot but the last is positive; one that rounding has spoilt is floored."""
+    """Every pivot but the last is positive. Each is raised by more than rounding can have taken from it."""
     lanes = f.shape[1]
     for i in range(size):
         row = i * (i + 1) // 2
         for k in range(lanes):
-            work[size, k] = 1e-15 * abs(f[row + i, k]) + 1e-30
+            work[size, k] = 1e-14 * abs(f[row + i, k]) + 1e-30
         for j in range(i + 1):
             other = j * (j + 1) // 2
             for m in range(j):
@@ -184,8 +184,7 @@ def _ldl(f: Array, size: int, work: Array) -> None:
                     f[row + j, k] *= f[other + j, k]
         sign = 1.0 if i < size - 1 else -1.0
         for k in range(lanes):
-            pivot = sign * f[row + i, k]
-            f[row + i, k] = sign / (pivot if pivot > work[size, k] else work[size, k])
+            f[row + i, k] = sign / (abs(f[row + i, k]) + work[size, k])
 
 
 @kernel
@@ -213,7 +212,7 @@ def _solve(f: Array, b: Array) -> None:
 
 @kernel
 def inherited_curvature(holdings: Array, f: Array, out: Array, columns: Array, scaled: Array) -> None:
-    """The lower triangle of P = diag(own) − N'K⁻¹N."""
+    """The lower triangle of P = diag(own) − N'K⁻¹N. The diagonal is raised by more than the difference can lose."""
     n, lanes = holdings.shape[1:]
     for i in range(n):
         for j in range(n):
@@ -230,7 +229,7 @@ def inherited_curvature(holdings: Array, f: Array, out: Array, columns: Array, s
         for j in range(i + 1):
             place = i * (i + 1) // 2 + j
             for k in range(lanes):
-                out[place, k] = holdings[OWN, i, k] * (i == j) - scaled[n, k] * columns[j, n, k]
+                out[place, k] = holdings[OWN, i, k] * (i == j) * (1 + 1e-14) - scaled[n, k] * columns[j, n, k]
             for m in range(n):
                 for k in range(lanes):
                     out[place, k] -= scaled[m, k] * columns[j, m, k]
