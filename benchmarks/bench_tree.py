@@ -78,7 +78,9 @@ def main():
             *({key: peer[key] for key in ("solver", "status", "seconds", "objective")} for peer in others),
             sep="\n  ",
         )
-        best = min(others, key=lambda peer: peer["seconds"])
+        best = min(
+            (peer for peer in others if "SOLVED" in peer["status"].upper()), key=lambda peer: peer["seconds"]
+        )
         verdict("difference in the objective", abs(own["objective"] - best["objective"]), at_most=1e-6)
         verdict(f"times faster than {best['solver']}", best["seconds"] / own["seconds"], at_least=20)
     small, large = found["128.16.2.2"], in_own_process(__file__, "64.16.16.8.8", 1)

@@ -6,7 +6,7 @@ from importlib.resources import files
 import pandas as pd
 
 from almkit.errors import InputError, unknown
-from almkit.examples.data import members, us_markets
+from almkit.examples.data import global_markets, members, us_markets
 
 __all__: list[str] = []
 
@@ -15,6 +15,8 @@ _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "projection": {"us_markets.csv": us_markets},
     "downside": {"us_markets.csv": us_markets},
     "multistage": {"us_markets.csv": us_markets},
+    "guarantee": {"us_markets.csv": us_markets},
+    "global": {"made_up_markets.csv": global_markets},
     "hedging": {"us_markets.csv": us_markets, "members.csv": members},
 }
 

@@ -31,3 +31,25 @@ def members(count: int = 3000) -> pd.DataFrame:
         "service": np.where(active, service, np.nan),
     }
     return pd.DataFrame(columns, pd.Index([f"made-up-{number}" for number in range(1, count + 1)], name="id"))
+
+
+def global_markets(months: int = 300) -> pd.DataFrame:
+    """Made-up shares, interest rates and exchange rates of four areas, and emerging-market returns."""
+    from scipy.signal import lfilter
+
+    random, columns = np.random.default_rng(3), {}
+    world = random.normal(size=(3, months))
+
+    def shocks(common: int, share: float) -> np.ndarray:
+        return share * world[common] + np.sqrt(1 - share**2) * random.normal(size=months)
+
+    for area, level, currency in (("us", 3.0, 0), ("uk", 3.5, 0.65), ("eu", 2.5, 0.9), ("jp", 1.0, 110)):
+        long = lfilter([1], [1, -0.96], 0.2 * shocks(1, 0.7))
+        columns[f"{area}_equity"] = 100 * np.exp(np.cumsum(0.006 + 0.045 * shocks(0, 0.75)))
+        columns[f"{area}_short"] = level + long / 2 + lfilter([1], [1, -0.94], 0.15 * shocks(1, 0.2))
+        columns[f"{area}_long"] = level + 1.2 + long
+        if currency:
+            columns[f"{area}_per_usd"] = currency * np.exp(lfilter([1], [1, -0.98], 0.025 * shocks(2, 0.6)))
+    columns["emerging"] = np.expm1(0.006 + 0.065 * shocks(0, 0.65))
+    dates = pd.date_range(end="2024-12-31", periods=months, freq="ME", name="date")
+    return pd.DataFrame(columns, dates).round(5)

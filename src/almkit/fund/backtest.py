@@ -44,6 +44,8 @@ class Track:
     surplus_returns: Array
     funding_ratio: Array | None
     contribution_rate: Array | None
+    market_returns: Array
+    """(steps, assets)."""
 
 
 class Backtest(Spec):
@@ -137,6 +139,7 @@ class Backtest(Spec):
             decisions=walk.decisions,
             ledger=ledger,
             collateral=collateral,
+            market_returns=world.returns[..., 0],
             asset_returns=earned[:, 0],
             surplus_returns=(leverage * earned - owed.returns)[:, 0],
             funding_ratio=ratio[:, 0] if setting.has_liabilities else None,
@@ -180,6 +183,7 @@ class _Walk:
     decisions: dict[dt.date | None, Decision] = field(default_factory=dict)
     failures: list[Exception] = field(default_factory=list)
     before_flows: dict[int, Array] = field(default_factory=dict)
+    funds: dict[int, float] = field(default_factory=dict)
     follower: Follower = field(init=False)
 
     def open(self, funding_ratio: float) -> Array:
@@ -217,6 +221,9 @@ class _Walk:
             self.world.owed.flows is not None,
         )
         situation = self.setting.situation(outlook, date, holdings, ratio, self.world.owed.shares[step, :, 0])
+        month = step * 12 // self.world.periods_per_year
+        situation = replace(situation, month=month, earlier_funds=dict(self.funds))
+        self.funds[month] = situation.fund
         try:
             decision = decide(self.strategy, situation)
         except (EstimationError, NoSolutionError, SolverError) as error:

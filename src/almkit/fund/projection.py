@@ -8,16 +8,19 @@ import numpy as np
 from pydantic import Field
 
 from almkit.arrays import Array
-from almkit.errors import located
+from almkit.errors import InputError, located
 from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, Ledger, World, funding_ratio, roll, share
+from almkit.fund.ledger import Follower, Investor, Ledger, World, funding_ratio, roll, share
+from almkit.fund.replanning import Replanner
 from almkit.fund.setting import Setting
+from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.measures.digest import Batches, Digest
 from almkit.progress import Progress, silent
+from almkit.scenarios.dynamics import Simulation
 from almkit.scenarios.source import Block, blocks
 from almkit.schema import FundingRatio, Probability, Spec
-from almkit.strategies import Decision
+from almkit.strategies import Decision, Multistage
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _EXACT_PATHS = 20_000
@@ -35,6 +38,16 @@ class Projection(Spec):
     """The funding ratio whose chance is reported; without liabilities, a multiple of today's fund."""
     confidence: Probability = 0.95
     """For the value at risk and expected shortfall of the deficit."""
+    replan: bool | None = None
+    """Solve multistage plans afresh along every path, or follow a rule fitted to today's plan.
+
+    By default they are solved afresh on up to 100 paths, if the market model is simulated.
+    """
+
+    def replans(self, setting: Setting, name: str) -> bool:
+        simulated = isinstance(setting.scenarios, Simulation)
+        wanted = simulated and self.count(setting) <= 100 if self.replan is None else self.replan
+        return wanted and isinstance(setting.strategies[name], Multistage)
 
     def count(self, setting: Setting) -> int:
         return self.paths or setting.scenarios.available(unseen=True) or 5000
@@ -43,15 +56,18 @@ class Projection(Spec):
         with located("projection.rebalance_months"):
             return 1 if self.rebalance_months is None else periods_in(self.rebalance_months, periods_per_year)
 
-    def world(self, setting: Setting, block: Block) -> World:
+    def market(self, setting: Setting, block: Block) -> tuple[Paths, World]:
         steps = self.years * setting.scenarios.today.periods_per_year
         with located("projection"):
-            return setting.world(setting.scenarios.block(steps, block, unseen=True))
+            paths = setting.scenarios.block(steps, block, unseen=True)
+            return paths, setting.world(paths)
 
     def check(self, setting: Setting) -> None:
-        world = self.world(setting, Block(self.count(setting) - 2, 2, setting.stream))
+        _, world = self.market(setting, Block(self.count(setting) - 2, 2, setting.stream))
         self.rebalance(world.periods_per_year)
         setting.funding.sponsor(world)
+        if self.replan and not isinstance(setting.scenarios, Simulation):
+            raise InputError("projection.replan: a scenario file cannot grow new trees along its paths")
 
     def run(
         self, setting: Setting, decisions: Mapping[str, Decision], progress: Progress = silent
@@ -68,15 +84,29 @@ class Projection(Spec):
         self, setting: Setting, decisions: Mapping[str, Decision], block: Block
     ) -> dict[str, "Summary"]:
         """One block of paths, which depends on no other."""
-        world, summaries = self.world(setting, block), {}
+        (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
             opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
-            follower = Follower(decision, self.rebalance(world.periods_per_year))
+            investor: Investor = Follower(decision, self.rebalance(world.periods_per_year))
+            sponsor, own = setting.funding.sponsor(world), {}
+            if self.replans(setting, name):
+                investor = Replanner(
+                    setting, setting.strategies[name], decision, paths, world, block, sponsor
+                )
+                sponsor = investor.pay
             with located(f"strategies.{name}, in the projection"):
                 hedge = setting.strategies[name].hedge
                 collateral = Collateral(hedge, world) if hedge else None
-                ledger = roll(world, opening.to_numpy(), follower, setting.funding.sponsor(world), collateral)
+                ledger = roll(world, opening.to_numpy(), investor, sponsor, collateral)
+            if isinstance(investor, Replanner):
+                own["plan failures"] = np.array(investor.failures / block.count)
+            if decision.promise and decision.promise.months[-1] <= 12 * self.years:
+                rows = np.array(decision.promise.months) * world.periods_per_year // 12
+                own["plan utility"] = decision.promise.utility(
+                    ledger.assets[rows], world.owed.value[rows]
+                ).mean()
             summaries[name] = self._summary(setting, world, ledger, collateral)
+            summaries[name].estimates.update(own)
         return summaries
 
     def _summary(

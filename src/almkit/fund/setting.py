@@ -1,7 +1,7 @@
 """A scheme in its markets: what strategies are shown and evaluations run on."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -11,12 +11,12 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.fund.funding import Funding
-from almkit.fund.ledger import World, roll
+from almkit.fund.ledger import Follower, World, roll
 from almkit.market import Asset, Paths
 from almkit.market.market import Market
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 from almkit.solvers.region import Region
-from almkit.strategies import Limits, Situation, Strategy
+from almkit.strategies import Decision, Limits, Situation, Strategy
 from almkit.strategies.outlook import Outlook, Source, Universe
 
 
@@ -133,6 +133,20 @@ class Setting:
         )
         return owed.value, ledger.contributions - ledger.paid - ledger.unpaid
 
+    def rehearsal(self, flows: bool, paths: Paths, situation: Situation) -> Callable[[Decision], Array]:
+        universe, held = situation.outlook.universe, situation.holdings
+        owed = universe.owed(paths, 0, flows).opening_at(situation.fund / situation.funding_ratio)
+        world = World(
+            universe.returns(paths), owed, universe.assets, paths.closing_dates(), paths.periods_per_year
+        )
+
+        def carry_out(decision: Decision) -> Array:
+            opening = decision.weights * situation.fund if held is None else held
+            sponsor = self.funding.sponsor(world) if flows else None
+            return roll(world, opening.to_numpy(), Follower(decision, 0), sponsor).assets
+
+        return carry_out
+
     def today(self, window: int | None) -> Situation:
         """Today's situation. Moments look back over the window; the market model sees all of history."""
         past = None if self.market.history is None else lambda: self.past.iloc[-(window or len(self.past)) :]
@@ -145,6 +159,7 @@ class Setting:
             fit,
             self.stream,
             partial(self.funded, self.universe, True),
+            partial(self.rehearsal, True),
         )
         shares = self.universe.owed(self.latest, self.latest.steps).shares[0, :, 0]
         return self.situation(outlook, self.market.today, self.holdings, self.funding_ratio, shares)
@@ -167,6 +182,15 @@ class Setting:
             fit,
             self.stream.child("backtest", last),
             partial(self.funded, universe, flows),
+            partial(self.rehearsal, flows),
+        )
+
+    def along(self, path: Paths, scenarios: Scenarios, stream: Stream) -> Outlook:
+        """The outlook at the end of one simulated path, with the market model restarted there."""
+        universe = replace(self.universe, liabilities=self.universe.liabilities.aged(path, True))
+        ahead = partial(self.funded, universe, True), partial(self.rehearsal, True)
+        return Outlook(
+            universe, lambda: self.market, None, path.periods_per_year, lambda: scenarios, stream, *ahead
         )
 
     def situation(

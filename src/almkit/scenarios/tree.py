@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -36,6 +37,14 @@ class Tree:
 
     layers: Sequence[Layer]
     segments: Sequence[Paths]
+
+    @classmethod
+    def fan(cls, paths: Paths, steps: Sequence[int]) -> "Tree":
+        """Flat paths, cut into stages: they part today and never branch again."""
+        each, rows = np.arange(paths.count), np.cumsum([0, *steps])
+        layers = [Layer(0 * each, np.full(paths.count, 1 / paths.count))]
+        layers += [Layer(each, np.ones(paths.count))] * (len(steps) - 1)
+        return cls(layers, [paths.rows(first, last) for first, last in pairwise(rows)])
 
     @property
     def rows(self) -> list[int]:
@@ -113,8 +122,11 @@ class TreeShape(Spec):
             return np.cumprod(np.array(self.branching, object)).tolist()
         return [len(layer.parent) for layer in self.layers()]
 
+    def months(self, stages: int) -> list[int]:
+        return self.stage_months if isinstance(self.stage_months, list) else [self.stage_months] * stages
+
     def steps(self, stages: int, periods_per_year: int) -> list[int]:
-        months = self.stage_months if isinstance(self.stage_months, list) else [self.stage_months] * stages
+        months = self.months(stages)
         with located("stage_months"):
             if len(months) != stages:
                 raise InputError(f"it has {len(months)} lengths, for {stages} stages")

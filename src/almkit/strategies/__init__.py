@@ -6,7 +6,9 @@ from almkit.strategies.centre import Centre
 from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
 from almkit.strategies.expected_wealth import ExpectedWealth
 from almkit.strategies.fixed import Fixed
+from almkit.strategies.fixed_mix import FixedMix
 from almkit.strategies.glide_path import GlidePath
+from almkit.strategies.guarantee import Guarantee
 from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
 from almkit.strategies.matching import Matching
@@ -25,7 +27,9 @@ __all__ = [
     "ExpectedShortfall",
     "ExpectedWealth",
     "Fixed",
+    "FixedMix",
     "GlidePath",
+    "Guarantee",
     "Hedge",
     "Limits",
     "Matching",

@@ -39,6 +39,10 @@ class Situation:
     """Where `moments` come from."""
     strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
     """The study's strategies, for one that refers to another."""
+    month: int = 0
+    """Since the backtest or the projection opened."""
+    earlier_funds: Mapping[int, float] = field(default_factory=dict)
+    """The fund at its earlier decisions, by month."""
 
     @property
     def assets(self) -> Mapping[str, Asset]:
@@ -101,6 +105,16 @@ Rule = Callable[[FundState], Array]
 
 
 @dataclass(frozen=True)
+class Promise:
+    """How a plan's objective is measured on other paths."""
+
+    months: list[int]
+    """When its stages end."""
+    utility: Callable[[Array, Array], Array]
+    """Each path's, from the assets and the liabilities at those dates, in money: (stages, paths)."""
+
+
+@dataclass(frozen=True)
 class Decision:
     """The mix to hold now and, with a `rule`, how it changes until the next decision."""
 
@@ -111,6 +125,7 @@ class Decision:
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further figures for the results."""
     rule: Rule | None = None
+    promise: Promise | None = None
 
 
 class Strategy(Spec):

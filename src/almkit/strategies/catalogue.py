@@ -18,4 +18,6 @@ BuiltIn = (
     | strategies.ExpectedShortfall
     | strategies.ExpectedWealth
     | strategies.Multistage
+    | strategies.FixedMix
+    | strategies.Guarantee
 )

@@ -1,7 +1,8 @@
 """What strategies that plan on a scenario tree share."""
 
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -9,63 +10,13 @@ from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.machine import require_memory
 from almkit.scenarios.stored import StoredTree
-from almkit.scenarios.tree import TreeShape
-from almkit.solvers.tree.problem import Plan, Reward, Trading
-from almkit.strategies.base import Situation, Strategy
-from almkit.strategies.planning import Prospect
-from almkit.strategies.utility import Utility
-
-
-@dataclass(frozen=True)
-class Planning:
-    """A fund on a tree. An asset that costs more to borrow than it earns is two holdings: lent, and owed."""
-
-    prospect: Prospect
-    trading: Trading
-    netting: Array
-    """(assets, holdings): adds the two up."""
-
-    @classmethod
-    def of(cls, situation: Situation, prospect: Prospect) -> "Planning":
-        plain, eye = prospect.trading, np.eye(prospect.trading.size)
-        spreads = np.array([asset.borrowing_spread for asset in situation.assets.values()])
-        split = [k for k in np.flatnonzero(spreads) if situation.region.maximise(-eye[k])[k] < -1e-9]
-        if not split:
-            return cls(prospect, plain, eye)
-        source, signs = np.r_[np.arange(plain.size), split], np.eye(plain.size + len(split))
-        opening, extra = plain.opening[source], np.r_[np.zeros(plain.size), spreads[split]]
-        opening[split], opening[plain.size :] = np.maximum(opening[split], 0), np.minimum(opening[split], 0)
-        lengths = zip(plain.stages, np.diff(prospect.years, prepend=0), strict=True)
-        trading = replace(
-            plain,
-            opening=opening,
-            costs=plain.costs[source],
-            rows=np.vstack([plain.rows[:, source], -signs[split], signs[plain.size :]]),
-            shares=np.r_[plain.shares, np.zeros(2 * len(split))],
-            labels=plain.labels + ("borrowing",) * (2 * len(split)),
-            turnover=plain.turnover[source],
-            stages=[
-                replace(s, growth=s.growth[source] * (1 + extra[:, None]) ** years) for s, years in lengths
-            ],
-        )
-        return cls(prospect, trading, eye[:, source])
-
-    def rewards(self, utility: Utility, solvency: float | None, every_stage: bool = False) -> list[Reward]:
-        found, last = [], len(self.prospect.years) - 1
-        for stage, (years, owed) in enumerate(
-            zip(self.prospect.years, self.prospect.liabilities, strict=True)
-        ):
-            # As liabilities run off, the funding ratio would swamp everything else.
-            scale = 1 / np.maximum(owed, 0.01) if utility.on == "funding_ratio" else 1.0
-            counts = every_stage or utility.stages == "all" or stage == last
-            reward = utility.reward(stage, years, scale) if counts else Reward(scale=scale)
-            found.append(reward if solvency is None else replace(reward, floor=solvency * owed * scale))
-        return found
-
-    def mixes(self, plan: Plan, date: int) -> Array:
-        """(assets, deciding nodes)."""
-        held = self.netting @ plan.holdings[date]
-        return held / np.maximum(held.sum(axis=0), 1e-12)
+from almkit.scenarios.tree import Tree, TreeShape
+from almkit.solvers.tree.problem import Plan, Reward
+from almkit.strategies.base import Decision, Promise, Situation, Strategy
+from almkit.strategies.horizons import Horizon
+from almkit.strategies.planning import Planning, Prospect, per_liability
+from almkit.strategies.policies import Policy, as_rule
+from almkit.strategies.utility import Level, Utility
 
 
 class OnTree(Strategy, TreeShape):
@@ -73,10 +24,16 @@ class OnTree(Strategy, TreeShape):
 
     plans_trades: ClassVar[bool] = True
 
+    @property
+    def telescopes(self) -> bool:
+        return False
+
     def check(self, situation: Situation) -> None:
         from almkit.solvers.tree.forest import bytes_needed  # Numba is slow to import
 
         scenarios, sizes = situation.outlook.scenarios, self.nodes(situation)
+        if self.telescopes and not isinstance(self.branching, list):
+            raise InputError('a fixed end date needs a `branching` such as "32.8.4"')
         needed = bytes_needed(len(situation.assets), len(situation.region.bounds), sizes)
         if not isinstance(scenarios, StoredTree):
             steps = self.steps(len(sizes), scenarios.today.periods_per_year)
@@ -94,13 +51,65 @@ class OnTree(Strategy, TreeShape):
             return [len(layer.parent) for layer in scenarios.stored.layers]
         return self.sizes()
 
-    def planning(self, situation: Situation) -> Planning:
+    def tree(self, situation: Situation, shape: TreeShape) -> Tree:
         """Strategies with one shape get the same tree."""
-        tree = situation.outlook.scenarios.tree(self, situation.outlook.stream.child("tree"))
-        return Planning.of(situation, Prospect.on(situation, tree))
+        return situation.outlook.scenarios.tree(shape, situation.outlook.stream.child("tree"))
+
+    def planning(self, situation: Situation) -> Planning:
+        horizon = Horizon.telescoping(self, situation) if self.telescopes else Horizon(self)
+        return Planning.of(situation, Prospect.on(situation, self.tree(situation, horizon.shape)), horizon)
 
 
-def check_utility(utility: Utility, stages: int, situation: Situation) -> None:
-    utility.check(stages)
-    if utility.on == "funding_ratio" and situation.shares.empty:
-        raise InputError("utility on the funding ratio needs [liabilities]")
+class WithUtility(OnTree):
+    """A strategy that seeks the highest expected utility."""
+
+    utility: Utility
+    solvency: Level | None = None
+    """The least funding ratio at any node or, with no liabilities, the least multiple of today's fund."""
+    horizon: Literal["rolling", "telescoping"] = "rolling"
+    """At later decisions, whether the end date moves on or stays fixed."""
+
+    @property
+    def telescopes(self) -> bool:
+        return self.horizon == "telescoping"
+
+    def check(self, situation: Situation) -> None:
+        super().check(situation)
+        self.utility.check(len(self.nodes(situation)))
+        if self.utility.on == "funding_ratio" and situation.shares.empty:
+            raise InputError("utility on the funding ratio needs [liabilities]")
+
+    def rewards(self, planning: Planning, every_stage: bool = False) -> list[Reward]:
+        return self._rewards(
+            planning.horizon, planning.prospect.years, planning.prospect.liabilities, every_stage
+        )
+
+    def _rewards(
+        self, horizon: Horizon, years: Array, liabilities: Sequence[Array], every_stage: bool = False
+    ) -> list[Reward]:
+        found, utility = [], self.utility
+        for stage, (end, owed) in enumerate(zip(years, liabilities, strict=True)):
+            scale = per_liability(owed) if utility.on == "funding_ratio" else horizon.grown
+            reward = Reward(scale=scale)
+            if every_stage or utility.stages == "all" or stage == len(years) - 1:
+                reward = utility.reward(horizon.stages_gone + stage, horizon.years_gone + end, scale)
+            found.append(
+                reward if self.solvency is None else replace(reward, floor=self.solvency * owed * scale)
+            )
+        return found
+
+    def decision(self, situation: Situation, planning: Planning, plan: Plan, policy: Policy) -> Decision:
+        horizon, years, fund = planning.horizon, planning.prospect.years, situation.fund
+
+        def utility(assets: Array, liabilities: Array) -> Array:
+            rewards = self._rewards(horizon, years, list(liabilities / fund))
+            return np.sum(
+                [reward.of(own / fund) for reward, own in zip(rewards, assets, strict=True)], axis=0
+            )
+
+        return Decision(
+            situation.mix(planning.mixes(plan, 0)[:, 0]),
+            objective=plan.value(planning.trading, self.rewards(planning)),
+            rule=as_rule(policy, planning.months, fund, self.utility.on, situation.month),
+            promise=Promise(planning.months, utility),
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from almkit.market.assets import asset_returns
 from almkit.market.market import Market
 from almkit.scenarios import FromAssumptions
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
+
+if TYPE_CHECKING:
+    from almkit.strategies.base import Decision, Situation
 
 Source = Literal["history", "assumptions", "scenarios"]
 _SAMPLE = 20_000
@@ -86,6 +89,8 @@ class Outlook:
     stream: Stream
     funded: Callable[[Paths, float, float], tuple[Array, Array]]
     """Along paths, for a fund and its funding ratio: the liabilities, and contributions less benefits."""
+    rehearsal: Callable[[Paths, "Situation"], Callable[["Decision"], Array]]
+    """Along paths, from a situation: the fund at every date if a decision is carried out in the ledger."""
 
     @cached_property
     def scenarios(self) -> Scenarios:

@@ -8,9 +8,11 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.tree import Layer
-from almkit.solvers.tree.problem import Plan
+from almkit.solvers.tree.comparisons import wealth_equivalent
+from almkit.solvers.tree.problem import Plan, Reward, Trading
 from almkit.strategies.base import Situation
-from almkit.strategies.on_tree import Planning
+from almkit.strategies.planning import Planning, per_liability
+from almkit.strategies.policies import bands
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BANDS = 8
@@ -19,16 +21,6 @@ _BANDS = 8
 def spread(values: Array, chances: Array) -> dict[str, float]:
     quantiles = np.quantile(values, _LEVELS, weights=chances, method="inverted_cdf")
     return dict(zip(map(str, _LEVELS), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
-
-
-def bands(ratios: Array, mixes: Array, chances: Array) -> tuple[Array, Array]:
-    """Nodes in bands of like probability by funding ratio: each band's mean ratio, and mean mix (bands, assets)."""
-    order = np.argsort(ratios, kind="stable")
-    band = np.empty(len(order), int)
-    band[order] = (np.cumsum(chances[order]) - chances[order] / 2) * _BANDS
-    weights = (band == np.unique(band)[:, None]) * chances
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights @ ratios, weights @ mixes.T
 
 
 def todays_trades(situation: Situation, planning: Planning, plan: Plan) -> pd.DataFrame:
@@ -42,9 +34,7 @@ def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> dict[s
     years, chances = np.r_[0, prospect.years], [np.ones(1), *trading.reached()]
     wealth = [np.ones(1), *plan.wealth(trading)]
     ratios = [np.full(1, situation.funding_ratio)]
-    ratios += [
-        own / np.maximum(owed, 0.01) for own, owed in zip(wealth[1:], prospect.liabilities, strict=True)
-    ]
+    ratios += [own * per_liability(owed) for own, owed in zip(wealth[1:], prospect.liabilities, strict=True)]
     mixes = [planning.mixes(plan, date) for date in range(len(plan.holdings))]
 
     def by_stage(values: list[Array]) -> pd.DataFrame:
@@ -52,7 +42,7 @@ def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> dict[s
 
     responses = {}
     for date in range(1, len(mixes)):
-        centres, held = bands(ratios[date], mixes[date], chances[date])
+        centres, held = bands(ratios[date], mixes[date], chances[date], _BANDS)
         responses[f"{years[date]:g}"] = pd.DataFrame(held, centres.round(4), names).groupby(level=0).mean()
     stages = prospect.trading.stages
     return {
@@ -66,3 +56,20 @@ def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> dict[s
             [Layer(s.parent, s.probability) for s in stages], [s.growth for s in stages]
         ),
     }
+
+
+def alternatives(
+    trading: Trading, rewards: list[Reward], plan: Plan, gains: dict[str, tuple[float, float]]
+) -> dict[str, Any]:
+    """Other ways to run the fund, from their gains over a plan and the gains' standard errors."""
+    value, wealth = plan.value(trading, rewards), plan.wealth(trading)
+    worth = {
+        name: {
+            "objective": value + gain,
+            "gain": gain,
+            "error": error,
+            "as_wealth": wealth_equivalent(trading, rewards, wealth, gain),
+        }
+        for name, (gain, error) in gains.items()
+    }
+    return {"alternatives": worth}

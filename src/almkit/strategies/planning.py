@@ -7,9 +7,10 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.market import Paths
-from almkit.scenarios.tree import Layer, Tree
-from almkit.solvers.tree.problem import Stage, Trading
+from almkit.scenarios.tree import Tree
+from almkit.solvers.tree.problem import Plan, Stage, Trading
 from almkit.strategies.base import Situation
+from almkit.strategies.horizons import Horizon
 
 _CHUNK = 20_000
 
@@ -64,8 +65,66 @@ class Prospect:
     @classmethod
     def along(cls, situation: Situation, paths: Paths) -> Self:
         """With one decision, today's."""
-        layer = Layer(np.zeros(paths.count, np.intp), np.full(paths.count, 1 / paths.count))
-        return cls.on(situation, Tree([layer], [paths]))
+        return cls.on(situation, Tree.fan(paths, [paths.steps]))
+
+
+@dataclass(frozen=True)
+class Planning:
+    """A fund on a tree. An asset that costs more to borrow than it earns is two holdings: lent, and owed."""
+
+    prospect: Prospect
+    horizon: Horizon
+    trading: Trading
+    netting: Array
+    """(assets, holdings): adds the two up."""
+
+    @classmethod
+    def of(cls, situation: Situation, prospect: Prospect, horizon: Horizon) -> Self:
+        plain, eye = prospect.trading, np.eye(prospect.trading.size)
+        spreads = np.array([asset.borrowing_spread for asset in situation.assets.values()])
+        split = [k for k in np.flatnonzero(spreads) if situation.region.maximise(-eye[k])[k] < -1e-9]
+        if not split:
+            return cls(prospect, horizon, plain, eye)
+        source, signs = np.r_[np.arange(plain.size), split], np.eye(plain.size + len(split))
+        opening, extra = plain.opening[source], np.r_[np.zeros(plain.size), spreads[split]]
+        opening[split], opening[plain.size :] = np.maximum(opening[split], 0), np.minimum(opening[split], 0)
+        lengths = zip(plain.stages, np.diff(prospect.years, prepend=0), strict=True)
+        trading = replace(
+            plain,
+            opening=opening,
+            costs=plain.costs[source],
+            rows=np.vstack([plain.rows[:, source], -signs[split], signs[plain.size :]]),
+            shares=np.r_[plain.shares, np.zeros(2 * len(split))],
+            labels=plain.labels + ("borrowing",) * (2 * len(split)),
+            turnover=plain.turnover[source],
+            stages=[
+                replace(s, growth=s.growth[source] * (1 + extra[:, None]) ** years) for s, years in lengths
+            ],
+        )
+        return cls(prospect, horizon, trading, eye[:, source])
+
+    @property
+    def months(self) -> list[int]:
+        """When each stage ends."""
+        return [round(12 * years) for years in self.prospect.years]
+
+    def apart(self, mixes: Array) -> Array:
+        """From weights by asset to weights by holding."""
+        held, assets = self.netting.T @ mixes, len(mixes)
+        if len(held) > assets:
+            held[assets:] = np.minimum(held[assets:], 0)
+            held[:assets] -= self.netting[:, assets:] @ held[assets:]
+        return held
+
+    def mixes(self, plan: Plan, date: int) -> Array:
+        """(assets, deciding nodes)."""
+        held = self.netting @ plan.holdings[date]
+        return held / np.maximum(held.sum(axis=0), 1e-12)
+
+
+def per_liability(owed: Array) -> Array:
+    """Turns wealth into a funding ratio. Capped, or liabilities that have run off would swamp all else."""
+    return 1 / np.maximum(owed, 0.01)
 
 
 def _stretch(

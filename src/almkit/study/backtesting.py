@@ -1,6 +1,7 @@
 """The backtest's figures."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from almkit.measures.drawdowns import drawdowns
 from almkit.measures.resampling import block_length
 from almkit.measures.returns import yearly_return
 from almkit.progress import Progress
+from almkit.strategies.on_tree import OnTree
 from almkit.study.preparation import Prepared
 
 _FEWEST_TO_RESAMPLE = 24
@@ -65,6 +67,8 @@ def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
         columns = {name: getattr(track, series) for name, track in tracks.items()}
         if columns[names[0]] is not None:
             figures[series] = pd.DataFrame(columns, dates[-len(columns[names[0]]) :])
+    if plans := [name for name in tracks if isinstance(setting.strategies[name], OnTree)]:
+        figures["holding_periods"] = {name: _holding_periods(tracks[name], dates) for name in plans}
     if hedged := {name: track.collateral for name, track in tracks.items() if track.collateral}:
         figures["collateral"] = {
             part: pd.DataFrame({name: getattr(own, part)[:, 0] for name, own in hedged.items()}, dates[:-1])
@@ -117,6 +121,20 @@ def _decisions(track: Track) -> dict[Any, Any]:
     return {
         date: {"weights": decision.weights, "status": decision.status, "warnings": decision.warnings}
         for date, decision in track.decisions.items()
+    }
+
+
+def _holding_periods(track: Track, dates: list[Any]) -> dict[Any, Any]:
+    """From each decision to the next: what each asset returned, and the fund after costs."""
+    edges = [*map(dates.index, track.decisions), len(dates) - 1]
+    return {
+        date: {
+            "assets": pd.Series(
+                (1 + track.market_returns[first:last]).prod(axis=0) - 1, decision.weights.index
+            ),
+            "fund": (1 + track.asset_returns[first:last]).prod() - 1,
+        }
+        for (date, decision), (first, last) in zip(track.decisions.items(), pairwise(edges), strict=True)
     }
 
 

@@ -21,6 +21,13 @@ def projection(
     assert options is not None
     count, tallies = options.count(setting), options.run(setting, decisions, progress)
     found = {name: _figures(options, tally, list(setting.universe.assets)) for name, tally in tallies.items()}
+    for name, decision in decisions.items():
+        if decision.promise:
+            found[name]["plan"] = plan = _plan(decision, tallies[name], options.replans(setting, name))
+            if failures := round(plan.get("failures", 0) * count):
+                warnings.append(
+                    f"{name} had no feasible plan at {failures} decisions of the projection, and did not trade."
+                )
     if not setting.scenarios.has_unseen:
         warnings.append(
             "the projection runs on the scenario file that strategies may be fitted to, so it is in sample."
@@ -35,6 +42,15 @@ def projection(
         warnings.append(f"the fund runs dry, and leaves benefits unpaid, under {chances} of the paths.")
     facts = {"paths": count, "unseen": setting.scenarios.has_unseen}
     return options.model_dump(include={"years", "target", "confidence"}) | facts | {"strategies": found}
+
+
+def _plan(decision: Decision, tally: Tally, replanned: bool) -> dict[str, Any]:
+    """How a plan was carried out, and its expected utility on its own tree and on these paths."""
+    found: dict[str, Any] = {"route": "replanned" if replanned else "rule", "promised": decision.objective}
+    if utility := tally.estimates.get("plan utility"):
+        found |= {"achieved": float(utility.mean), "error": float(utility.error)}
+        found["excess"] = found["promised"] - found["achieved"]
+    return found | ({"failures": float(tally.estimates["plan failures"].mean)} if replanned else {})
 
 
 def _figures(options: Projection, tally: Tally, assets: list[str]) -> dict[str, Any]:

@@ -41,6 +41,7 @@ def chapter(results: Results) -> Chapter:
         *_collateral(results, pens),
         Table("Trading and fall-backs", summary, dict(_SUMMARY.values()), "Turnover is half of all trades."),
         *_decisions(backtest),
+        *_holding_periods(backtest),
         Table(
             "Conventions",
             results.table("backtest", "conventions")
@@ -147,3 +148,16 @@ def _decisions(backtest: dict[str, Any]) -> tuple[Chart, Table]:
     return charts.mixes_over_time(table, frames, {"type": "date"}), Table(
         "Status of each decision", statuses, folded=True
     )
+
+
+def _holding_periods(backtest: dict[str, Any]) -> list[Table]:
+    tables = []
+    for name, periods in backtest.get("holding_periods", {}).items():
+        rows = {}
+        for date, found in periods.items():
+            rows[f"{date[:7]} weight"] = backtest["decisions"][name][date]["weights"]
+            rows[f"{date[:7]} return"] = found["assets"] | {"The fund": found["fund"]}
+        note = "Returns run to the next decision, in the home currency. The fund's is after costs."
+        title = f"{name}: decisions, and the returns that followed"
+        tables.append(Table(title, pd.DataFrame(rows).T, "percent", note, folded=len(periods) > 12))
+    return tables

@@ -12,6 +12,7 @@ from almkit.study import Results
 
 _ALTERNATIVES = {
     "one_period": "Today's decision looks one stage ahead",
+    "dynamic": "The mix may change at every node",
     "perfect_information": "The future is known",
 }
 
@@ -20,7 +21,9 @@ def chapter(results: Results) -> Chapter:
     blocks: list[Block] = []
     for name, strategy in results["strategies"].items():
         if plan := strategy["details"].get("plan"):
-            blocks += _plan(name, plan, results)
+            blocks += [*_guarantee(name, strategy["details"], results), *_plan(name, plan, results)]
+        if found := strategy["details"].get("stability"):
+            blocks += _stability(name, found)
     return Chapter("Plans", blocks)
 
 
@@ -30,7 +33,7 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
     fund = f"Fund{money_unit(results)}"
     blocks: list[Block] = [
         Text(
-            f"{name} plans {len(mean)} decision{'s' * (len(mean) > 1)} on a tree of {plan['scenarios']:,} scenarios. "
+            f"'{name}' looks at {len(mean)} decision{'s' * (len(mean) > 1)} on {plan['scenarios']:,} scenarios. "
             "Only today's decision is acted on. The figures below are on the plan's own scenarios, so they flatter it."
         ),
         Table(
@@ -88,4 +91,69 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
                 note,
             )
         )
-    return [*blocks, arbitrage(plan["arbitrage"], f"{name}: nodes with an arbitrage")]
+    if "arbitrage" in plan:
+        blocks.append(arbitrage(plan["arbitrage"], f"{name}: nodes with an arbitrage"))
+    return blocks
+
+
+def _guarantee(name: str, details: dict[str, Any], results: Results) -> list[Block]:
+    if (found := details.get("guarantee")) is None:
+        return []
+    frame, money = (
+        pd.DataFrame(found["by_date"]).rename(index=lambda years: f"year {float(years):g}"),
+        money_style(results),
+    )
+    columns = {
+        "guaranteed": ("Guaranteed", money),
+        "in_sample": ("Chance on its own tree", "percent"),
+        "probability": (
+            "Chance on unseen paths" if found["unseen"] else "Chance on the file's paths",
+            "percent",
+        ),
+        "low": ("95% interval, from", "percent"),
+        "high": ("to", "percent"),
+        "cost": ("Expected cost to the guarantor", "figure"),
+        "cost_error": ("Its standard error", "figure"),
+    }
+    verdict = "meets" if details["met"] else "is the nearest found, but does not meet,"
+    return [
+        Text(
+            f"The plan of '{name}' {verdict} a guarantee of {found['rate']:.2%} a year with a chance of {found['wanted']:.1%}. "
+            f"It gives up {found['return_given_up']:.2%} a year against the plan with the highest expected return."
+        ),
+        Table(
+            f"{name}: the guarantee{money_unit(results)}",
+            frame[list(columns)].rename(columns=lambda key: columns[key][0]),
+            dict(columns.values()),
+            f"From {found['paths']:,} paths. The cost is the mean shortfall, not discounted: it is not a market price.",
+        ),
+    ]
+
+
+def _stability(name: str, found: dict[str, Any]) -> list[Block]:
+    smallest = found["smallest_stable"]
+    verdict = (
+        f"The smallest branching tried that passes is {smallest}."
+        if smallest
+        else "No branching tried passes."
+    )
+    parts = found["branchings"]
+    mean, errors = (
+        pd.DataFrame({shape: own[key] for shape, own in parts.items()}).T for key in ("mean", "deviation")
+    )
+    mean["Largest deviation, over its mean"] = {shape: own["worst"] for shape, own in parts.items()}
+    note = (
+        f"The mean and ± the standard deviation of today's weights over {found['trees']} independent trees. "
+        "A decision is "
+        f"stable if each weight varies by 10% of its mean at most; "
+        f"those under {found['ignore_below']:.0%} are left out. " + verdict
+    )
+    return [
+        Table(
+            f"{name}: is the decision stable?",
+            mean,
+            "percent",
+            note,
+            errors=errors.reindex(columns=mean.columns),
+        )
+    ]

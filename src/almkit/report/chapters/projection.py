@@ -19,6 +19,8 @@ def chapter(results: Results) -> Chapter:
         Text(f"Every strategy is rolled along the same {projection['paths']:,} paths {seen}."),
         closing_table(results, strategies, f"After {projection['years']} years"),
     ]
+    if plans := {name: found["plan"] for name, found in strategies.items() if "plan" in found}:
+        blocks.append(_promises(plans))
     if calls := {name: found["collateral"] for name, found in strategies.items() if "collateral" in found}:
         frame, errors = (
             words(pd.DataFrame({n: own[part] for n, own in calls.items()}).T)
@@ -61,6 +63,24 @@ def chapter(results: Results) -> Chapter:
         styles = dict.fromkeys(frame, "percent") | {"value_at_risk": money, "expected_shortfall": money}
         blocks.append(Table(title, frame, styles, folded=True))
     return Chapter("Projection", blocks)
+
+
+def _promises(plans: dict[str, Any]) -> Table:
+    routes = {"rule": "by a rule set today", "replanned": "solved afresh along each path"}
+    frame = pd.DataFrame(plans).T.reindex(columns=["route", "promised", "achieved", "excess", "error"])
+    frame["route"] = frame["route"].map(routes)
+    frame.columns = [
+        "Carried out",
+        "Promised, in sample",
+        "Achieved here",
+        "Excess of the promise",
+        "Standard error",
+    ]
+    note = (
+        "Figures are expected utilities. A plan learns its own tree's accidents, so it promises more than it achieves. "
+        "There is no result where the projection ends before the plan does."
+    )
+    return Table("What the plans promised, and achieved", frame, "fine_ratio", note)
 
 
 def closing_table(results: Results, strategies: dict[str, Any], title: str) -> Table:

@@ -1,6 +1,6 @@
 """The statement of a trading problem on a tree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -135,19 +135,29 @@ class Plan:
 
     def violation(self, trading: Trading, rewards: Sequence[Reward], first: int = 0) -> float:
         """By how much it breaks any constraint from a date on, worked out afresh from the holdings."""
-        worst, wealth = 0.0, self.wealth(trading)
+        excess = [0.0, -self.margin(trading, rewards, first)]
+        for date, held, traded, money in self._trades(trading, first):
+            value = held.sum(axis=0)
+            excess.append((value + trading.terms(date)[0] @ traded - money).max())
+            excess.append((trading.rows @ held - trading.shares[:, None] * value).max(initial=0))
+        return float(np.nan_to_num(np.max(excess), nan=np.inf))
+
+    def margin(self, trading: Trading, rewards: Sequence[Reward], first: int = 0) -> float:
+        """The least room left under a turnover limit or above a floor."""
+        pairs = zip(rewards, self.wealth(trading), strict=True)
+        room = [(r.scale * wealth - r.floor).min() for r, wealth in pairs if r.floor is not None]
+        for date, held, traded, _ in self._trades(trading, first):
+            turnover = trading.terms(date)[1]
+            limited = np.isfinite(turnover)
+            room.append((turnover[limited, None] * held.sum(axis=0) - traded[limited]).min(initial=np.inf))
+        return float(np.min(room, initial=np.inf))
+
+    def _trades(self, trading: Trading, first: int) -> Iterator[tuple[int, Array, Array, Array]]:
+        """By date: the holdings, the sizes of the trades, and the money to invest."""
         for date, held in list(enumerate(self.holdings))[first:]:
-            stage, (costs, turnover) = trading.stages[date - 1], trading.terms(date)
+            stage = trading.stages[date - 1]
             before = (
                 stage.growth * self.holdings[date - 1][:, stage.parent] if date else trading.opening[:, None]
             )
-            money = wealth[date - 1] + stage.inflow if date else before.sum() + trading.inflow
-            traded, value, limited = np.abs(held - before), held.sum(axis=0), np.isfinite(turnover)
-            excess = [
-                value + costs @ traded - money,
-                trading.rows @ held - trading.shares[:, None] * value,
-                traded[limited] - turnover[limited, None] * value,
-            ]
-            worst = max(worst, *(float(np.nan_to_num(part, nan=np.inf).max(initial=0)) for part in excess))
-        floors = (r.floor - r.scale * w for r, w in zip(rewards, wealth, strict=True) if r.floor is not None)
-        return max([worst, *(float(part.max()) for part in floors)])
+            flows = stage.arrival + stage.inflow if date else trading.inflow
+            yield date, held, np.abs(held - before), before.sum(axis=0) + flows

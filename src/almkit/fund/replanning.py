@@ -1,0 +1,71 @@
+"""A plan solved afresh along each simulated path: the experimental backtest of Dempster and others (2003)."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import NoSolutionError
+from almkit.fund.ledger import Sponsor, World, share
+from almkit.fund.setting import Setting
+from almkit.market import Paths
+from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.source import Block
+from almkit.strategies import Decision, Strategy
+from almkit.strategies.base import FundState, decide
+
+
+@dataclass
+class Replanner:
+    """The ledger's investor. It trades when the last plan's first stage ends, and holds until then."""
+
+    setting: Setting
+    strategy: Strategy
+    today: Decision
+    paths: Paths
+    world: World
+    block: Block
+    sponsor: Sponsor
+    failures: int = 0
+    _funds: dict[int, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        assert isinstance(self.setting.scenarios, Simulation) and self.today.promise
+        self._model, ends = self.setting.scenarios, self.today.promise.months
+        self._states = self._model.states(self.paths.steps, self.block)
+        self._ends = ends if getattr(self.strategy, "telescopes", False) else ends[:1]
+
+    def pay(self, state: FundState) -> Array:
+        """Stands in for the sponsor, to see the fund before this date's flows, as today's decision does."""
+        self._opening, self._state = state, next(self._states)
+        return self.sponsor(state)
+
+    def __call__(self, state: FundState) -> tuple[Array, Array | bool]:
+        month, funds = round(12 * state.years), self._opening.holdings.sum(axis=0)
+        mixes = share(self._opening.holdings, funds) + (funds <= 0) * self.today.weights.to_numpy()[:, None]
+        if not month:
+            mixes = self.today.weights.to_numpy()[:, None]
+        elif month % self._ends[-1] in (0, *self._ends):
+            for path in np.flatnonzero((funds > 0) & (self.world.owed.value[state.step] > 0)):
+                try:
+                    mixes[:, path] = self._decide(state.step, month, int(path)).weights
+                except NoSolutionError:
+                    self.failures += 1
+        else:
+            return mixes, False
+        self._funds[month] = funds
+        return mixes, True
+
+    def _decide(self, step: int, month: int, path: int) -> Decision:
+        setting, opening, shares = self.setting, self._opening, self.world.owed.shares[step]
+        outlook = setting.along(
+            self.paths.select(slice(path, path + 1)).rows(0, step),
+            self._model.restarted(self._state[:, path], opening.date),
+            self.block.stream.child("replan", step, path),
+        )
+        holdings = pd.Series(opening.holdings[:, path], setting.universe.asset_names)
+        own = shares[:, min(path, shares.shape[1] - 1)]
+        situation = setting.situation(outlook, opening.date, holdings, opening.funding_ratio[path], own)
+        earlier = {when: funds[path] for when, funds in self._funds.items()}
+        return decide(self.strategy, replace(situation, month=month, earlier_funds=earlier))

@@ -1,0 +1,35 @@
+"""Where a decision stands in its plan's timetable."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Self
+
+import numpy as np
+
+from almkit.scenarios.tree import TreeShape
+from almkit.strategies.base import Situation
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """What is left of a plan. A rolling plan always has all of it left."""
+
+    shape: TreeShape
+    stages_gone: int = 0
+    years_gone: float = 0.0
+    grown: float = 1.0
+    """The fund, as a multiple of that with which the plan began."""
+
+    @classmethod
+    def telescoping(cls, shape: TreeShape, situation: Situation) -> Self:
+        """The end date stays fixed, and when it comes a new plan begins. The scenarios stay as many."""
+        assert isinstance(shape.branching, list)
+        ends = list(accumulate(shape.months(len(shape.branching))))
+        month = situation.month % ends[-1]
+        gone = sum(end <= month for end in ends)
+        began = [fund for when, fund in situation.earlier_funds.items() if when >= situation.month - month]
+        left = TreeShape(
+            branching=[int(np.prod(shape.branching[: gone + 1])), *shape.branching[gone + 1 :]],
+            stage_months=np.diff([month, *ends[gone:]]).tolist(),
+        )
+        return cls(left, gone, month / 12, situation.fund / began[0] if began else 1.0)

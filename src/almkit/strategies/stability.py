@@ -1,0 +1,62 @@
+"""The test of decision stability in ¶7.2.1 of Dempster, Germano, Medova and Villaverde (2003)."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field
+
+from almkit.errors import InputError
+from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.tree import Branching
+from almkit.schema import Fraction, Spec
+from almkit.strategies.base import Situation
+from almkit.strategies.on_tree import WithUtility
+
+CRITERION = 0.1
+
+
+class Stability(Spec):
+    """Today's decision is stable if each weight's standard deviation over trees is within 10% of its mean."""
+
+    trees: Annotated[int, Field(ge=3, le=1000)] = 10
+    branchings: Annotated[list[Branching], Field(min_length=1)] | None = None
+    """Those to try; by default the plan's own, and that with 4 and 16 times the first stage's branches."""
+    ignore_below: Fraction = 0.01
+    """A weight with a smaller mean is left out, since no tree would pin it to a tenth of itself."""
+
+    def variants(self, strategy: WithUtility, situation: Situation) -> list[WithUtility]:
+        """The strategy with each branching, smallest first."""
+        own = strategy.branching
+        if not isinstance(situation.outlook.scenarios, Simulation) or not isinstance(own, list):
+            raise InputError('stability needs a simulated market model, and a `branching` such as "32.8.4"')
+        shapes = self.branchings or [[own[0] * times, *own[1:]] for times in (1, 4, 16)]
+        if any(not isinstance(shape, list) or len(shape) != len(own) for shape in shapes):
+            raise InputError(f"stability.branchings: each needs {len(own)} factors, like the plan's own")
+        variants = [strategy.model_copy(update={"branching": shape}) for shape in shapes]
+        return sorted(variants, key=lambda variant: variant.sizes()[-1])
+
+    def test(self, strategy: WithUtility, situation: Situation) -> dict[str, Any]:
+        found, outlook = {}, situation.outlook
+        others = [
+            replace(situation, outlook=replace(outlook, stream=outlook.stream.child("stability", tree)))
+            for tree in range(self.trees)
+        ]
+        for variant in self.variants(strategy, situation):
+            weights = pd.DataFrame([variant.decide(other).weights for other in others])
+            mean, deviation = weights.mean(), weights.std()
+            worst = (deviation / mean.abs())[mean.abs() >= max(self.ignore_below, 1e-6)].max()
+            name = ".".join(map(str, variant.branching or ()))
+            found[name] = {
+                "mean": mean,
+                "deviation": deviation,
+                "worst": worst,
+                "stable": bool(worst <= CRITERION),
+            }
+        smallest = next((name for name, own in found.items() if own["stable"]), None)
+        return {
+            "trees": self.trees,
+            "ignore_below": self.ignore_below,
+            "branchings": found,
+            "smallest_stable": smallest,
+        }
