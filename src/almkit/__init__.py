@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from almkit.commands import check, demo, init, read, run, simulate
+    from almkit.commands import check, demo, init, read, run, simulate, solve
     from almkit.study import Results, Study
 
-__all__ = ["Results", "Study", "check", "demo", "init", "read", "run", "simulate"]
+__all__ = ["Results", "Study", "check", "demo", "init", "read", "run", "simulate", "solve"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The commands, as Python functions."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from almkit.study.running import check_study, run_study
 from almkit.tables import FileSpec
 from almkit.tables.records import read_any
 
-__all__ = ["check", "demo", "init", "read", "run", "simulate"]
+__all__ = ["check", "demo", "init", "read", "run", "simulate", "solve"]
 
 
 def check(study: Study | str | Path) -> Results:
@@ -72,6 +73,26 @@ def read(file: str | Path, **options: Any) -> pd.DataFrame:
 def simulate(study: Study | str | Path, **options: Any) -> pd.DataFrame:
     """Draw from a study's market model: `paths` and `years`, or a tree's `branching` and `stage_months`."""
     return scenario_table(prepare(_opened(study)).setting, Export(**options))
+
+
+def solve(
+    file: str | Path,
+    method: str = "whole",
+    *,
+    time: str | Path | None = None,
+    stoch: str | Path | None = None,
+    on_bounds: Callable[[int, float, float], None] | None = None,
+    on_warning: Callable[[str], None] | None = None,
+) -> dict[str, Any]:
+    """Solve an SMPS problem, `whole` or by `benders`, and return what `almkit solve --json` prints.
+
+    The `time` and `stoch` files are by default beside the core file. `on_bounds` is given each Benders
+    iteration's number, lower bound and upper bound, and `on_warning` each warning before the solve starts.
+    """
+    from almkit.solvers.smps.solving import solve_smps  # no other command needs it
+
+    files = Path(file), Path(time) if time else None, Path(stoch) if stoch else None
+    return solve_smps(files, method, on_bounds, on_warning)
 
 
 def _opened(study: Study | str | Path) -> Study:

@@ -98,6 +98,21 @@ def read(
     terminal.show_table(almkit.read(**locals()))
 
 
+@app.command()
+def solve(
+    file: Annotated[Path, typer.Argument(metavar="FILE.cor", help="The core file.")],
+    method: Annotated[str, typer.Option(help="whole, or benders for nested decomposition.")] = "whole",
+    time: Annotated[Path | None, typer.Option(help="The time file; by default FILE.tim.")] = None,
+    stoch: Annotated[Path | None, typer.Option(help="The stochastic file; by default FILE.sto.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+) -> None:
+    """Solve a stochastic linear program in SMPS files. Bounds and warnings go to standard error."""
+    found = almkit.solve(
+        file, method, time=time, stoch=stoch, on_bounds=terminal.show_bounds, on_warning=terminal.warn
+    )
+    terminal.show_solution(found, as_json)
+
+
 def main() -> None:
     """Exit with 0 when done, 2 for wrong input, 3 for a problem with no solution and 1 for our fault."""
     for stream in (sys.stdout, sys.stderr):

@@ -1,10 +1,11 @@
 """What the terminal shows. A user's text is never read as markup or as control codes."""
 
+import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -37,6 +38,10 @@ def complain(kind: str, text: str) -> None:
     console = _console(stderr=True)
     console.print(f"{kind}: ", style="bold red" if kind == "Error" else "yellow", end="")
     console.print(inert(text), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    complain("Warning", text)
 
 
 @contextmanager
@@ -81,7 +86,7 @@ def show_blocks(blocks: Iterable["Block"]) -> None:
 
 def _show_warnings(results: "Results") -> None:
     for warning in results["warnings"]:
-        complain("Warning", warning)
+        warn(warning)
 
 
 def show_check(results: "Results") -> None:
@@ -102,6 +107,24 @@ def show_run(results: "Results", output: Path) -> None:
     show_blocks([Text(results["title"]), *summary.chapter(results).blocks, *few])
     _show_warnings(results)
     say(f"Wrote {output / 'report.html'}, with results.xlsx and results.json beside it.")
+
+
+def show_bounds(iteration: int, lower: float, upper: float) -> None:
+    _console(stderr=True).print(f"Iteration {iteration}: lower bound {lower:.10g}, upper bound {upper:.10g}")
+
+
+def show_solution(found: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    say(", ".join(f"{count:,} {what}" for what, count in found["size"].items()))
+    say(f"Objective ({found['sense']}d): {found['objective']:.10g}")
+    chosen = [f"  {name}  {value:.8g}" for name, value in found["first_stage"].items() if value]
+    say("First-stage columns that are not zero:" if chosen else "Every first-stage column is zero.")
+    for line in chosen[:40]:
+        say(line)
+    if chosen[40:]:
+        say(f"  and {len(chosen) - 40} more, which --json gives")
 
 
 def show_table(frame: "pd.DataFrame") -> None:

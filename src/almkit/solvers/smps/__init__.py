@@ -1,0 +1,1 @@
+"""The MPS and SMPS file formats."""

@@ -1,0 +1,140 @@
+"""The lines and sections of a file in the MPS family."""
+
+import codecs
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from almkit.errors import InputError, listing, unknown
+
+T = TypeVar("T")
+
+MOST_BYTES = 200_000_000
+_LARGEST = 1e15
+_INFINITE = 1e20
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
+
+
+class LineError(InputError):
+    """A fault on one line."""
+
+    line: "Line"
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    file: Path
+    number: int
+    words: list[str]
+    indent: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.number}"
+
+    def error(self, text: str) -> LineError:
+        error = LineError(f"{self}: {text}")
+        error.line = self
+        return error
+
+    def expect(self, counts: Collection[int], form: str) -> None:
+        if len(self.words) not in counts:
+            raise self.error(f"expected {form}, but found '{' '.join(self.words)[:80]}'")
+
+    def value(self, word: str, infinite: bool = False) -> float:
+        if not _NUMBER.fullmatch(word):
+            raise self.error(f"'{word[:40]}' is not a number")
+        value = float(word.lower().replace("d", "e"))
+        if infinite and abs(value) >= _INFINITE:
+            return value * float("inf")
+        if abs(value) >= _LARGEST:
+            raise self.error(f"{word[:40]} is too large to solve with. Keep numbers under {_LARGEST:g}")
+        return value
+
+    def find(self, what: str, name: str, known: Mapping[str, T]) -> T:
+        if name not in known:
+            raise self.error(unknown(what, name[:80], list(known)[:2000]))
+        return known[name]
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    header: Line
+    lines: list[Line]
+
+
+def read_text(file: Path) -> str:
+    try:
+        if file.stat().st_size > MOST_BYTES:
+            raise InputError(f"{file} is larger than the limit of {MOST_BYTES // 10**6} MB")
+        data = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")  # the code page can change only how a name or a comment looks
+    if "\0" in text:
+        raise InputError(f"{file}, line 1: this is not plain text. Unpack it, or save it as UTF-8")
+    return text
+
+
+def sections(
+    file: Path, text: str, names: Collection[str], fixed: bool, warnings: list[str] | None = None
+) -> list[Section]:
+    """The sections up to ENDATA. With `fixed`, fields are found by position, so names may hold blanks.
+
+    A missing ENDATA is an error, unless there are `warnings` to add it to.
+    """
+    found: list[Section] = []
+    line, ended = Line(file, 1, [], 0), False
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text.rstrip("\x1a\r\n")), 1):
+        words = raw.split()
+        if not words or raw[0] == "*":
+            continue
+        if fixed and (fields := _FIXED.fullmatch(raw.rstrip().ljust(61))):
+            words = [field.strip() for field in fields.groups() if field.strip()]
+        line, name = Line(file, number, words, len(raw) - len(raw.lstrip())), words[0].upper()
+        if ended:
+            raise line.error("there is more after ENDATA. Remove it, or start each such line with *")
+        # Free format lets data start in the first column, where a right-hand side is often called RHS.
+        heading = not line.indent and not (name in ("RHS", "RANGES") and len(words) > 2)
+        if heading and name in ("ENDATA", "ENDDATA"):
+            ended = True
+        elif heading and name in names:
+            found.append(Section(name, line, []))
+        elif not found or (heading and _looks_like_heading(words, found[-1])):
+            raise line.error(
+                f"the section '{words[0][:40]}' is not supported. This file may have {listing(names)}"
+            )
+        else:
+            found[-1].lines.append(line)
+    if not ended:
+        error = line.error("the file ends without ENDATA. Is it cut short?")
+        if warnings is None or not found:
+            raise error
+        warnings.append(str(error))
+    if not found:
+        raise line.error("there is nothing before ENDATA")
+    return found
+
+
+def _looks_like_heading(words: list[str], current: Section) -> bool:
+    unsupported = (
+        "QSECTION",
+        "QCMATRIX",
+        "CSECTION",
+        "NODES",
+        "DISTRIB",
+        "CHANCE",
+        "ICC",
+        "SIMPLE",
+        "ROBUST",
+    )
+    return words[0].upper() in unsupported or (
+        len(words) == 1 and current.name not in ("OBJSENSE", "OBJNAME")
+    )

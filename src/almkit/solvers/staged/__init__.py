@@ -1,0 +1,1 @@
+"""Linear programs on a tree of nodes, solved whole or by nested Benders decomposition."""

@@ -1,0 +1,115 @@
+"""The statement of a staged program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from almkit.arrays import Array
+from almkit.errors import NoSolutionError, SolverError
+
+_MOST_VIOLATION = 1e-6
+
+
+class InfeasibleError(NoSolutionError):
+    """No point meets the constraints."""
+
+    def __init__(
+        self, message: str = "the problem is infeasible: no decisions meet the constraints in every scenario"
+    ) -> None:
+        super().__init__(message)
+
+
+class UnboundedError(NoSolutionError):
+    """The objective has no best value."""
+
+    def __init__(
+        self,
+        message: str = "the problem is unbounded: its objective improves without limit. Is a bound missing?",
+    ) -> None:
+        super().__init__(message)
+
+
+@dataclass(frozen=True)
+class Node:
+    """Costs constant + cost·x + square·x²/2, with least ≤ x ≤ most and lower ≤ rows·path ≤ upper.
+
+    The path is the columns of the node's ancestors, the root's first, and then its own x.
+    """
+
+    parent: int
+    """An earlier node, or −1 for the root."""
+    probability: float
+    """Given the parent."""
+    cost: Array
+    least: Array
+    most: Array
+    rows: Any
+    """In compressed sparse rows."""
+    lower: Array
+    upper: Array
+    square: Array | None = None
+    """Not negative."""
+    constant: float = 0.0
+
+    @property
+    def inherited(self) -> int:
+        """The number of the ancestors' columns."""
+        return int(self.rows.shape[1]) - len(self.cost)
+
+    def value(self, x: Array) -> float:
+        return float(self.constant + self.cost @ x + (0 if self.square is None else self.square @ x**2 / 2))
+
+    def costless(self) -> "Node":
+        return replace(self, cost=0 * self.cost, square=None, constant=0.0)
+
+
+@dataclass(frozen=True)
+class Solution:
+    objective: float
+    values: list[Array]
+    """Of each node's own columns."""
+    iterations: int | None = None
+    bound: float | None = None
+    """What decomposition proved that the objective cannot fall below."""
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Minimise the expected sum of the nodes' costs."""
+
+    nodes: Sequence[Node]
+
+    def reached(self) -> Array:
+        """The probability of each node."""
+        found = np.ones(len(self.nodes))
+        for index, node in enumerate(self.nodes[1:], 1):
+            found[index] = found[node.parent] * node.probability
+        return found
+
+    @property
+    def entries(self) -> int:
+        """Rows, columns and coefficients together."""
+        return sum(node.rows.nnz + len(node.lower) + len(node.cost) for node in self.nodes)
+
+    def require_ordered_bounds(self) -> None:
+        for node in self.nodes:
+            if (node.least > node.most).any() or (node.lower > node.upper).any():
+                raise InfeasibleError("the problem is infeasible: a lower bound exceeds its upper bound")
+
+    def checked(
+        self, values: list[Array], iterations: int | None = None, bound: float | None = None
+    ) -> Solution:
+        """The solution, with its constraints and objective worked out afresh."""
+        paths: list[Array] = []
+        for node, x in zip(self.nodes, values, strict=True):
+            paths.append(np.concatenate([paths[node.parent], x]) if paths else x)
+            made, size = node.rows @ paths[-1], 1 + abs(node.rows) @ abs(paths[-1])
+            by_row = np.maximum(node.lower - made, made - node.upper) / size
+            by_column = np.maximum(node.least - x, x - node.most) / (1 + abs(x))
+            worst = np.concatenate([by_row, by_column]).max(initial=0)
+            if not worst <= _MOST_VIOLATION:
+                raise SolverError(f"the solver's answer breaks a constraint by {worst:.1e} of its size")
+        costs = [node.value(x) for node, x in zip(self.nodes, values, strict=True)]
+        return Solution(float(self.reached() @ costs), values, iterations, bound)
