@@ -113,9 +113,11 @@ def sections(
             )
         else:
             found[-1].lines.append(line)
+    if not (found or ended):
+        raise line.error("the file is empty, or holds only comments")
     if not ended:
         error = line.error("the file ends without ENDATA. Is it cut short?")
-        if warnings is None or not found:
+        if warnings is None:
             raise error
         warnings.append(str(error))
     if not found:

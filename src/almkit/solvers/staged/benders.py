@@ -17,7 +17,7 @@ Watcher = Callable[[int, float, float], None]
 _MOST_ITERATIONS = 10_000
 _PATIENCE = 10
 _GAP_AT_A_STALL = 1e-6
-_BYTES_A_NODE = 250_000
+_BYTES_A_NODE = 300_000
 _BYTES_AN_ENTRY = 200
 
 
