@@ -5,9 +5,11 @@ import almkit
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    def run(name):
+    def run(name, **changes):
         folder = tmp_path_factory.mktemp(name)
-        results = almkit.run(almkit.init(folder, name), folder / "results")
+        results = almkit.run(
+            almkit.Study.load(almkit.init(folder, name)).changed(changes), folder / "results"
+        )
         assert "made up" in results["about_data"]
         return results
 
@@ -32,3 +34,19 @@ def test_hedging(example):
 def test_downside(example):
     statistics = example("downside").table("downside", "in_sample", "statistics").drop(columns="growing")
     assert statistics.loc["lowest_funding_ratio"].idxmax() == "maximin"
+
+
+def test_multistage(example):
+    results = example("multistage", backtest={"holding_months": 180})
+    plan, fixed = (results["strategies"][name] for name in ("plan", "fixed_mix"))
+    assert (plan["details"]["plan"]["scenarios"], plan["details"]["solver"]) == (8192, "tree")
+    assert plan["objective"] > fixed["objective"]
+
+
+def test_guarantee(example):
+    assert example("guarantee")["strategies"]["guaranteed"]["details"]["met"]
+
+
+def test_global(example):
+    results = example("global", projection={"paths": 20})
+    assert results["projection"]["strategies"]["plan"]["plan"]["route"] == "replanned"

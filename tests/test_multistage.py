@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from support import assert_published, published, study_of
 
+import almkit
 from almkit import Study
 from almkit.errors import InputError
 from almkit.study.running import check_study, run_study
@@ -84,3 +85,11 @@ def test_the_unit_of_money_and_the_solver_do_not_matter():
 def test_bad_plans_are_refused_before_any_work(options, message):
     with pytest.raises(InputError, match=message):
         check_study(study_of(strategies=planned(**options)))
+
+
+def test_an_exported_plan_solves_to_the_same_optimum(tmp_path):
+    options = {"utility": DOWNSIDE | {"type": "downside_linear"}, "export": "smps", "solver": "benders"}
+    results = almkit.run(study_of(strategies=planned(**options)), tmp_path)
+    assert -almkit.solve(tmp_path / "plan.cor").objective == pytest.approx(
+        results["strategies"]["plan"]["objective"], abs=1e-7
+    )

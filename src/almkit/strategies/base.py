@@ -147,6 +147,10 @@ class Strategy(Spec):
         """Further figures on today's decision, which would be too slow to work out at every past date."""
         return {}
 
+    def files(self, situation: Situation) -> Mapping[str, bytes]:
+        """Files to write beside the results, by suffix."""
+        return {}
+
     @abstractmethod
     def decide(self, situation: Situation) -> Decision: ...
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+from almkit.errors import InputError
 from almkit.solvers.tree import comparisons
+from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
 from almkit.solvers.tree.problem import Plan
 from almkit.solvers.tree.solving import best_plan, whole_plan
 from almkit.strategies.base import Decision, Situation
@@ -14,19 +16,26 @@ from almkit.strategies.planning import Planning
 from almkit.strategies.policies import fitted
 from almkit.strategies.stability import Stability
 
-_SOLVERS = {"tree": best_plan, "general": whole_plan}
+_SOLVERS = {"tree": best_plan, "general": whole_plan, "benders": benders_plan}
 
 
 class Multistage(WithUtility):
     """The trades with the highest expected utility, given that the fund will trade again later."""
 
     method: Literal["multistage"] = "multistage"
-    solver: Literal["tree", "general"] = "tree"
+    solver: Literal["tree", "general", "benders"] = "tree"
+    export: Literal["mps", "smps"] | None = None
+    """Write today's problem beside the results, under the strategy's name."""
     stability: Stability | None = None
     """Test how today's weights vary from tree to tree."""
 
     def check(self, situation: Situation) -> None:
         super().check(situation)
+        linear = self.utility.type in ("linear", "downside_linear")
+        if self.export == "smps" and not linear:
+            raise InputError('SMPS holds only linear and downside_linear utility; use export = "mps"')
+        if self.solver == "benders" and not linear and self.utility.type != "downside_quadratic":
+            raise InputError("Benders takes only linear, downside_linear and downside_quadratic utility")
         for variant in self.stability.variants(self, situation) if self.stability else ():
             WithUtility.check(variant, situation)
 
@@ -58,3 +67,10 @@ class Multistage(WithUtility):
         if self.stability:
             found["stability"] = self.stability.test(self, situation)
         return found
+
+    def files(self, situation: Situation) -> Mapping[str, bytes]:
+        if not self.export:
+            return {}
+        planning = self.planning(situation)
+        problem = planning.trading, self.rewards(planning)
+        return as_smps(*problem) if self.export == "smps" else {".mps": as_mps(*problem)}

@@ -1,5 +1,6 @@
 """Today's figures: each strategy's mix and the efficient frontier."""
 
+import re
 import time
 from typing import Any
 
@@ -49,3 +50,15 @@ def frontier(prepared: Prepared) -> dict[str, Any]:
     mixes = efficient_frontier(prepared.today)
     points = [expectations(prepared.today, weights) for weights in mixes.to_numpy()]
     return {"points": pd.DataFrame(points, mixes.index), "weights": mixes}
+
+
+def strategy_files(prepared: Prepared) -> dict[str, bytes]:
+    found: dict[str, bytes] = {}
+    for number, (name, strategy) in enumerate(prepared.study.strategies.items(), 1):
+        stem = name if re.fullmatch(r"[\w-]+", name) else f"strategy {number}"  # a name may not suit a file
+        with located(f"strategies.{name}"):
+            found |= {
+                stem + suffix: own
+                for suffix, own in strategy.files(prepared.today.for_strategy(strategy)).items()
+            }
+    return found

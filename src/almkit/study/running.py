@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from almkit.errors import located
 from almkit.progress import Progress, silent
 from almkit.strategies.one_year import OneYear
-from almkit.study.allocations import allocations, frontier
+from almkit.study.allocations import allocations, frontier, strategy_files
 from almkit.study.backtesting import backtest, backtest_scores
 from almkit.study.downside import downside
 from almkit.study.hedging import hedging
@@ -41,8 +41,9 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
     # The matrices are small: idle BLAS threads would only spin.
     with threadpool_limits(1, "blas"):
         base, cases = _prepare_all(study)
-        warnings, figures, files = list(base.warnings), position(base), {}
+        warnings, figures = list(base.warnings), position(base)
         decisions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
+        files = strategy_files(base)
         if study.strategies:
             figures["frontier"] = frontier(base)
         if base.setting.has_rates and (decisions or base.setting.holdings is not None):

@@ -67,6 +67,8 @@ def _design(backtest: dict[str, Any]) -> str:
         f"From {backtest['start']} to {backtest['end']}, each strategy chose a mix every "
         f"{options['holding_months']} months from {seen}, and traded back to it {rebalancing}."
     )
+    if "holding_periods" in backtest:
+        text += f" Plans ({', '.join(backtest['holding_periods'])}) traded only at their own stages."
     if options["reset"]:
         when = "each decision" if options["reset"] is True else "the dates given"
         text += f" At {when}, money was paid in or taken out to reset the funding ratio."

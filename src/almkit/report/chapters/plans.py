@@ -118,8 +118,9 @@ def _guarantee(name: str, details: dict[str, Any], results: Results) -> list[Blo
     verdict = "meets" if details["met"] else "is the nearest found, but does not meet,"
     return [
         Text(
-            f"The plan of '{name}' {verdict} a guarantee of {found['rate']:.2%} a year with a chance of {found['wanted']:.1%}. "
-            f"It gives up {found['return_given_up']:.2%} a year against the plan with the highest expected return."
+            f"The plan of '{name}' {verdict} a guarantee of {found['rate']:.2%} a year "
+            f"with a chance of {found['wanted']:.1%}. It gives up {found['return_given_up']:.2%} a year against "
+            "the plan with the highest expected return."
         ),
         Table(
             f"{name}: the guarantee{money_unit(results)}",
