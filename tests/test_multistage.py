@@ -90,6 +90,6 @@ def test_bad_plans_are_refused_before_any_work(options, message):
 def test_an_exported_plan_solves_to_the_same_optimum(tmp_path):
     options = {"utility": DOWNSIDE | {"type": "downside_linear"}, "export": "smps", "solver": "benders"}
     results = almkit.run(study_of(strategies=planned(**options)), tmp_path)
-    assert -almkit.solve(tmp_path / "plan.cor").objective == pytest.approx(
+    assert -almkit.solve(tmp_path / "plan.cor")["objective"] == pytest.approx(
         results["strategies"]["plan"]["objective"], abs=1e-7
     )

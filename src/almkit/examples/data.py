@@ -53,3 +53,20 @@ def global_markets(months: int = 300) -> pd.DataFrame:
     columns["emerging"] = np.expm1(0.006 + 0.065 * shocks(0, 0.65))
     dates = pd.date_range(end="2024-12-31", periods=months, freq="ME", name="date")
     return pd.DataFrame(columns, dates).round(5)
+
+
+def cohorts() -> pd.DataFrame:
+    """Made-up five-year cohorts of a university scheme, in pounds."""
+    rows: list[tuple[object, ...]] = []
+    for age, heads in zip(range(25, 65, 5), (10, 19, 22, 22, 22, 19, 16, 10), strict=True):
+        salary, service = (
+            np.interp(age + 2, [25, 40, 55, 65], [28_000, 41_000, 50_000, 53_000]),
+            0.55 * (age - 23),
+        )
+        rows.append(("active", age, age + 4, 1000 * heads, round(salary), round(salary * service / 80)))
+        rows.append(("deferred", age, age + 4, 650 * heads, None, round(salary * 4 / 80)))
+    for age, heads in zip(range(65, 95, 5), (19, 13, 9, 6, 3, 1), strict=True):
+        rows.append(("pensioner", age, age + 4, 1000 * heads, None, 20_000 - 200 * (age - 65)))
+    return pd.DataFrame(rows, columns=["status", "age", "to_age", "count", "salary", "pension"]).set_index(
+        "status"
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -167,16 +167,16 @@ class Summary:
     """What is kept of one strategy on one block."""
 
     paths: int
-    estimates: dict[str, Array]
-    digests: dict[str, Digest]
+    estimates: dict[Any, Array]
+    digests: dict[Any, Digest]
 
 
 @dataclass
 class Tally:
     """Blocks' summaries, added in order. The spread of their estimates gives the sampling errors."""
 
-    estimates: dict[str, Batches] = field(default_factory=dict)
-    digests: dict[str, Digest] = field(default_factory=dict)
+    estimates: dict[Any, Batches] = field(default_factory=dict)
+    digests: dict[Any, Digest] = field(default_factory=dict)
 
     def add(self, summary: Summary) -> None:
         for key, estimate in summary.estimates.items():

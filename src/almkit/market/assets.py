@@ -110,6 +110,8 @@ class Asset(Spec):
     """What a negative holding costs each year, beyond the asset's return."""
     extra_return: Rate = 0.0
     """Added each year: dividends that a price index lacks or, if negative, fees and defaults."""
+    excess_over: AnyRate | None = None
+    """A short rate to add, if the series is of excess returns."""
     currency: str | None = None
     """One of `[currencies]`, if the asset's series is in a foreign one."""
     hedge: Fraction = 0.0
@@ -153,7 +155,7 @@ class Asset(Spec):
 
     def follows(self, name: str) -> str | None:
         """The series whose returns are this asset's, unaltered."""
-        derived = self.bond or self.cash is not None or self.extra_return or self.currency
+        derived = self.bond or self.cash is not None or self.extra_return or self.currency or self.excess_over
         return None if derived else self.series or name
 
     def returns(self, name: str, paths: Paths, currencies: Mapping[str, Currency]) -> Array:
@@ -165,6 +167,8 @@ class Asset(Spec):
             local = (1 + rate_along(self.cash, paths, period)[:-1]) ** period - 1
         else:
             local = paths.of_kind(self.series or name, "return")[1:]
+        if self.excess_over is not None:
+            local = (1 + local) * (1 + rate_along(self.excess_over, paths, period)[:-1]) ** period - 1
         if self.extra_return:
             local = (1 + local) * (1 + self.extra_return) ** period - 1
         if self.currency is None:

@@ -23,6 +23,10 @@ class _Rows(Shocks):
     departures: Array = field(default_factory=lambda: np.empty(0))
     block: int = 1
 
+    @property
+    def symmetric(self) -> bool:
+        return False
+
     def draw(self, random: np.random.Generator, count: int) -> Iterator[Array]:
         periods = self.departures.shape[1]
         while True:

@@ -134,6 +134,17 @@ class Simulation(Scenarios):
             state = self.dynamics.step(state, shocks)
             yield state
 
+    def mirrored(self, steps: int, block: Block) -> Paths:
+        """Each step of a block's paths as it would have been with the opposite shocks: one step, by step and path."""
+        values, state = (
+            self._empty(1, steps * block.count).reshape(-1, 2, steps, block.count),
+            self._states(block.count),
+        )
+        for step, shocks in enumerate(islice(self._flat_shocks(block), steps)):
+            self._fill(values[:, :, step], state, [-shocks])
+            state = self.dynamics.step(state, shocks)
+        return self._labelled(values.reshape(len(values), 2, -1), self.date)
+
     def tree(self, shape: TreeShape, stream: Stream) -> Tree:
         sizes = shape.sizes()
         steps = shape.steps(len(sizes), self.dynamics.periods_per_year)

@@ -26,6 +26,11 @@ class Shocks:
         scale = np.where(sizes > 0, sizes, 1)
         return (matrix_root(self.covariance / np.outer(scale, scale)) * sizes).T
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether each draw is as likely as its opposite, whatever came before."""
+        return True
+
     def draw(self, random: np.random.Generator, count: int) -> Iterator[Array]:
         """One (shocks, count) array a step, without end."""
         while True:

@@ -7,6 +7,7 @@ from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
 from almkit.strategies.expected_wealth import ExpectedWealth
 from almkit.strategies.fixed import Fixed
 from almkit.strategies.fixed_mix import FixedMix
+from almkit.strategies.funding_linked import RiskManagement, RiskShifting
 from almkit.strategies.glide_path import GlidePath
 from almkit.strategies.guarantee import Guarantee
 from almkit.strategies.hedge import Hedge
@@ -36,6 +37,8 @@ __all__ = [
     "Maximin",
     "MinVariance",
     "Multistage",
+    "RiskManagement",
+    "RiskShifting",
     "Robust",
     "SharpeTint",
     "Shortfall",

@@ -44,6 +44,14 @@ class Situation:
     earlier_funds: Mapping[int, float] = field(default_factory=dict)
     """The fund at its earlier decisions, by month."""
 
+    redesigned: bool = False
+    """Whether `[redesign]` gives the fund liabilities of its own."""
+
+    @property
+    def owes(self) -> bool:
+        """Whether rules will be shown a funding ratio."""
+        return self.redesigned or not self.shares.empty
+
     @property
     def assets(self) -> Mapping[str, Asset]:
         return self.outlook.universe.assets

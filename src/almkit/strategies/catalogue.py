@@ -20,4 +20,6 @@ BuiltIn = (
     | strategies.Multistage
     | strategies.FixedMix
     | strategies.Guarantee
+    | strategies.RiskManagement
+    | strategies.RiskShifting
 )

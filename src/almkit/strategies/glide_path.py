@@ -51,7 +51,7 @@ class GlidePath(Strategy):
         )
 
     def check(self, situation: Situation) -> None:
-        if self.steps[0].funding_ratio and situation.shares.empty:
+        if self.steps[0].funding_ratio and not situation.owes:
             raise InputError("funding-level triggers need [liabilities]")
         self.decide(situation)
 

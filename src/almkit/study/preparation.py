@@ -14,6 +14,7 @@ from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.valued import CashFlowModel, Valued
 from almkit.market import Paths
 from almkit.market.history import periods_in
+from almkit.redesign.scheme import OpenScheme
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, TreeFile
 from almkit.scenarios.source import Stream
 from almkit.strategies import Situation
@@ -33,6 +34,7 @@ class Prepared:
     inputs: dict[str, Any]
     """How the study was understood."""
     warnings: list[str]
+    open_scheme: OpenScheme | None
 
 
 def prepare(study: Study) -> Prepared:
@@ -66,7 +68,11 @@ def prepare(study: Study) -> Prepared:
     setting = replace(setting, universe=replace(setting.universe, liabilities=liabilities))
     if study.scenarios or study.assumptions:
         warnings += setting.scenarios.warnings
-    today = setting.today(_window(study, setting))
+    today, open_scheme = setting.today(_window(study, setting)), None
+    if study.redesign and study.benefits:
+        with located("redesign"):
+            open_scheme = OpenScheme.load(study.redesign, study.benefits, setting, warnings)
+        today = replace(today, redesigned=True)
     inputs |= _holdings(study, setting)
     if study.strategies:
         setting.region.require_feasible()
@@ -84,7 +90,7 @@ def prepare(study: Study) -> Prepared:
             test.world(setting, today)
     if study.projection:
         study.projection.check(setting)
-    return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings])
+    return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings], open_scheme)
 
 
 def _own_value(liabilities: Liabilities, today: Paths) -> float:

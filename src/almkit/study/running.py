@@ -18,6 +18,7 @@ from almkit.study.hedging import hedging
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
+from almkit.study.redesigning import redesign
 from almkit.study.results import FORMAT, Results
 from almkit.study.stressing import stress
 from almkit.study.study import Study
@@ -57,6 +58,8 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
             figures["backtest"] = backtest(base, warnings, progress)
         if study.projection:
             figures["projection"] = projection(base, decisions, warnings, progress)
+        if study.redesign:
+            figures["redesign"] = redesign(base, warnings, progress)
         if study.projection or study.scenarios:
             figures["scenarios"] = market_model(base, warnings)
         if study.scenarios and (export := study.scenarios.export):
@@ -104,6 +107,8 @@ def _sensitivities(
             if case.study.projection:
                 projected = projection(case, decisions, own, silent)["strategies"]
                 figures["horizon"] = {strategy: part["horizon"] for strategy, part in projected.items()}
+            if case.study.redesign:
+                figures["redesign"] = redesign(case, own, silent)
             if case.study.backtest:
                 figures["backtest"] = backtest_scores(case, own, silent)[1]
         own = [note for note in own if note not in warnings]

@@ -12,6 +12,7 @@ from almkit.errors import InputError, located, unknown
 from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
+from almkit.redesign import Redesign
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
@@ -59,6 +60,7 @@ class Study(Spec):
     strategies: dict[str, AnyStrategy] = {}
     backtest: Backtest | None = None
     projection: Projection | None = None
+    redesign: Redesign | None = None
     stress: dict[str, Stress] = {}
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
@@ -83,8 +85,12 @@ class Study(Spec):
             raise ValueError("[strategies] needs [assets] to choose from")
         if self.backtest and not self.strategies:
             raise ValueError("[backtest] needs [strategies] to test")
-        if self.benefits and not isinstance(self.liabilities, Members):
-            raise ValueError('[benefits] is for liabilities with model = "members"')
+        if self.redesign and not (self.benefits and self.strategies and (self.assumptions or self.scenarios)):
+            raise ValueError("[redesign] needs [benefits], [strategies], and [scenarios] or [assumptions]")
+        if self.redesign and any(strategy.hedge for strategy in self.strategies.values()):
+            raise ValueError("[redesign] cannot carry a leveraged `hedge`")
+        if self.benefits and not (self.redesign or isinstance(self.liabilities, Members)):
+            raise ValueError('[benefits] is for [redesign], or liabilities with model = "members"')
         if self.stress and not (self.strategies or any(asset.holding for asset in self.assets.values())):
             raise ValueError("[stress] needs [strategies], or assets with a `holding`")
         if isinstance(self.liabilities, GivenReturns | ThreeGroups) and self.scheme.funding_ratio is None:

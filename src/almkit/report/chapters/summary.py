@@ -41,6 +41,11 @@ def position(results: Results) -> Cards:
             items.append(("Funding ratio", valuation["funding_ratio"], "percent"))
         if "contribution_rate" in valuation:
             items.append(("Contribution rate", valuation["contribution_rate"], "percent"))
+    elif redesign := results.get("redesign"):
+        items += [
+            (f"Liabilities{unit}", redesign["liabilities"], money),
+            ("Funding ratio", redesign["funding_ratio"], "percent"),
+        ]
     return Cards("The scheme" + (f" at {scheme['date']}" if scheme["date"] else " today"), items)
 
 
@@ -99,6 +104,20 @@ def findings(results: Results) -> list[str]:
         sentences += _backtest_finding(results["backtest"])
     if "projection" in results:
         sentences.append(_projection_finding(results))
+    return redesign_findings(results) + sentences
+
+
+def redesign_findings(results: Results) -> list[str]:
+    sentences = []
+    for name, change in results.get("redesign", {}).get("changes", {}).items():
+        strategy, measures = next(iter(change["by_strategy"].items()))
+        found = next(iter(measures.values()))
+        sponsor, members = (found["change"][party] for party in ("sponsor", "all members"))
+        sentences.append(
+            f"Under '{name}', the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
+            f"and members {'gain' if members > 0 else 'lose'} {shown(abs(members), 'figure')}{money_unit(results)}, "
+            f"if the fund follows {strategy}."
+        )
     return sentences
 
 

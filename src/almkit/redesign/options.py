@@ -1,0 +1,144 @@
+"""The `[redesign]` section."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from almkit.liabilities.benefits import Rules
+from almkit.liabilities.mortality import Mortality
+from almkit.market.rates import AnyRate
+from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Positive, Rate, Spec
+from almkit.tables import FileSpec
+
+Age = Annotated[int, Field(ge=16, le=80)]
+Settings = dict[tuple[str, ...], Any]
+"""A design's keys, one entry a rule."""
+
+
+class Terms(Rules):
+    """What future service earns and costs. Rules left out stay as in `[benefits]`."""
+
+    member_rate: Fraction = 0.0
+    """Opening contributions, as a share of salary."""
+    sponsor_rate: Fraction = 0.0
+
+    @model_validator(mode="after")
+    def _rules_only(self) -> Self:
+        for key in self.model_fields_set & {"salary_scale", "withdrawal"}:
+            raise ValueError(
+                f"`{key}` describes the members, who are the same in every design: put it in [benefits]"
+            )
+        return self
+
+
+class Design(Terms):
+    """One set of rules. Every design after the first states only how it differs from the first."""
+
+    sections: dict[str, Terms] = {}
+    """What differs for today's members of a section."""
+    joiners: Terms = Terms()
+    """What differs for those who join from today."""
+    retirement_ages: dict[int, Age] = {}
+    """By calendar year, the age from then on, as { 2020 = 66 }."""
+    member_share: Fraction = 0.0
+    """Of changes in contributions, and of the closing surplus: 0 for balance-of-cost, 0.35 for cap-and-share."""
+    valuation_years: Count = 3
+    corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
+    """While the funding ratio is inside it, contributions stay as they are."""
+    spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
+    max_rate: Fraction = 1.0
+    """A cap on members' and sponsor's rates together, in the dearest section."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.corridor[0] > self.corridor[1]:
+            raise ValueError("the corridor's lower edge is above its upper")
+        if any(year < 1900 for year in self.retirement_ages):
+            raise ValueError("`retirement_ages` goes by calendar year, as { 2020 = 66 }")
+        return self
+
+    def settings(self) -> Settings:
+        flat: Settings = {
+            (key,): value for key, value in self.given().items() if key not in ("sections", "joiners")
+        }
+        flat |= {("joiners", key): value for key, value in self.joiners.given().items()}
+        return flat | {
+            ("sections", name, k): v for name, own in self.sections.items() for k, v in own.given().items()
+        }
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        values: dict[str, Any] = {}
+        for (*tables, key), value in settings.items():
+            place = values
+            for table in tables:
+                place = place.setdefault(table, {})
+            place[key] = value
+        return cls.parse(values)
+
+    def terms(self, today: Rules, section: str | None) -> Terms:
+        """For a section's members or, with None, for joiners."""
+        own = self.joiners if section is None else self.sections.get(section, Terms())
+        shared = {key: value for key, value in self.given().items() if key in Terms.model_fields}
+        return Terms.model_construct(**dict(today) | shared | own.given())
+
+
+class Entrants(Spec):
+    """New members, spread evenly over some ages, on the pay of today's members of their age."""
+
+    mean: NonNegative = 0.0
+    """In the first year."""
+    rise: Number = 0.0
+    """Added to the mean each year."""
+    deviation: NonNegative = 0.0
+    ages: tuple[Age, Age] = (25, 44)
+    section: str | None = None
+    """Whose rules they get unless a design says otherwise; needed if there are several."""
+
+
+class Redesign(Spec):
+    """An open scheme, projected under two or more sets of rules on the same paths."""
+
+    designs: Annotated[dict[str, Design], Field(min_length=2)]
+    members: FileSpec
+    """A row a cohort: status, age, count, and for each head its salary and pension. Optional: to_age, section."""
+    totals: dict[Literal["actives", "deferreds", "pensioners", "payroll", "liabilities"], Positive] = {}
+    """Published figures to scale the cohorts to."""
+    unit: Positive = 1.0
+    """The study's unit of money, in that of the members' table: 1e6 if the fund is in millions."""
+    entrants: Entrants = Entrants()
+    leavers_deviation: Fraction = 0.0
+    """The standard deviation of each year's leavers, as a share of those that `withdrawal` gives."""
+    mortality: Mortality = Mortality()
+    male_share: Fraction = 0.5
+    inflation: AnyRate
+    """What pensions follow: a price index, or a rate."""
+    salary_inflation: AnyRate | None = None
+    """What salaries follow, if not `inflation`."""
+    salary_margin: Rate = 0.0
+    discount_rate: AnyRate
+    """Of the valuations, as { curve = "gilts", maturity = [1, 20], spread = 0.017 }."""
+    expected_inflation: AnyRate
+    """What the valuations assume."""
+    expected_salary_growth: AnyRate
+    short_rate: AnyRate
+    """The riskless rate."""
+    deflators: bool = False
+    """Value with explicit deflators in place of the risk-neutral measure. Only mild models allow it."""
+    years: Annotated[int, Field(gt=0, le=100)] = 50
+    paths: Annotated[int, Field(ge=20)] = 5000
+    rebalance_years: Count = 1
+    band_years: Count = 5
+    """The width of the age bands reported."""
+
+    def complete(self) -> dict[str, Design]:
+        first = next(iter(self.designs.values())).settings()
+        return {name: Design.of(first | design.settings()) for name, design in self.designs.items()}
+
+    def single_changes(self, name: str) -> dict[str, Design]:
+        """The first design with each of another's changes made alone."""
+        first = next(iter(self.designs.values())).settings()
+        changes = {
+            key: value for key, value in self.designs[name].settings().items() if first.get(key) != value
+        }
+        return {".".join(key): Design.of(first | {key: value}) for key, value in changes.items()}

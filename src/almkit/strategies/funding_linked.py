@@ -1,0 +1,77 @@
+"""Risk management and risk shifting: section 5.7 of Platanakis (2015)."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.schema import Mix, Positive
+from almkit.strategies.base import Decision, FundState, Situation, Strategy
+
+Names = Annotated[list[str], Field(min_length=1)]
+
+
+class _FundingLinked(Strategy):
+    weights: Mix
+    """The mix at the `reference` funding ratio."""
+    risky: Names
+    """Assets or classes, like `safe`. Each side keeps its proportions, and the rest stay as they are."""
+    safe: Names
+    response: Positive = 1.0
+    """The points of the fund moved for each point of funding."""
+    reference: Positive | None = None
+    """By default the funding ratio at the decision."""
+
+    def check(self, situation: Situation) -> None:
+        if not situation.owes:
+            raise InputError("this follows the funding ratio, so it needs [liabilities] or [redesign]")
+        self._decide(situation, 1)
+
+    def _side(self, situation: Situation, names: list[str], weights: Array) -> Array:
+        known = [*situation.assets, *(asset.class_ for asset in situation.assets.values() if asset.class_)]
+        for name in set(names) - set(known):
+            raise InputError(unknown("asset or class", name, known))
+        side = weights * [name in names or asset.class_ in names for name, asset in situation.assets.items()]
+        if not side.sum() > 0:
+            raise InputError("`weights` must hold some of both `risky` and `safe`")
+        return side
+
+    def _decide(self, situation: Situation, sign: int) -> Decision:
+        weights, region = situation.by_asset(self.weights).to_numpy(), situation.region
+        risky, safe = (self._side(situation, names, weights) for names in (self.risky, self.safe))
+        if (risky * safe).any():
+            raise InputError("an asset is both `risky` and `safe`")
+        move, reference = risky / risky.sum() - safe / safe.sum(), self.reference or situation.funding_ratio
+        rise, room = region.rows @ move, np.maximum(region.bounds - region.rows @ weights, 0)
+        most = (room[rise > 1e-12] / rise[rise > 1e-12]).min(initial=safe.sum())
+        least = (room[rise < -1e-12] / rise[rise < -1e-12]).max(initial=-risky.sum())
+
+        def mix(ratio: Array) -> Array:
+            return weights[:, None] + move[:, None] * np.clip(
+                sign * self.response * (ratio - reference), least, most
+            )
+
+        def rule(state: FundState) -> Array:
+            return mix(state.funding_ratio)
+
+        return Decision(situation.mix(mix(np.array([situation.funding_ratio]))[:, 0]), rule=rule)
+
+
+class RiskManagement(_FundingLinked):
+    """Takes less risk as the funding ratio falls."""
+
+    method: Literal["risk_management"] = "risk_management"
+
+    def decide(self, situation: Situation) -> Decision:
+        return self._decide(situation, 1)
+
+
+class RiskShifting(_FundingLinked):
+    """Takes more risk as the funding ratio falls."""
+
+    method: Literal["risk_shifting"] = "risk_shifting"
+
+    def decide(self, situation: Situation) -> Decision:
+        return self._decide(situation, -1)
