@@ -44,3 +44,4 @@ def compare(returns: pd.DataFrame, method: str, objective: str, cap: float, targ
 
 industries = pd.read_csv(shared("data/us_industry49_monthly.csv"), index_col=0, parse_dates=True)
 compare(industries.loc["1995":"2025"], "sharpe_tint", "MAXIMIZE_RATIO", cap=1, target=4)
+compare(industries.loc["1995":"2025"], "min_variance", "MINIMIZE_RISK", cap=0.1, target=5)

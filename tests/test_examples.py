@@ -50,3 +50,10 @@ def test_guarantee(example):
 def test_global(example):
     results = example("global", projection={"paths": 20})
     assert results["projection"]["strategies"]["plan"]["plan"]["route"] == "replanned"
+
+
+def test_screened(example):
+    results = example("screened", remove="sensitivities")
+    assert results.table("screening", "screened").shape == (14, 7)
+    scores = results.table("screening", "average_score")
+    assert (scores["screened"] > scores["unscreened"]).all()

@@ -6,7 +6,7 @@ from importlib.resources import files
 import pandas as pd
 
 from almkit.errors import InputError, unknown
-from almkit.examples.data import cohorts, global_markets, members, us_markets
+from almkit.examples.data import cohorts, global_markets, industries, members, scores, us_markets
 
 __all__: list[str] = []
 
@@ -18,6 +18,7 @@ _DATA: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "guarantee": {"us_markets.csv": us_markets},
     "global": {"made_up_markets.csv": global_markets},
     "redesign": {"cohorts.csv": cohorts},
+    "screened": {"industries.csv": industries, "made_up_scores.csv": scores},
     "hedging": {"us_markets.csv": us_markets, "members.csv": members},
 }
 

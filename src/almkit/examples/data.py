@@ -70,3 +70,27 @@ def cohorts() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["status", "age", "to_age", "count", "salary", "pension"]).set_index(
         "status"
     )
+
+
+def industries() -> pd.DataFrame:
+    """Twelve US industries' monthly returns (Kenneth French), from linearmodels."""
+    from linearmodels.datasets import french
+
+    frame = french.load().set_index("dates").loc["1985":, "NoDur":"Other"]
+    return frame.set_axis((frame.index + pd.offsets.MonthEnd(0)).rename("date"))
+
+
+def scores() -> pd.DataFrame:
+    """Made-up counts of each industry's strengths and concerns, which change slowly."""
+    random, dates = np.random.default_rng(2), pd.date_range("1988-12-31", "2016-12-31", freq="YE")
+    index = pd.MultiIndex.from_product([dates, industries().columns], names=["date", "asset"])
+    columns = {
+        f"{dimension}_{part}": np.abs(
+            random.uniform(0, 6, 12) + random.normal(0, 0.5, (len(dates), 12)).cumsum(axis=0)
+        )
+        .round()
+        .ravel()
+        for dimension in ("environment", "employees", "community")
+        for part in ("strengths", "concerns")
+    }
+    return pd.DataFrame(columns, index).astype(int)

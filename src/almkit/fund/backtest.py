@@ -109,10 +109,11 @@ class Backtest(Spec):
             else self.cash_flows
         )
         world = setting.world(setting.history, timetable.first, flows, self.funding_ratio)
+        world, listed = _with_delistings(world)
         tracks = {}
         for name, strategy in setting.strategies.items():
             with located(f"strategies.{name}, in the backtest"):
-                walk = _Walk(setting, timetable, world, strategy, f"Backtest of {name}", progress)
+                walk = _Walk(setting, timetable, world, listed, strategy, f"Backtest of {name}", progress)
                 tracks[name] = self._follow(walk)
         return tracks
 
@@ -156,6 +157,16 @@ class Backtest(Spec):
         return {history.row_of(date) - first: ratio for date, ratio in sorted(self.reset.items())}
 
 
+def _with_delistings(world: World) -> tuple[World, np.ndarray | None]:
+    """The world with no return missing, and whether each asset can be held in each period, (steps, assets, 1)."""
+    missing = np.isnan(world.returns)
+    if not missing.any():
+        return world, None
+    vanishing = missing & ~np.vstack([missing[:1] & False, missing[:-1]])
+    closing = np.array([[asset.delisting_return or 0.0] for asset in world.assets.values()])
+    return replace(world, returns=np.where(missing, vanishing * closing, world.returns)), ~missing | vanishing
+
+
 def _topping_up(ratios: dict[int, float], walk: "_Walk", policy: Sponsor | None) -> Sponsor:
     """Makes any reset, then pays what the policy asks of the fund as reset."""
 
@@ -177,6 +188,7 @@ class _Walk:
     setting: Setting
     timetable: Timetable
     world: World
+    listed: np.ndarray | None
     strategy: Strategy
     task: str
     progress: Progress
@@ -193,6 +205,16 @@ class _Walk:
         return (decision.weights * self.setting.fund if holdings is None else holdings).to_numpy()
 
     def invest(self, state: FundState) -> tuple[Array, Array | bool]:
+        """What a vanished asset left is spread over the rest of the mix."""
+        target, trade = self._target(state)
+        if self.listed is None:
+            return target, trade
+        listed = self.listed[state.step]
+        if not (kept := target * listed).sum() > 0:
+            kept = 1.0 * listed
+        return kept / kept.sum(), trade | bool(state.holdings[~listed].any())
+
+    def _target(self, state: FundState) -> tuple[Array, Array | bool]:
         if (
             state.step not in self.timetable.decisions
             or state.holdings.sum() <= 0
@@ -236,7 +258,7 @@ class _Walk:
 
 def _fall_back(situation: Situation, error: Exception) -> Decision:
     try:
-        decision, instead = MinVariance().decide(situation), "The mix of least surplus variance is used."
+        decision, instead = decide(MinVariance(), situation), "The mix of least surplus variance is used."
     except SolverError:
         if situation.holdings is None:
             raise

@@ -18,6 +18,7 @@ from almkit.scenarios.source import MarketModel, Scenarios, Stream
 from almkit.solvers.region import Region
 from almkit.strategies import Decision, Limits, Situation, Strategy
 from almkit.strategies.outlook import Outlook, Source, Universe
+from almkit.strategies.screen import Admitted, Screen
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,24 @@ class Setting:
     fund: float
     funding_ratio: float
     stream: Stream
+    screen: Screen | None = None
+    scores: pd.DataFrame | None = None
+
+    @cached_property
+    def changing(self) -> bool:
+        """Whether some series start late or end early."""
+        history = self.market.history
+        return history is not None and any(np.isnan(values[1:]).any() for values in history.series.values())
+
+    def admitted(self, outlook: Outlook, date: dt.date | None) -> Admitted | None:
+        """An asset is listed if it has a return in every period that the decision sees."""
+        assets = self.universe.assets
+        if self.changing and outlook.past:
+            listed = outlook.past()[list(assets)].notna().all()
+            assets = {name: asset for name, asset in assets.items() if listed[name]}
+        if self.screen:
+            return self.screen.admit(assets, self.scores, date)
+        return Admitted(list(assets)) if self.changing else None
 
     @property
     def history(self) -> Paths:
@@ -91,6 +110,8 @@ class Setting:
     def _fitted(self, market: Market) -> Scenarios:
         if self.model is None:
             raise InputError("this needs a market model: add [scenarios] or [assumptions]")
+        if self.changing:
+            raise InputError("a market model needs whole series, and some in [history] are `partial`")
         with located("scenarios"):
             return self.model.fit(market)
 
@@ -141,7 +162,7 @@ class Setting:
         )
 
         def carry_out(decision: Decision) -> Array:
-            opening = decision.weights * situation.fund if held is None else held
+            opening = decision.weights * situation.fund if held is None or situation.left_out else held
             sponsor = self.funding.sponsor(world) if flows else None
             return roll(world, opening.to_numpy(), Follower(decision, 0), sponsor).assets
 
@@ -212,4 +233,5 @@ class Setting:
             outlook=outlook,
             source=self.source,
             strategies=self.strategies,
+            admitted=self.admitted(outlook, date),
         )

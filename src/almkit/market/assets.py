@@ -112,6 +112,8 @@ class Asset(Spec):
     """Added each year: dividends that a price index lacks or, if negative, fees and defaults."""
     excess_over: AnyRate | None = None
     """A short rate to add, if the series is of excess returns."""
+    delisting_return: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    """Earned in the period in which a `partial` series ends: 0 to sell at the last price, −1 to lose all."""
     currency: str | None = None
     """One of `[currencies]`, if the asset's series is in a foreign one."""
     hedge: Fraction = 0.0

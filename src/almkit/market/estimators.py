@@ -71,6 +71,17 @@ def black_litterman(
     return _relabelled(sample, mean, covariance + prior - gain @ pick @ prior)
 
 
+def ledoit_wolf(sample: Moments, returns: Array) -> Moments:
+    """The covariance shrunk toward equal variances and no correlation (Ledoit and Wolf 2004), with divisor n."""
+    centred, (count, size) = returns - returns.mean(axis=0), returns.shape
+    covariance = centred.T @ centred / count
+    target = np.trace(covariance) / size * np.eye(size)
+    distance = ((covariance - target) ** 2).sum()
+    noise = (((centred**2).sum(axis=1) ** 2).mean() - (covariance**2).sum()) / count
+    shrinkage = min(noise / distance, 1) if distance else 0
+    return _relabelled(sample, sample.mean.to_numpy(), covariance + shrinkage * (target - covariance))
+
+
 def _whitener(covariance: Array) -> Array:
     """W with W'W the inverse covariance, a row for each direction in which the series vary."""
     scale = np.sqrt(np.diag(covariance))

@@ -151,6 +151,9 @@ class History(FileSpec):
         flows = [name for name, series in self.series.items() if series.kind == "return"]
         firsts = {name: values.index[0] + int(name not in flows) for name, values in columns.items()}
         lasts = {name: values.index[-1] for name, values in columns.items()}
+        partial = [name for name, series in self.series.items() if series.partial]
+        firsts |= dict.fromkeys(partial, min(firsts.values()))
+        lasts |= dict.fromkeys(partial, max(lasts.values()))
         first = pd.Period(self.start).asfreq(CODES[per_year], "start") if self.start else max(firsts.values())
         last = pd.Period(self.end).asfreq(CODES[per_year], "end") if self.end else min(lasts.values())
         if last <= first:
@@ -167,6 +170,7 @@ class History(FileSpec):
         frame.loc[dates[0], flows] = np.nan
         gaps = frame.isna()
         gaps.loc[dates[0], flows] = False
+        gaps[partial] &= frame[partial].ffill().notna() & frame[partial].bfill().notna()
         if gaps.any(axis=None):
             lines = [
                 f"history.series.{name}: no value for {listing(dates[gaps[name]], 4)}."

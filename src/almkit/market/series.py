@@ -27,6 +27,8 @@ class Series(FileSpec):
     """The column, if it has another name than the series. Several columns are added together."""
     compounding: Compounding = "yearly"
     """How a yield is quoted."""
+    partial: bool = False
+    """For an asset that lists late or vanishes: the series may start late or end early."""
     trailing: str | None = None
     """A `level` series: this yield is then its yearly growth over the past `years`."""
     years: Positive | None = None
@@ -41,6 +43,8 @@ class Series(FileSpec):
             raise ValueError("only a yield has a `compounding`")
         if self.kind in ("price", "level") and self.unit not in (None, "decimal"):
             raise ValueError(f"a {self.kind} has no `unit`; is this a return or a yield?")
+        if self.partial and self.kind not in ("return", "price"):
+            raise ValueError("only a return or a price can be `partial`")
         if self.column == []:
             raise ValueError("`column` names no column")
         return self

@@ -56,15 +56,17 @@ def highest_ratio(gain: Gain, risk: Risk, region: Region) -> Array | None:
     return _least_risk(risk, region, scaled, free_scale=True)
 
 
-def least_risk(risk: Risk, region: Region, gain: Gain | None = None, floor: float = 0) -> Array:
-    """The weights of least risk, among those whose gain reaches the floor."""
+def least_risk(
+    risk: Risk, region: Region, gain: Gain | None = None, floor: float = 0, norm: float | None = None
+) -> Array:
+    """The weights of least risk, among those whose gain reaches the floor and whose Σ|w| + max|w| is within the norm."""
     last = np.r_[np.zeros(region.size), 1]
     if gain is None:
-        return _least_risk(risk, region, Gain(2 * last), free_scale=False)
+        return _least_risk(risk, region, Gain(2 * last), free_scale=False, norm=norm)
     size = np.abs(gain.slope).max() or 1
     penalty = None if gain.penalty is None else gain.penalty / size
     shifted = replace(gain, slope=(gain.slope - floor * last) / size + last, penalty=penalty)
-    return _least_risk(risk, region, shifted, free_scale=False)
+    return _least_risk(risk, region, shifted, free_scale=False, norm=norm)
 
 
 def matrix_root(covariance: Array) -> Array:
@@ -74,13 +76,13 @@ def matrix_root(covariance: Array) -> Array:
     return np.sqrt(values[varies])[:, None] * vectors.T[varies]
 
 
-def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool) -> Array:
+def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool, norm: float | None = None) -> Array:
     """Minimise the risk subject to a gain of at least 1.
 
     The variables are x; then |x|, if it can differ from x and is needed; then the worst common risk.
     """
     size = region.size + 1
-    absolute = not region.long_only and (gain.penalty is not None or risk.margins is not None)
+    absolute = not region.long_only and (gain.penalty is not None or risk.margins is not None or bool(norm))
     variables = np.eye(size * (1 + absolute) + (risk.margins is not None))
     x, sizes = variables[:size], variables[size * absolute : size * (1 + absolute)]
     reward = gain.slope @ x - (0 if gain.penalty is None else gain.penalty @ sizes)
@@ -92,6 +94,9 @@ def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool) -> Arr
     ]
     if absolute:
         cones.append(Cone("nonnegative", np.vstack([sizes - x, sizes + x])))
+    if norm:
+        gross = sizes[:-1].sum(axis=0) if absolute else x[-1]
+        cones.append(Cone("nonnegative", norm * x[-1] - gross - sizes[:-1]))
     unit = np.sqrt(np.diag(risk.covariance).mean()) + np.mean(risk.margins or 0) or 1
     if risk.margins is None:
         quadratic = x.T @ risk.covariance @ x / unit**2

@@ -38,6 +38,18 @@ class Region:
             raise NoSolutionError(self._clash_message())
         return point[: self.size]
 
+    def among(self, places: np.ndarray) -> "Region":
+        """With the other weights held at zero."""
+        rows = self.rows[:, places]
+        matters = rows.any(axis=1) | (self.bounds < 0)
+        labels = tuple(label for label, kept in zip(self.labels, matters, strict=True) if kept)
+        return Region(rows[matters], self.bounds[matters], labels, self.long_only)
+
+    def with_row(self, row: Array, bound: float, label: str) -> "Region":
+        return Region(
+            np.vstack([self.rows, row]), np.r_[self.bounds, bound], (*self.labels, label), self.long_only
+        )
+
     def require_feasible(self) -> None:
         self.maximise(np.zeros(self.size))
 

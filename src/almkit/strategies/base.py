@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, NoSolutionError, listing, unknown
 from almkit.market import Asset, Moments
 from almkit.schema import Spec
 from almkit.solvers.region import Region
 from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
 from almkit.strategies.outlook import Outlook, Source
+from almkit.strategies.screen import Admitted
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,40 @@ class Situation:
     redesigned: bool = False
     """Whether `[redesign]` gives the fund liabilities of its own."""
 
+    admitted: Admitted | None = None
+    """The assets that are listed and pass the screen, if not all are."""
+    left_out: frozenset[str] = frozenset()
+    """The others, once the situation is narrowed."""
+
+    @cached_property
+    def narrowed(self) -> "Situation":
+        """As if only the admitted assets existed."""
+        if self.admitted is None:
+            return self
+        names, scores, floor = self.admitted.names, self.admitted.scores, self.admitted.least_average
+        region = self.region.among(self.outlook.universe.asset_names.get_indexer(names))
+        if scores is not None and floor is not None:
+            region = region.with_row(
+                (floor - scores).reindex(names, fill_value=0).to_numpy(), 0, "screen.least_average"
+            )
+        try:
+            if not names:
+                raise NoSolutionError("there is nothing to hold")
+            region.require_feasible()
+        except NoSolutionError as error:
+            when = f"at {self.date}" if self.date else "today"
+            raise InputError(
+                f"{when} the screen and the listings leave {len(names)} assets, too few for the limits: {error}"
+            ) from None
+        return replace(
+            self,
+            holdings=None if self.holdings is None else self.holdings[names],
+            region=region,
+            outlook=self.outlook.among(names),
+            admitted=None,
+            left_out=frozenset(self.assets) - set(names),
+        )
+
     @property
     def owes(self) -> bool:
         """Whether rules will be shown a funding ratio."""
@@ -74,18 +109,23 @@ class Situation:
         return self.outlook.moments(self.source)
 
     def for_strategy(self, strategy: "Strategy") -> "Situation":
+        own = self.narrowed
         return (
-            self
+            own
             if strategy.source in (None, self.source)
-            else replace(self, source=strategy.source or self.source)
+            else replace(own, source=strategy.source or self.source)
         )
 
     def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:
-        """Values matched to the assets by name, and zero for those left out."""
+        """Values matched to the assets by name, and zero for those not named. Screened assets' go to the rest."""
         for name in values.keys():  # noqa: SIM118 (a Series iterates over its values)
-            if name not in self.assets:
+            if name not in self.assets and name not in self.left_out:
                 raise InputError(unknown("asset", name, self.assets))
-        return pd.Series(values, dtype=float).reindex(list(self.assets), fill_value=0.0)
+        given = pd.Series(values, dtype=float)
+        kept = given.reindex(list(self.assets), fill_value=0.0)
+        if self.left_out and given.sum() and not kept.sum():
+            raise InputError(f"at {self.date} the screen leaves none of {listing(given.index)}")
+        return kept * given.sum() / kept.sum() if self.left_out and kept.sum() else kept
 
     def mix(self, weights: Array) -> pd.Series:
         """Label weights that are in the order of the assets."""
@@ -165,7 +205,8 @@ class Strategy(Spec):
 
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
-    decision = strategy.decide(situation.for_strategy(strategy))
+    whole, situation = situation, situation.for_strategy(strategy)
+    decision = strategy.decide(situation)
     weights = decision.weights
     if list(weights.index) != list(situation.assets):
         weights = situation.by_asset(weights)
@@ -178,4 +219,19 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
         traded = np.abs(values - situation.holdings.to_numpy() / situation.fund)
         if (traded > situation.limits.turnovers(situation.assets) + 1e-6).any() and not strategy.plans_trades:
             breach += ("reaching the mix trades more than limits.turnover allows.",)
-    return replace(decision, weights=weights, warnings=decision.warnings + breach)
+    decision = replace(decision, weights=weights, warnings=decision.warnings + breach)
+    return _widened(decision, whole.outlook.universe.asset_names) if situation.left_out else decision
+
+
+def _widened(decision: Decision, names: pd.Index) -> Decision:
+    """With no weight in the assets that the strategy was not shown."""
+    places, narrow = names.get_indexer(decision.weights.index), decision.rule
+
+    def rule(state: FundState) -> Array:
+        assert narrow is not None
+        own = narrow(replace(state, holdings=state.holdings[places]))
+        mixes = np.zeros((len(names), own.shape[1]))
+        mixes[places] = own
+        return mixes
+
+    return replace(decision, weights=decision.weights.reindex(names, fill_value=0.0), rule=narrow and rule)

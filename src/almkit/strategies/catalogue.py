@@ -20,6 +20,11 @@ BuiltIn = (
     | strategies.Multistage
     | strategies.FixedMix
     | strategies.Guarantee
+    | strategies.EqualWeight
+    | strategies.InverseVariance
+    | strategies.RewardToRisk
+    | strategies.RiskParity
+    | strategies.NormConstrained
     | strategies.RiskManagement
     | strategies.RiskShifting
 )

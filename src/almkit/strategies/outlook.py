@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -103,6 +103,21 @@ class Outlook:
         market = self.recall()
         latest = market.history or (self.scenarios.today if self.fit else market.unmoving())
         return Exposures.of(self.universe.liabilities, self.universe.assets, latest)
+
+    def among(self, names: list[str]) -> "Outlook":
+        """With only some of the assets. The others' past stays, as series."""
+        universe, past = (
+            replace(self.universe, assets={name: self.universe.assets[name] for name in names}),
+            self.past,
+        )
+
+        @cache
+        def reordered() -> pd.DataFrame:
+            assert past is not None
+            frame = past()
+            return frame[[*universe.names, *frame.columns.difference(universe.names, sort=False)]]
+
+        return replace(self, universe=universe, past=past and reordered)
 
     def year_ahead(self, count: int, scenarios: Scenarios | None = None, unseen: bool = False) -> Paths:
         """Paths of one year. Stored scenarios give all they have."""

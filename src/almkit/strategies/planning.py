@@ -47,11 +47,16 @@ class Prospect:
             stages.append(Stage(layer.parent, layer.probability, growth, arrival, np.zeros(segment.count)))
             liabilities.append(owed)
         region, assets = situation.region, situation.assets.values()
+        sold = (
+            1 - situation.holdings.sum() / situation.fund
+            if situation.left_out and situation.holdings is not None
+            else 0
+        )
         trading = Trading(
             opening=np.full(region.size, 1 / region.size)
             if situation.holdings is None
             else situation.holdings.to_numpy() / situation.fund,
-            inflow=today,
+            inflow=today + sold,
             costs=np.array([asset.cost for asset in assets]),
             rows=region.rows,
             shares=region.bounds,

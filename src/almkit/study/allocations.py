@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,12 @@ def allocations(
         with located(f"strategies.{name}"):
             decisions[name] = decision = decide(strategy, today)
             seconds = time.perf_counter() - started
+            shown = replace(decision, weights=decision.weights[list(today.narrowed.assets)])
             details = {
                 **decision.details,
-                **(strategy.explain(today.for_strategy(strategy), decision) if explain else {}),
+                **(strategy.explain(today.for_strategy(strategy), shown) if explain else {}),
             }
-        weights = decision.weights.to_numpy()
+        weights = shown.weights.to_numpy()
         warnings += [f"{name}, today: {note}" for note in decision.warnings]
         found[name] = {
             "method": getattr(strategy, "method", type(strategy).__name__),
@@ -38,8 +40,10 @@ def allocations(
             "solve_seconds": seconds,
             "weights": decision.weights,
             "classes": decision.weights.groupby(np.array(classes), sort=False).sum(),
-            "binding": [limit for limit in today.region.binding_at(weights) if "least 0%" not in limit],
-            "expected": expectations(today, weights),
+            "binding": [
+                limit for limit in today.narrowed.region.binding_at(weights) if "least 0%" not in limit
+            ],
+            "expected": expectations(today.narrowed, weights),
             "details": details,
         }
         progress("Today's mixes", len(found), len(prepared.study.strategies))
@@ -47,8 +51,8 @@ def allocations(
 
 
 def frontier(prepared: Prepared) -> dict[str, Any]:
-    mixes = efficient_frontier(prepared.today)
-    points = [expectations(prepared.today, weights) for weights in mixes.to_numpy()]
+    mixes = efficient_frontier(prepared.today.narrowed)
+    points = [expectations(prepared.today.narrowed, weights) for weights in mixes.to_numpy()]
     return {"points": pd.DataFrame(points, mixes.index), "weights": mixes}
 
 

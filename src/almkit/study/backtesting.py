@@ -19,7 +19,7 @@ from almkit.progress import Progress
 from almkit.strategies.on_tree import OnTree
 from almkit.study.preparation import Prepared
 
-_FEWEST_TO_RESAMPLE = 24
+FEWEST_TO_RESAMPLE = 24
 
 
 def backtest_scores(
@@ -35,7 +35,9 @@ def backtest_scores(
     return tracks, {"measures": scores, "ranks": ranks(scores)}
 
 
-def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dict[str, Any]:
+def backtest(
+    prepared: Prepared, warnings: list[str], progress: Progress
+) -> tuple[dict[str, Track], dict[str, Any]]:
     options, setting = prepared.study.backtest, prepared.setting
     assert options is not None
     tracks, scores = backtest_scores(prepared, warnings, progress)
@@ -74,14 +76,14 @@ def backtest(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
             part: pd.DataFrame({name: getattr(own, part)[:, 0] for name, own in hedged.items()}, dates[:-1])
             for part in ("forced", "ratio", "headroom", "exhausted")
         }
-    if len(tracks) > 1 and len(earned) < _FEWEST_TO_RESAMPLE:
+    if len(tracks) > 1 and len(earned) < FEWEST_TO_RESAMPLE:
         warnings.append(f"backtest: {len(earned)} periods are too few to tell a lead from noise.")
     elif len(tracks) > 1:
-        figures["differences"] = _differences(prepared, tracks)
-    return figures
+        figures["differences"] = paired_differences(prepared, tracks)
+    return tracks, figures
 
 
-def _differences(prepared: Prepared, tracks: Mapping[str, Track]) -> dict[str, Any]:
+def paired_differences(prepared: Prepared, tracks: Mapping[str, Track]) -> dict[str, Any]:
     options, setting = prepared.study.backtest, prepared.setting
     surplus = gather(tracks, "surplus_returns")
     assert options is not None and surplus is not None

@@ -22,6 +22,8 @@ from almkit.strategies.outlook import Source, Universe
 from almkit.study.markets import load_market
 from almkit.study.study import Study
 
+_WIDEST_TABLE = 60
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -51,6 +53,7 @@ def prepare(study: Study) -> Prepared:
         funding_ratio=study.scheme.funding_ratio or 1.0,
         stream=Stream(study.seed),
     )
+    setting = _screened(study, setting, warnings)
     liabilities: Liabilities
     if not isinstance(study.liabilities, CashFlowModel):
         liabilities, valued = study.liabilities or NoLiabilities(), None
@@ -76,9 +79,10 @@ def prepare(study: Study) -> Prepared:
     inputs |= _holdings(study, setting)
     if study.strategies:
         setting.region.require_feasible()
-        inputs["estimation"] = _estimation(today)
+        inputs["estimation"] = _estimation(today.narrowed)
+        warnings += _listing_warnings(setting, today) if setting.changing else []
         sources = {strategy.source or setting.source for strategy in study.strategies.values()}
-        warnings += _sample_warnings(today.returns) if "history" in sources else []
+        warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
         warnings += _backtest_warnings(study, setting, sources)
     for name, strategy in study.strategies.items():
         with located(f"strategies.{name}"):
@@ -91,6 +95,32 @@ def prepare(study: Study) -> Prepared:
     if study.projection:
         study.projection.check(setting)
     return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings], open_scheme)
+
+
+def _screened(study: Study, setting: Setting, warnings: list[str]) -> Setting:
+    if study.screen is None:
+        return setting
+    with located("scores"):
+        scores = study.scores.load(study.assets, warnings) if study.scores else None
+    with located("screen"):
+        study.screen.check(study.assets, scores)
+    if study.screen.ranking == "whole_sample":
+        warnings.append(
+            "screen: the whole-sample ranking uses scores from after each decision, which is hindsight."
+        )
+    return replace(setting, screen=study.screen, scores=scores)
+
+
+def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
+    if setting.past[setting.universe.liabilities.groups].isna().any(axis=None):
+        raise InputError("liabilities cannot follow a `partial` series")
+    for name, asset in setting.universe.assets.items():
+        if np.isnan(setting.past[name].iloc[-1]) and asset.delisting_return is None:
+            raise InputError(f"assets.{name}: its series ends early, so give its `delisting_return`")
+    short = [name for name in today.assets if today.past[name].isna().any()]
+    return [f"these lack a full window of returns, and cannot be chosen today: {listing(short)}."] * bool(
+        short
+    )
 
 
 def _own_value(liabilities: Liabilities, today: Paths) -> float:
@@ -158,7 +188,7 @@ def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> 
 def _too_few(observations: int, series: int) -> list[str]:
     note = (
         f"{observations} observations are too few for {series} assets and liability groups: some mixes "
-        "will look riskless by chance. Lengthen the history or use fewer assets."
+        'will look riskless by chance. Lengthen the history, use fewer assets, or use estimator = "ledoit_wolf".'
     )
     return [note] if observations <= series else []
 
@@ -185,8 +215,9 @@ def _estimation(today: Situation) -> dict[str, Any]:
     figures = {
         "source": today.source,
         "moments": pd.DataFrame({"mean": moments.mean * year, "volatility": deviations * year**0.5}),
-        "correlation": moments.covariance / np.outer(scale, scale),
     }
+    if len(scale) <= _WIDEST_TABLE:
+        figures["correlation"] = moments.covariance / np.outer(scale, scale)
     if today.source == "history":
         figures |= {"first": today.past.index[0], "last": today.past.index[-1], "periods": len(today.past)}
     return figures

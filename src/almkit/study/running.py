@@ -20,6 +20,7 @@ from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
 from almkit.study.redesigning import redesign
 from almkit.study.results import FORMAT, Results
+from almkit.study.screening import screening
 from almkit.study.stressing import stress
 from almkit.study.study import Study
 from almkit.study.valuing import position
@@ -54,8 +55,11 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
             figures["downside"] = downside(base, decisions)
         if study.stress:
             figures["stress"] = stress(base, decisions)
+        tracks = None
         if study.backtest:
-            figures["backtest"] = backtest(base, warnings, progress)
+            tracks, figures["backtest"] = backtest(base, warnings, progress)
+        if study.screen:
+            figures["screening"] = screening(base, tracks, progress)
         if study.projection:
             figures["projection"] = projection(base, decisions, warnings, progress)
         if study.redesign:

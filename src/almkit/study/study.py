@@ -18,6 +18,7 @@ from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
 from almkit.strategies import Limits, Strategy
 from almkit.strategies.catalogue import BuiltIn
+from almkit.strategies.screen import Scores, Screen
 from almkit.tables import sizes
 from almkit.tables.encoding import as_utf8
 from almkit.tables.source import Source
@@ -57,6 +58,8 @@ class Study(Spec):
     benefits: Benefits | None = None
     funding: Funding = Funding()
     limits: Limits = Limits()
+    scores: Scores | None = None
+    screen: Screen | None = None
     strategies: dict[str, AnyStrategy] = {}
     backtest: Backtest | None = None
     projection: Projection | None = None
@@ -75,6 +78,8 @@ class Study(Spec):
             raise ValueError(
                 "[strategies] needs a view of markets: add [history], [assumptions] or [scenarios]"
             )
+        if (self.scores and not self.screen) or (self.screen and not self.strategies):
+            raise ValueError("[scores] needs a [screen], and that needs [strategies]")
         if self.backtest and not self.history:
             raise ValueError("[backtest] needs [history]")
         if self.projection and not (self.strategies and (self.assumptions or self.scenarios)):

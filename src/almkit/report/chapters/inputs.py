@@ -50,10 +50,16 @@ def chapter(results: Results) -> Chapter:
                 "fine_percent",
                 note,
             ),
-            Table(
-                "Correlations", results.table("inputs", "estimation", "correlation"), "number", folded=True
-            ),
         ]
+        if "correlation" in results["inputs"]["estimation"]:
+            blocks.append(
+                Table(
+                    "Correlations",
+                    results.table("inputs", "estimation", "correlation"),
+                    "number",
+                    folded=True,
+                )
+            )
     if run := results.get("run"):
         facts = {"Run at": run["time"], "Seed": str(run["seed"])} | run["versions"]
         facts |= {f"SHA-256 of {name}": digest for name, digest in run["inputs"].items()}

@@ -1,4 +1,4 @@
-"""Black-Litterman on assets and liabilities jointly."""
+"""The estimators that a strategy can put between the sample and its objective."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from almkit.errors import InputError, located, unknown
 from almkit.market import Moments
-from almkit.market.estimators import black_litterman
+from almkit.market.estimators import bayes_stein, black_litterman, ledoit_wolf
 from almkit.schema import ByName, Mix, Positive, Rate, Spec
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Situation, Strategy
 from almkit.strategies.fixed import Fixed
-from almkit.strategies.surplus import best_ratio, exposure, surplus
+from almkit.strategies.surplus import exposure
 
 
 class View(Spec):
@@ -39,12 +39,11 @@ class View(Spec):
         return long.sub(short, fill_value=0)
 
 
-class BlackLitterman(Strategy):
-    """The highest surplus Sharpe ratio, on returns implied by a reference mix and blended with views."""
+class Views(Spec):
+    """Black-Litterman, on assets and liabilities jointly."""
 
-    method: Literal["black_litterman"] = "black_litterman"
     reference: Mix | str | None = None
-    """A mix, or the name of a `fixed` strategy. By default, the holdings under `[assets]`."""
+    """A mix, "equal", or the name of a `fixed` strategy. By default, the holdings under `[assets]`."""
     views: Annotated[list[View], Field(min_length=1)] | None = None
     """By default, each series' own mean."""
     risk_aversion: Positive = 2.5
@@ -53,14 +52,7 @@ class BlackLitterman(Strategy):
     view_confidence: Positive = 1.0
     """A view's variance is that of its returns divided by this."""
 
-    def check(self, situation: Situation) -> None:
-        self._posterior(situation)
-
-    def decide(self, situation: Situation) -> Decision:
-        return best_ratio(situation, *surplus(situation, self._posterior(situation)))
-
-    def _posterior(self, situation: Situation) -> Moments:
-        sample = situation.moments
+    def posterior(self, situation: Situation, sample: Moments) -> Moments:
         names = sample.mean.index
         with located("reference"):
             reference = pd.Series(exposure(situation) @ np.r_[self._reference(situation), 1], names)
@@ -79,6 +71,8 @@ class BlackLitterman(Strategy):
         )
 
     def _reference(self, situation: Situation) -> pd.Series:
+        if self.reference == "equal" and not isinstance(situation.strategies.get("equal"), Fixed):
+            return situation.mix(np.full(len(situation.assets), 1 / len(situation.assets)))
         if isinstance(self.reference, str):
             fixed = {name: other for name, other in situation.strategies.items() if isinstance(other, Fixed)}
             if self.reference not in fixed:
@@ -89,3 +83,38 @@ class BlackLitterman(Strategy):
         if not mix.any():
             raise InputError("give a reference mix, or a `holding` for the assets")
         return mix / mix.sum()
+
+
+class BlackLittermanEstimator(Views):
+    type: Literal["black_litterman"] = "black_litterman"
+
+
+Estimator = Literal["ledoit_wolf", "bayes_stein"] | BlackLittermanEstimator
+
+
+class OnMoments(Strategy):
+    """A strategy that needs only means and covariances."""
+
+    estimator: Estimator | list[Estimator] = []
+    """One, or several applied in turn; by default the plain sample."""
+
+    def check(self, situation: Situation) -> None:
+        self.moments(situation)
+
+    def moments(self, situation: Situation) -> Moments:
+        moments, steps = (
+            situation.moments,
+            self.estimator if isinstance(self.estimator, list) else [self.estimator],
+        )
+        for place, step in enumerate(steps):
+            if isinstance(step, Views):
+                moments = step.posterior(situation, moments)
+            elif step == "bayes_stein":
+                moments = bayes_stein(moments)[0]
+            elif place or situation.source != "history":
+                raise InputError(
+                    'estimator: ledoit_wolf works on the returns, so it comes first and needs source = "history"'
+                )
+            else:
+                moments = ledoit_wolf(moments, situation.returns.to_numpy())
+        return moments

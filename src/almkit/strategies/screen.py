@@ -1,0 +1,141 @@
+"""The `[scores]` and `[screen]` sections."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from almkit.errors import InputError, listing, unknown
+from almkit.market import Asset
+from almkit.schema import Count, Number, Positive, Spec
+from almkit.tables import FileSpec, Table, read_table
+
+OVERALL = ""
+
+
+class Scores(FileSpec):
+    """A row for each `asset` and the `date` on which its scores became known. Higher is better."""
+
+    dimensions: Annotated[dict[str, Positive], Field(min_length=1)] = {"score": 1.0}
+    """Their weights. Each is a column, or the column NAME_strengths less NAME_concerns."""
+
+    def load(self, assets: Mapping[str, Asset], warnings: list[str]) -> pd.DataFrame:
+        """Indexed by date and asset, in order of date."""
+        if self.file is None:
+            raise InputError("give a `file`")
+        table = read_table(self, ("asset", "date"))
+        index = pd.MultiIndex.from_arrays(
+            [pd.DatetimeIndex(table.dates("date").values), table.texts("asset")]
+        )
+        if index.has_duplicates:
+            raise table.fault("asset", int(index.duplicated().argmax()), "{} is scored twice on one date")
+        frame = pd.DataFrame({name: _dimension(table, name) for name in self.dimensions}, index)
+        weights, scored = pd.Series(self.dimensions), index.get_level_values(1)
+        frame[OVERALL] = frame @ weights / weights.sum()
+        warnings += [f"{table.name}: {note}" for note in table.warnings]
+        if unscored := sorted(set(assets) - set(scored)):
+            warnings.append(
+                f"scores: these assets have none, so no screen on scores lets them in: {listing(unscored, 50)}."
+            )
+        if strangers := sorted(set(scored) - set(assets)):
+            warnings.append(
+                f"scores: these are not among the assets, and are not used: {listing(strangers, 50)}."
+            )
+        return frame[scored.isin(list(assets))].sort_index()
+
+
+def _dimension(table: Table, name: str) -> np.ndarray:
+    if name not in table and f"{name}_strengths" in table:
+        return table.numbers(f"{name}_strengths") - table.numbers(f"{name}_concerns")
+    return table.numbers(name)
+
+
+@dataclass(frozen=True)
+class Admitted:
+    """What may be held at one date."""
+
+    names: list[str]
+    scores: pd.Series | None = None
+    """The latest known."""
+    least_average: float | None = None
+
+
+class Screen(Spec):
+    """Which assets every strategy may hold."""
+
+    top: Count | None = None
+    top_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """Of those with a score, rounded up."""
+    within_classes: bool = False
+    """Take the top of each class."""
+    dimension: str | None = None
+    """By default the weighted score."""
+    ranking: Literal["latest", "average", "whole_sample"] = "latest"
+    """By the latest score; the mean rank so far; or, with hindsight, the mean rank over all dates."""
+    least_years: Count | None = None
+    """Calendar years with a score."""
+    least_average: Number | None = None
+    """A floor on the portfolio's mean score."""
+    exclude: list[str] = []
+    """Assets or classes."""
+    exempt: list[str] = []
+    """Assets or classes, such as cash, that need no score and stand outside the ranking and the average."""
+
+    @model_validator(mode="after")
+    def _one_cut(self) -> Self:
+        if self.top and self.top_share:
+            raise ValueError("give `top` or `top_share`, not both")
+        return self
+
+    @property
+    def uses_scores(self) -> bool:
+        return bool(self.top or self.top_share or self.least_years or self.least_average is not None)
+
+    def check(self, assets: Mapping[str, Asset], scores: pd.DataFrame | None) -> None:
+        known = [*assets, *(asset.class_ for asset in assets.values() if asset.class_)]
+        for name in {*self.exclude, *self.exempt} - set(known):
+            raise InputError(unknown("asset or class", name, known))
+        if self.uses_scores and scores is None:
+            raise InputError("this needs [scores]")
+        if self.dimension and scores is not None and self.dimension not in scores:
+            raise InputError(unknown("dimension", self.dimension, scores.columns.drop(OVERALL)))
+
+    def latest(self, scores: pd.DataFrame, date: dt.date | None) -> pd.Series:
+        return self._known(scores, date).groupby(level=1).last()
+
+    def _known(self, scores: pd.DataFrame, date: dt.date | None) -> pd.Series:
+        if date is None:
+            raise InputError("scores need today's date: give scheme.date")
+        return scores[self.dimension or OVERALL][scores.index.get_level_values(0) <= pd.Timestamp(date)]
+
+    def admit(
+        self, assets: Mapping[str, Asset], scores: pd.DataFrame | None, date: dt.date | None
+    ) -> Admitted:
+        names = [name for name, asset in assets.items() if not {name, asset.class_} & set(self.exclude)]
+        if scores is None or not self.uses_scores:
+            return Admitted(names)
+        exempt = {name for name in names if {name, assets[name].class_} & set(self.exempt)}
+        known = (
+            scores[self.dimension or OVERALL] if self.ranking == "whole_sample" else self._known(scores, date)
+        )
+        merit = latest = self.latest(scores, date)
+        if self.ranking != "latest":
+            merit = known.groupby(known.index.get_level_values(0).year).rank(pct=True).groupby(level=1).mean()
+        if self.least_years:
+            years = pd.Series(known.index.get_level_values(0).year, known.index).groupby(level=1).nunique()
+            merit = merit[years >= self.least_years]
+        if self.least_average is not None:
+            merit = merit[merit.index.isin(latest.index)]
+        merit = merit.reindex([name for name in names if name not in exempt]).dropna()
+        groups = merit.groupby([(self.within_classes and assets[name].class_) or "" for name in merit.index])
+        most = self.top or np.ceil((self.top_share or 1) * groups.transform("size") - 1e-9)
+        kept = exempt | set(merit.index[groups.rank(method="first", ascending=False) <= most])
+        return Admitted(
+            [name for name in names if name in kept],
+            latest.drop(list(exempt), errors="ignore"),
+            self.least_average,
+        )
