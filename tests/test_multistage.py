@@ -1,11 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_published, published, study_of
+from support import assert_published, published, situation_of, study_of
 
 import almkit
 from almkit import Study
 from almkit.errors import InputError
+from almkit.scenarios.tree import Tree
+from almkit.solvers.tree.general import solve_whole
+from almkit.strategies import Multistage
+from almkit.strategies.horizons import Horizon
+from almkit.strategies.planning import Planning, Prospect
 from almkit.study.running import check_study, run_study
 
 DOWNSIDE = {"type": "downside_quadratic", "aversion": 0.9, "on": "funding_ratio", "stages": "all"}
@@ -93,3 +100,21 @@ def test_an_exported_plan_solves_to_the_same_optimum(tmp_path):
     assert -almkit.solve(tmp_path / "plan.cor")["objective"] == pytest.approx(
         results["strategies"]["plan"]["objective"], abs=1e-7
     )
+
+
+def test_a_split_tree_has_the_optimum_of_its_parts_put_together():
+    situation, strategy = situation_of(), Multistage(branching="6.5.3", subtrees=3, utility=DOWNSIDE)
+    model, stream = situation.outlook.scenarios, situation.outlook.stream.child("tree")
+    parts = [model.subtrees(strategy, stream, (first, first + 2)) for first in (0, 2, 4)]
+    segments = [
+        replace(
+            own[0], series={name: np.hstack([part.series[name] for part in own]) for name in own[0].series}
+        )
+        for own in zip(*(part.segments for part in parts), strict=True)
+    ]
+    planning = Planning.of(
+        situation, Prospect.on(situation, Tree(strategy.layers(), segments)), Horizon(strategy)
+    )
+    rewards = strategy.rewards(planning)
+    whole = solve_whole(planning.trading, rewards).value(planning.trading, rewards)
+    assert strategy.decide(situation).objective == pytest.approx(whole, abs=1e-7)

@@ -81,7 +81,7 @@ def test_splitting_the_tree_and_the_number_of_threads_change_nothing(monkeypatch
     monkeypatch.setattr(interior_point, "_NODES_A_FOREST", 1)
     split = best_plan(trading, rewards)
     monkeypatch.setenv("ALMKIT_THREADS", "1")
-    assert len(interior_point.split(len(trading.stages[0].parent), len(split.holdings[-1].T))) > 1
+    assert len(trading.stages) > 1 < len(trading.stages[0].parent)
     assert split.value(trading, rewards) == pytest.approx(whole.value(trading, rewards), abs=1e-8)
     np.testing.assert_array_equal(best_plan(trading, rewards).holdings[-1], split.holdings[-1])
 
@@ -156,3 +156,8 @@ def test_large_linear_plans_need_no_fall_back(aversion):
         np.full(8, 1 / 8), 0, np.full(8, 0.005), rows, shares, ("",) * 16, np.full(8, 0.15), stages
     )
     assert checked_plan(trading, [Reward()] * 3 + [Reward(1 - aversion, linear=aversion, target=1.1)])
+
+
+@pytest.mark.parametrize("seed", [181, 206])
+def test_a_floor_that_is_hard_to_meet_is_solved_at_the_second_attempt(seed):
+    assert checked_plan(*random_problem(seed, UTILITIES[0], widest=25))

@@ -1,23 +1,27 @@
 """The commands, as Python functions."""
 
+import importlib.util
 import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from almkit import report
-from almkit.errors import InputError, listing
+from almkit.errors import AlmkitError, InputError, listing
 from almkit.examples import example_files
 from almkit.progress import Progress, silent
 from almkit.scenarios.source import Export
 from almkit.study import Results, Study
 from almkit.study.modelling import scenario_table
 from almkit.study.preparation import prepare
-from almkit.study.running import check_study, run_study
+from almkit.study.running import check_study, fingerprint, run_study
 from almkit.tables import FileSpec
 from almkit.tables.records import read_any
+from almkit.workers.pieces import Pieces
+from almkit.workers.seam import working
 
 __all__ = ["check", "demo", "init", "read", "run", "simulate", "solve"]
 
@@ -28,15 +32,45 @@ def check(study: Study | str | Path) -> Results:
 
 
 def run(
-    study: Study | str | Path, output: str | Path | None = None, *, progress: Progress = silent
+    study: Study | str | Path,
+    output: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress = silent,
 ) -> Results:
-    """Run a study. With an `output` folder, write the report, the workbook and the JSON there."""
-    results = run_study(_opened(study), progress)
+    """Run a study. With an `output` folder, write the report, the workbook and the JSON there.
+
+    The work is shared among so many local `workers`, or those of a Dask `scheduler` or `client`.
+    An interrupted run resumes from the pieces that it left in the output folder.
+    """
+    study, inputs = _opened(study), None
+    with suppress(AlmkitError, OSError):  # the run itself will say what is wrong
+        inputs = None if output is None else fingerprint(study)
+    pieces = Pieces(Path(output, ".unfinished"), inputs) if output is not None and inputs else None
+    with _cluster(workers, scheduler, client) as cluster, working(cluster, pieces):
+        results = run_study(study, progress)
     if output is not None:
         progress("Report", 0, 1)
         report.write(results, output)
         progress("Report", 1, 1)
+    if pieces:
+        pieces.discard()
     return results
+
+
+def _cluster(workers: int | None, scheduler: str | None, client: Any) -> AbstractContextManager[Any]:
+    given = sum(option is not None for option in (workers, scheduler, client))
+    if not given:
+        return nullcontext()
+    if given > 1 or scheduler == "" or (workers is not None and workers < 1):
+        raise InputError("give just one of: a positive number of workers, a scheduler's address, or a client")
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError('workers need Dask: pip install "almkit[cluster]"')
+    from almkit.workers.cluster import connected
+
+    return connected(workers, scheduler, client)
 
 
 def init(folder: str | Path, example: str = "starter") -> Path:

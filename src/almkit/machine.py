@@ -1,7 +1,9 @@
 """How much of this machine the work may use."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from almkit.errors import InputError
@@ -9,10 +11,22 @@ from almkit.errors import InputError
 __all__: list[str] = []
 
 
+_ALONE = ContextVar("alone", default=False)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
+
+
 def cores() -> int:
     """The cores this process may use; ALMKIT_THREADS lowers the number."""
     every = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("ALMKIT_THREADS", "")
+    asked = "1" if _ALONE.get() else os.environ.get("ALMKIT_THREADS", "")
     return min(every, max(int(asked), 1)) if asked.isdigit() else every
 
 

@@ -68,11 +68,15 @@ def run(
         Path | None,
         typer.Option("--output", "-o", help="The folder to write to; by default `results` beside the study."),
     ] = None,
+    workers: Annotated[int | None, typer.Option(help="Share the work among so many local processes.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")
+    ] = None,
 ) -> None:
     """Run a study, and write report.html, results.xlsx and results.json."""
     output = output or study.parent / "results"
     with terminal.progress_bars() as progress:
-        results = almkit.run(study, output, progress=progress)
+        results = almkit.run(study, output, workers=workers, scheduler=scheduler, progress=progress)
     terminal.show_run(results, output)
 
 

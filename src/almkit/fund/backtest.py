@@ -20,6 +20,10 @@ from almkit.progress import Progress, silent
 from almkit.schema import Count, Date, FundingRatio, Probability, Spec
 from almkit.strategies import Decision, MinVariance, Situation, Strategy
 from almkit.strategies.base import FundState, decide
+from almkit.workers.pieces import storable
+from almkit.workers.seam import on_cluster, spread
+
+_CALLS = ("forced", "ratio", "headroom", "exhausted")
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,14 @@ class Timetable:
     rebalance: int
 
 
+@storable
 @dataclass(frozen=True)
 class Track:
     """One strategy's way through the backtest. Series have a value a period, or a value a date."""
 
     decisions: dict[dt.date | None, Decision]
     ledger: Ledger
-    collateral: Collateral | None
+    collateral: dict[str, Array] | None
     asset_returns: Array
     surplus_returns: Array
     funding_ratio: Array | None
@@ -110,12 +115,31 @@ class Backtest(Spec):
         )
         world = setting.world(setting.history, timetable.first, flows, self.funding_ratio)
         world, listed = _with_delistings(world)
-        tracks = {}
-        for name, strategy in setting.strategies.items():
-            with located(f"strategies.{name}, in the backtest"):
-                walk = _Walk(setting, timetable, world, listed, strategy, f"Backtest of {name}", progress)
-                tracks[name] = self._follow(walk)
+        # A worker cannot move this process's bars, so on a cluster they move as each strategy ends.
+        shared, tracks = (setting, timetable, world, listed, silent if on_cluster() else progress), {}
+        for name, track in zip(
+            setting.strategies, spread(self._piece, shared, list(setting.strategies)), strict=True
+        ):
+            tracks[name] = track
+            progress(f"Backtest of {name}", len(timetable.decisions), len(timetable.decisions))
         return tracks
+
+    def _piece(
+        self, shared: tuple[Setting, Timetable, World, np.ndarray | None, Progress], name: str
+    ) -> Track:
+        setting, timetable, world, listed, progress = shared
+        with located(f"strategies.{name}, in the backtest"):
+            return self._follow(
+                _Walk(
+                    setting,
+                    timetable,
+                    world,
+                    listed,
+                    setting.strategies[name],
+                    f"Backtest of {name}",
+                    progress,
+                )
+            )
 
     def _follow(self, walk: "_Walk") -> Track:
         setting, world, owed = walk.setting, walk.world, walk.world.owed
@@ -137,9 +161,14 @@ class Backtest(Spec):
         leverage = funding_ratio(ledger.invested, invested) if setting.has_liabilities else 1
         earned = np.maximum(ledger.returns, -1)
         return Track(
-            decisions=walk.decisions,
+            decisions={
+                date: Decision(d.weights, d.status, d.objective, d.warnings)
+                for date, d in walk.decisions.items()
+            },
             ledger=ledger,
-            collateral=collateral,
+            collateral=None
+            if collateral is None
+            else {part: getattr(collateral, part)[:, 0] for part in _CALLS},
             market_returns=world.returns[..., 0],
             asset_returns=earned[:, 0],
             surplus_returns=(leverage * earned - owed.returns)[:, 0],

@@ -12,6 +12,7 @@ from almkit.liabilities.base import LiabilityPaths
 from almkit.market import Asset
 from almkit.solvers.costs import value_after_trading
 from almkit.strategies.base import Decision, FundState
+from almkit.workers.pieces import storable
 
 Investor = Callable[[FundState], tuple[Array, Array | bool]]
 """Gives the target mix, and whether to trade to it now: on each path, or on all alike."""
@@ -55,6 +56,7 @@ class Overlay(Protocol):
     def gain(self, step: int, holdings: Array, liabilities: Array) -> Array: ...
 
 
+@storable
 @dataclass(frozen=True)
 class Ledger:
     """A fund's accounts. At each date money is paid in and out, the fund trades, and it earns a return.

@@ -21,6 +21,8 @@ from almkit.scenarios.dynamics import Simulation
 from almkit.scenarios.source import Block, blocks
 from almkit.schema import FundingRatio, Probability, Spec
 from almkit.strategies import Decision, Multistage
+from almkit.workers.pieces import storable
+from almkit.workers.seam import spread
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _EXACT_PATHS = 20_000
@@ -74,16 +76,17 @@ class Projection(Spec):
     ) -> dict[str, "Tally"]:
         count = self.count(setting)
         tallies = {name: Tally() for name in decisions}
-        for block in blocks(count, setting.stream.child("projection")):
-            for name, summary in self.block(setting, decisions, block).items():
+        slow = any(self.replans(setting, name) for name in decisions)
+        pieces = list(blocks(count, setting.stream.child("projection"), 4 if slow else 2000))
+        for block, summaries in zip(pieces, spread(self._piece, (setting, decisions), pieces), strict=True):
+            for name, summary in summaries.items():
                 tallies[name].add(summary)
             progress("Projection", block.first + block.count, count)
         return tallies
 
-    def block(
-        self, setting: Setting, decisions: Mapping[str, Decision], block: Block
-    ) -> dict[str, "Summary"]:
+    def _piece(self, shared: tuple[Setting, Mapping[str, Decision]], block: Block) -> dict[str, "Summary"]:
         """One block of paths, which depends on no other."""
+        setting, decisions = shared
         (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
             opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
@@ -162,6 +165,7 @@ def tail_estimates(digests: Mapping[str, Digest], confidence: float) -> dict[str
     }
 
 
+@storable
 @dataclass(frozen=True)
 class Summary:
     """What is kept of one strategy on one block."""

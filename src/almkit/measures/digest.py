@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from almkit.arrays import Array
+from almkit.workers.pieces import storable
 
 
+@storable
 @dataclass(frozen=True)
 class Digest:
     """Weighted values, (rows, values): a sample itself, or the means of slices of it."""

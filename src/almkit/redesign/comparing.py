@@ -16,8 +16,9 @@ from almkit.scenarios.source import Block
 from almkit.strategies import Decision
 
 
-def compare(scheme: OpenScheme, decisions: Mapping[str, Decision], block: Block) -> Summary:
+def compare(shared: tuple[OpenScheme, Mapping[str, Decision]], block: Block) -> Summary:
     """Keys are tuples, led by what the figure is."""
+    scheme, decisions = shared
     economy, designs = scheme.economy(block), scheme.options.complete()
     projected, first, lead = Projected(scheme, economy), next(iter(designs)), next(iter(decisions))
     best = list(economy.measures)[-1]

@@ -152,9 +152,35 @@ class Simulation(Scenarios):
         require_memory(f"a tree of {sizes[-1]:,} scenarios", 8 * 4 * numbers * len(self.dynamics.kinds))
         return self.grow(shape.layers(), steps, stream)[0]
 
-    def grow(self, layers: list[Layer], steps: list[int], stream: Stream) -> tuple[Tree, Array]:
-        """A tree, and the states at its leaves."""
-        law, state, segments, date = self.dynamics.shocks, self._states(1), [], self.date
+    def subtrees(self, shape: TreeShape, stream: Stream, run: tuple[int, int] | None) -> Tree:
+        """A run of the first stage's nodes and all below them, drawn without the rest. With no run, that stage alone."""
+        assert isinstance(shape.branching, list)
+        (width, *later), steps = (
+            shape.branching,
+            shape.steps(len(shape.branching), self.dynamics.periods_per_year),
+        )
+        top, states = self.grow(TreeShape(branching=[width]).layers(), steps[:1], stream)
+        if run is None:
+            return top
+        own, segment = slice(*run), top.segments[0]
+        first, *layers = TreeShape(branching=[run[1] - run[0], *later]).layers()
+        restarted = replace(self, date=segment.closing_dates()[-1])
+        below = restarted.grow(layers, steps[1:], stream.child("below", run[0]), states[:, own])[0]
+        return Tree(
+            [Layer(first.parent, top.layers[0].probability[own]), *layers],
+            [segment.select(own), *below.segments],
+        )
+
+    def grow(
+        self, layers: list[Layer], steps: list[int], stream: Stream, states: Array | None = None
+    ) -> tuple[Tree, Array]:
+        """A tree from today's state or from others, and the states at its leaves."""
+        law, state, segments, date = (
+            self.dynamics.shocks,
+            self._states(1) if states is None else states,
+            [],
+            self.date,
+        )
         for stage, (layer, length) in enumerate(zip(layers, steps, strict=True)):
             draws = law.draw(stream.child(stage).generator(), len(layer.parent))
             shocks, siblings = np.array(list(islice(draws, length))), Siblings.of(layer)

@@ -39,9 +39,9 @@ class Block:
     stream: Stream
 
 
-def blocks(count: int, stream: Stream) -> Iterator[Block]:
+def blocks(count: int, stream: Stream, most: int = 2000) -> Iterator[Block]:
     """The split depends on the count alone. There are enough blocks to give sampling errors."""
-    number = min(max(10, min(20, count // 200), -(-count // 2000)), max(count // 2, 1))
+    number = min(max(10, min(20, count // 200), -(-count // most)), max(count // 2, 1))
     edges = [2 * (k * count // (2 * number)) for k in range(number)] + [count]
     for index in range(number):
         yield Block(edges[index], edges[index + 1] - edges[index], stream.child(index))

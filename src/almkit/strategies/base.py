@@ -19,6 +19,7 @@ from almkit.strategies.hedge import Hedge
 from almkit.strategies.limits import Limits
 from almkit.strategies.outlook import Outlook, Source
 from almkit.strategies.screen import Admitted
+from almkit.workers.pieces import storable
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,7 @@ class Promise:
     """Each path's, from the assets and the liabilities at those dates, in money: (stages, paths)."""
 
 
+@storable
 @dataclass(frozen=True)
 class Decision:
     """The mix to hold now and, with a `rule`, how it changes until the next decision."""
@@ -208,7 +210,7 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     whole, situation = situation, situation.for_strategy(strategy)
     decision = strategy.decide(situation)
     weights = decision.weights
-    if list(weights.index) != list(situation.assets):
+    if weights.index.tolist() != list(situation.assets):
         weights = situation.by_asset(weights)
     values = weights.to_numpy(float)
     if not np.isclose(values.sum(), 1, rtol=0, atol=1e-6):

@@ -93,8 +93,9 @@ class FixedMix(WithUtility):
             )
         mix, band = found[max(found)]
         policy = rebalancing(mix, band, region)
+        objective = follow(planning, policy).value(planning.trading, self.rewards(planning))
         return replace(
-            self.decision(situation, planning, follow(planning, policy), policy), details={"band": band}
+            self.decision(situation, planning.prospect.years, mix, objective, policy), details={"band": band}
         )
 
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:

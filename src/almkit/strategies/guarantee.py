@@ -56,10 +56,12 @@ class _Design:
         return best_plan(self.planning.trading, rewards)
 
     def decision(self, plan: Plan, opened: int) -> Decision:
-        rule = as_rule(
-            fitted(self.planning, plan, "wealth"), self.planning.months, self.situation.fund, "wealth", opened
+        planning, today = self.planning, self.planning.mixes(plan, 0)[:, 0]
+        policy = fitted(today, planning.reached(plan), planning.prospect.trading.turnover, "wealth")
+        return Decision(
+            self.situation.mix(today),
+            rule=as_rule(policy, planning.months, self.situation.fund, "wealth", opened),
         )
-        return Decision(self.situation.mix(self.planning.mixes(plan, 0)[:, 0]), rule=rule)
 
     def wealth(self, plan: Plan) -> Array:
         """(stages, paths), with the plan carried out by its rule."""

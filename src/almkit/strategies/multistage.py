@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from almkit.errors import InputError
+from almkit.scenarios.dynamics import Simulation
 from almkit.solvers.tree import comparisons
 from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
 from almkit.solvers.tree.problem import Plan
 from almkit.solvers.tree.solving import best_plan, whole_plan
 from almkit.strategies.base import Decision, Situation
 from almkit.strategies.on_tree import WithUtility
-from almkit.strategies.plan_figures import alternatives, plan_figures
+from almkit.strategies.plan_figures import alternatives, plan_figures, stage_figures
 from almkit.strategies.planning import Planning
 from almkit.strategies.policies import fitted
+from almkit.strategies.split_plan import solve_split
 from almkit.strategies.stability import Stability
+from almkit.workers.seam import on_cluster
 
 _SOLVERS = {"tree": best_plan, "general": whole_plan, "benders": benders_plan}
 
@@ -26,11 +31,18 @@ class Multistage(WithUtility):
     solver: Literal["tree", "general", "benders"] = "tree"
     export: Literal["mps", "smps"] | None = None
     """Write today's problem beside the results, under the strategy's name."""
+    subtrees: Annotated[int, Field(ge=2)] | None = None
+    """Draw and solve the tree in so many parts, which a cluster's workers share out."""
     stability: Stability | None = None
     """Test how today's weights vary from tree to tree."""
 
     def check(self, situation: Situation) -> None:
         super().check(situation)
+        simulated = isinstance(situation.outlook.scenarios, Simulation) and isinstance(self.branching, list)
+        if self.subtrees and (not simulated or self.solver != "tree" or self.export):
+            raise InputError(
+                "`subtrees` needs a simulated market model, an even `branching`, the tree solver and no `export`"
+            )
         linear = self.utility.type in ("linear", "downside_linear")
         if self.export == "smps" and not linear:
             raise InputError('SMPS holds only linear and downside_linear utility; use export = "mps"')
@@ -39,20 +51,46 @@ class Multistage(WithUtility):
         for variant in self.stability.variants(self, situation) if self.stability else ():
             WithUtility.check(variant, situation)
 
+    def require_room(self, situation: Situation, parts: int = 0) -> None:
+        super().require_room(situation, parts or self.subtrees or 1)
+
     def solved(self, situation: Situation) -> tuple[Planning, Plan]:
         planning = self.planning(situation)
         return planning, _SOLVERS[self.solver](planning.trading, self.rewards(planning))
 
     def decide(self, situation: Situation) -> Decision:
+        if self.subtrees:
+            return self._decide_split(situation, self.subtrees)
         planning, plan = self.solved(situation)
+        weights, objective = (
+            planning.mixes(plan, 0)[:, 0],
+            plan.value(planning.trading, self.rewards(planning)),
+        )
+        policy = fitted(weights, planning.reached(plan), planning.prospect.trading.turnover, self.utility.on)
         stalled = plan.solver != self.solver
         return replace(
-            self.decision(situation, planning, plan, fitted(planning, plan, self.utility.on)),
+            self.decision(situation, planning.prospect.years, weights, objective, policy),
             warnings=("the tree solver stalled, so the whole problem went to the general solver.",) * stalled,
             details={"solver": plan.solver, "iterations": plan.iterations},
         )
 
+    def _decide_split(self, situation: Situation, parts: int) -> Decision:
+        if not on_cluster():
+            self.require_room(situation, 1)
+        plan = solve_split(self, situation, parts)
+        held = plan.root.netting @ plan.holdings
+        policy = fitted(held / held.sum(), plan.nodes, plan.root.prospect.trading.turnover, self.utility.on)
+        figures = stage_figures(situation, held, plan.years, plan.nodes) | {"scenarios": self.sizes()[-1]}
+        return replace(
+            self.decision(situation, plan.years, held / held.sum(), plan.objective, policy),
+            details={"solver": "tree", "iterations": plan.iterations, "plan": figures},
+        )
+
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
+        found = {} if self.subtrees else {"plan": self._compared(situation)}
+        return found | ({"stability": self.stability.test(self, situation)} if self.stability else {})
+
+    def _compared(self, situation: Situation) -> dict[str, Any]:
         planning, plan = self.solved(situation)
         trading, rewards, gains = planning.trading, self.rewards(planning), {}
         first = self.rewards(planning, every_stage=True)[0]
@@ -61,12 +99,7 @@ class Multistage(WithUtility):
         random = situation.outlook.stream.child("perfect information").generator()
         if foresight := comparisons.perfect_information(trading, rewards, plan, random):
             gains["perfect_information"] = foresight
-        found = {
-            "plan": plan_figures(situation, planning, plan) | alternatives(trading, rewards, plan, gains)
-        }
-        if self.stability:
-            found["stability"] = self.stability.test(self, situation)
-        return found
+        return plan_figures(situation, planning, plan) | alternatives(trading, rewards, plan, gains)
 
     def files(self, situation: Situation) -> Mapping[str, bytes]:
         if not self.export:

@@ -11,7 +11,7 @@ from almkit.errors import InputError
 from almkit.machine import require_memory
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Tree, TreeShape
-from almkit.solvers.tree.problem import Plan, Reward
+from almkit.solvers.tree.problem import Reward
 from almkit.strategies.base import Decision, Promise, Situation, Strategy
 from almkit.strategies.horizons import Horizon
 from almkit.strategies.planning import Planning, Prospect, per_liability
@@ -29,11 +29,14 @@ class OnTree(Strategy, TreeShape):
         return False
 
     def check(self, situation: Situation) -> None:
+        if self.telescopes and not isinstance(self.branching, list):
+            raise InputError('a fixed end date needs a `branching` such as "32.8.4"')
+        self.require_room(situation)
+
+    def require_room(self, situation: Situation, parts: int = 1) -> None:
         from almkit.solvers.tree.forest import bytes_needed  # Numba is slow to import
 
         scenarios, sizes = situation.outlook.scenarios, self.nodes(situation)
-        if self.telescopes and not isinstance(self.branching, list):
-            raise InputError('a fixed end date needs a `branching` such as "32.8.4"')
         needed = bytes_needed(len(situation.assets), len(situation.region.bounds), sizes)
         if not isinstance(scenarios, StoredTree):
             steps = self.steps(len(sizes), scenarios.today.periods_per_year)
@@ -42,7 +45,7 @@ class OnTree(Strategy, TreeShape):
                 * len(scenarios.today.series)
                 * sum(n * (k + 1) for n, k in zip(sizes, steps, strict=True))
             )
-        require_memory(f"a tree of {sizes[-1]:,} scenarios", needed)
+        require_memory(f"{'each part of ' * (parts > 1)}a tree of {sizes[-1]:,} scenarios", needed / parts)
 
     def nodes(self, situation: Situation) -> list[int]:
         """At each stage."""
@@ -55,8 +58,11 @@ class OnTree(Strategy, TreeShape):
         """Strategies with one shape get the same tree."""
         return situation.outlook.scenarios.tree(shape, situation.outlook.stream.child("tree"))
 
+    def horizon_at(self, situation: Situation) -> Horizon:
+        return Horizon.telescoping(self, situation) if self.telescopes else Horizon(self)
+
     def planning(self, situation: Situation) -> Planning:
-        horizon = Horizon.telescoping(self, situation) if self.telescopes else Horizon(self)
+        horizon = self.horizon_at(situation)
         return Planning.of(situation, Prospect.on(situation, self.tree(situation, horizon.shape)), horizon)
 
 
@@ -98,8 +104,10 @@ class WithUtility(OnTree):
             )
         return found
 
-    def decision(self, situation: Situation, planning: Planning, plan: Plan, policy: Policy) -> Decision:
-        horizon, years, fund = planning.horizon, planning.prospect.years, situation.fund
+    def decision(
+        self, situation: Situation, years: Array, weights: Array, objective: float, policy: Policy
+    ) -> Decision:
+        horizon, months, fund = self.horizon_at(situation), [round(12 * end) for end in years], situation.fund
 
         def utility(assets: Array, liabilities: Array) -> Array:
             rewards = self._rewards(horizon, years, list(liabilities / fund))
@@ -107,9 +115,7 @@ class WithUtility(OnTree):
                 [reward.of(own / fund) for reward, own in zip(rewards, assets, strict=True)], axis=0
             )
 
+        rule = as_rule(policy, months, fund, self.utility.on, situation.month)
         return Decision(
-            situation.mix(planning.mixes(plan, 0)[:, 0]),
-            objective=plan.value(planning.trading, self.rewards(planning)),
-            rule=as_rule(policy, planning.months, fund, self.utility.on, situation.month),
-            promise=Promise(planning.months, utility),
+            situation.mix(weights), objective=objective, rule=rule, promise=Promise(months, utility)
         )

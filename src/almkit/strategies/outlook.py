@@ -159,8 +159,8 @@ class Outlook:
 
 
 def columns_of(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    if list(frame.columns[: len(names)]) == names:
-        return frame.iloc[:, : len(names)]
+    if (columns := frame.columns.tolist())[: len(names)] == names:
+        return frame if len(columns) == len(names) else frame.iloc[:, : len(names)]
     for name in names:
         if name not in frame:
             raise InputError(unknown("series or asset", name, frame))

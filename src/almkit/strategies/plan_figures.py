@@ -11,7 +11,7 @@ from almkit.scenarios.tree import Layer
 from almkit.solvers.tree.comparisons import wealth_equivalent
 from almkit.solvers.tree.problem import Plan, Reward, Trading
 from almkit.strategies.base import Situation
-from almkit.strategies.planning import Planning, per_liability
+from almkit.strategies.planning import Planning, Reached
 from almkit.strategies.policies import bands
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -23,35 +23,48 @@ def spread(values: Array, chances: Array) -> dict[str, float]:
     return dict(zip(map(str, _LEVELS), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
 
 
-def todays_trades(situation: Situation, planning: Planning, plan: Plan) -> pd.DataFrame:
-    before = 0.0 if situation.holdings is None else situation.holdings
-    after = situation.mix(planning.netting @ plan.holdings[0][:, 0] * situation.fund)
-    return pd.DataFrame({"before": before, "trade": after - before, "after": after})
+def stage_figures(
+    situation: Situation, holdings: Array, years: Array, stages: list[Reached]
+) -> dict[str, Any]:
+    """From today's holdings after trading, and the stages' nodes or a sample of them."""
+    names, years, one = list(situation.assets), np.r_[0, years], np.ones(1)
+    stages = [
+        Reached(one, one, 0 * one, situation.funding_ratio * one, holdings[:, None] / holdings.sum()),
+        *stages,
+    ]
+
+    def by_stage(values: list[Array]) -> pd.DataFrame:
+        return pd.DataFrame(
+            list(map(spread, values, (stage.chances for stage in stages))), years[: len(values)]
+        )
+
+    responses = {}
+    for date, stage in list(enumerate(stages))[1:-1]:
+        centres, held = bands(stage.funding_ratio, stage.mixes, stage.chances, _BANDS)
+        responses[f"{years[date]:g}"] = pd.DataFrame(held, centres.round(4), names).groupby(level=0).mean()
+    before, after = (
+        0.0 if situation.holdings is None else situation.holdings,
+        situation.mix(holdings * situation.fund),
+    )
+    return {
+        "trades": pd.DataFrame({"before": before, "trade": after - before, "after": after}),
+        "wealth": by_stage([stage.wealth for stage in stages]) * situation.fund,
+        **(
+            {}
+            if situation.shares.empty
+            else {"funding_ratio": by_stage([stage.funding_ratio for stage in stages])}
+        ),
+        "weights": {
+            name: by_stage([stage.mixes[k] for stage in stages[:-1]]) for k, name in enumerate(names)
+        },
+        "response": responses,
+    }
 
 
 def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> dict[str, Any]:
-    trading, prospect, names = planning.trading, planning.prospect, list(situation.assets)
-    years, chances = np.r_[0, prospect.years], [np.ones(1), *trading.reached()]
-    wealth = [np.ones(1), *plan.wealth(trading)]
-    ratios = [np.full(1, situation.funding_ratio)]
-    ratios += [own * per_liability(owed) for own, owed in zip(wealth[1:], prospect.liabilities, strict=True)]
-    mixes = [planning.mixes(plan, date) for date in range(len(plan.holdings))]
-
-    def by_stage(values: list[Array]) -> pd.DataFrame:
-        return pd.DataFrame(list(map(spread, values, chances)), years[: len(values)])
-
-    responses = {}
-    for date in range(1, len(mixes)):
-        centres, held = bands(ratios[date], mixes[date], chances[date], _BANDS)
-        responses[f"{years[date]:g}"] = pd.DataFrame(held, centres.round(4), names).groupby(level=0).mean()
-    stages = prospect.trading.stages
-    return {
-        "scenarios": len(chances[-1]),
-        "trades": todays_trades(situation, planning, plan),
-        "wealth": by_stage(wealth) * situation.fund,
-        **({} if situation.shares.empty else {"funding_ratio": by_stage(ratios)}),
-        "weights": {name: by_stage([mix[k] for mix in mixes]) for k, name in enumerate(names)},
-        "response": responses,
+    today, stages = planning.netting @ plan.holdings[0][:, 0], planning.prospect.trading.stages
+    return stage_figures(situation, today, planning.prospect.years, planning.reached(plan)) | {
+        "scenarios": len(stages[-1].parent),
         "arbitrage": tree_arbitrage(
             [Layer(s.parent, s.probability) for s in stages], [s.growth for s in stages]
         ),

@@ -1,5 +1,6 @@
 """A fund on a scenario tree, as a trading problem for the solvers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -74,6 +75,29 @@ class Prospect:
 
 
 @dataclass(frozen=True)
+class Reached:
+    """Where a plan stands at a stage's nodes."""
+
+    chances: Array
+    wealth: Array
+    inflow: Array
+    funding_ratio: Array
+    mixes: Array
+    """(assets, nodes); with no rows at the leaves."""
+
+    def sampled(self, most: int, random: np.random.Generator) -> Self:
+        if len(self.chances) <= most:
+            return self
+        nodes = random.choice(len(self.chances), most, replace=False)
+        own = type(self)(*(part[..., nodes] for part in vars(self).values()))
+        return replace(own, chances=own.chances * self.chances.sum() / own.chances.sum())
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass(frozen=True)
 class Planning:
     """A fund on a tree. An asset that costs more to borrow than it earns is two holdings: lent, and owed."""
 
@@ -120,6 +144,23 @@ class Planning:
             held[assets:] = np.minimum(held[assets:], 0)
             held[:assets] -= self.netting[:, assets:] @ held[assets:]
         return held
+
+    def reached(self, plan: Plan) -> list[Reached]:
+        trading, found = self.trading, []
+        for date, (stage, chances, wealth) in enumerate(
+            zip(trading.stages, trading.reached(), plan.wealth(trading), strict=True), 1
+        ):
+            mixes = self.mixes(plan, date) if date < len(plan.holdings) else np.empty((0, len(wealth)))
+            found.append(
+                Reached(
+                    chances,
+                    wealth,
+                    stage.inflow,
+                    wealth * per_liability(self.prospect.liabilities[date - 1]),
+                    mixes,
+                )
+            )
+        return found
 
     def mixes(self, plan: Plan, date: int) -> Array:
         """(assets, deciding nodes)."""

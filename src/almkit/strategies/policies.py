@@ -1,6 +1,6 @@
 """Rules that say what to hold at each of a plan's dates, on a tree or in the ledger."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from almkit.arrays import Array
 from almkit.solvers.costs import value_after_trading
 from almkit.solvers.tree.problem import Plan
 from almkit.strategies.base import FundState, Rule
-from almkit.strategies.planning import Planning, per_liability
+from almkit.strategies.planning import Planning, Reached
 
 Policy = Callable[[int, Array, Array], Array]
 """From the decision's number, the drifted mix (assets, nodes) and the level of wealth or funding: the mix to hold."""
@@ -26,20 +26,12 @@ def bands(levels: Array, mixes: Array, chances: Array, count: int) -> tuple[Arra
     return weights @ levels, weights @ mixes.T
 
 
-def fitted(planning: Planning, plan: Plan, on: str) -> Policy:
+def fitted(today: Array, stages: Sequence[Reached], turnover: Array, on: str) -> Policy:
     """Interpolates the plan's mean mix by level. Means of mixes within the limits are within them too."""
-    trading, turnover = planning.trading, planning.prospect.trading.turnover[:, None]
-    curves = [(np.ones(1), planning.mixes(plan, 0).T)]
-    stages = zip(
-        plan.wealth(trading),
-        trading.stages,
-        trading.reached(),
-        planning.prospect.liabilities[:-1],
-        strict=False,
-    )
-    for date, (wealth, stage, chances, owed) in enumerate(stages, 1):
-        level = wealth * per_liability(owed) if on == "funding_ratio" else wealth + stage.inflow
-        curves.append(bands(level, planning.mixes(plan, date), chances, _BANDS))
+    curves, turnover = [(np.ones(1), today[None])], turnover[:, None]
+    for stage in stages[:-1]:
+        level = stage.funding_ratio if on == "funding_ratio" else stage.wealth + stage.inflow
+        curves.append(bands(level, stage.mixes, stage.chances, _BANDS))
 
     def policy(date: int, drifted: Array, level: Array) -> Array:
         centres, mixes = curves[min(date, len(curves) - 1)]

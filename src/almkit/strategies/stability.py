@@ -12,6 +12,7 @@ from almkit.scenarios.tree import Branching
 from almkit.schema import Fraction, Spec
 from almkit.strategies.base import Situation
 from almkit.strategies.on_tree import WithUtility
+from almkit.workers.seam import spread
 
 CRITERION = 0.1
 
@@ -37,13 +38,9 @@ class Stability(Spec):
         return sorted(variants, key=lambda variant: variant.sizes()[-1])
 
     def test(self, strategy: WithUtility, situation: Situation) -> dict[str, Any]:
-        found, outlook = {}, situation.outlook
-        others = [
-            replace(situation, outlook=replace(outlook, stream=outlook.stream.child("stability", tree)))
-            for tree in range(self.trees)
-        ]
+        found = {}
         for variant in self.variants(strategy, situation):
-            weights = pd.DataFrame([variant.decide(other).weights for other in others])
+            weights = pd.DataFrame(list(spread(_on_another_tree, (variant, situation), range(self.trees))))
             mean, deviation = weights.mean(), weights.std()
             worst = (deviation / mean.abs())[mean.abs() >= max(self.ignore_below, 1e-6)].max()
             name = ".".join(map(str, variant.branching or ()))
@@ -60,3 +57,9 @@ class Stability(Spec):
             "branchings": found,
             "smallest_stable": smallest,
         }
+
+
+def _on_another_tree(shared: tuple[WithUtility, Situation], tree: int) -> pd.Series:
+    strategy, situation = shared
+    outlook = replace(situation.outlook, stream=situation.outlook.stream.child("stability", tree))
+    return strategy.decide(replace(situation, outlook=outlook)).weights

@@ -73,8 +73,8 @@ def backtest(
         figures["holding_periods"] = {name: _holding_periods(tracks[name], dates) for name in plans}
     if hedged := {name: track.collateral for name, track in tracks.items() if track.collateral}:
         figures["collateral"] = {
-            part: pd.DataFrame({name: getattr(own, part)[:, 0] for name, own in hedged.items()}, dates[:-1])
-            for part in ("forced", "ratio", "headroom", "exhausted")
+            part: pd.DataFrame({name: own[part] for name, own in hedged.items()}, dates[:-1])
+            for part in next(iter(hedged.values()))
         }
     if len(tracks) > 1 and len(earned) < FEWEST_TO_RESAMPLE:
         warnings.append(f"backtest: {len(earned)} periods are too few to tell a lead from noise.")

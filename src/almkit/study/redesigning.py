@@ -15,6 +15,7 @@ from almkit.redesign.scheme import OpenScheme
 from almkit.scenarios.source import blocks
 from almkit.strategies.base import decide
 from almkit.study.preparation import Prepared
+from almkit.workers.seam import spread
 
 _SERIES = ("funding_ratio", "contribution_rate", "first_section_rate", "asset_return")
 _MOST_ERRORS = 4.5
@@ -26,8 +27,9 @@ def redesign(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
     options, today = scheme.options, replace(prepared.today, funding_ratio=setting.fund / scheme.liabilities)
     with located("redesign"):
         decisions = {name: decide(strategy, today) for name, strategy in setting.strategies.items()}
-        for block in blocks(options.paths, setting.stream.child("redesign")):
-            tally.add(compare(scheme, decisions, block))
+        pieces = list(blocks(options.paths, setting.stream.child("redesign")))
+        for block, summary in zip(pieces, spread(compare, (scheme, decisions), pieces), strict=True):
+            tally.add(summary)
             progress("Redesign", block.first + block.count, options.paths)
     figures, (first, *others) = _Figures(scheme, tally), options.designs
     found = {

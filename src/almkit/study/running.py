@@ -25,6 +25,7 @@ from almkit.study.stressing import stress
 from almkit.study.study import Study
 from almkit.study.valuing import position
 from almkit.tables.saving import as_bytes
+from almkit.workers.seam import spread
 
 _PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "numba", "arch", "statsmodels")
 
@@ -102,27 +103,44 @@ def _sensitivities(
     study: Study, cases: dict[str, Prepared], warnings: list[str], progress: Progress
 ) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for name, case in cases.items():
+    progress("Sensitivities", 0, len(cases))
+    pieces = [(name, case.study) for name, case in cases.items()]
+    for name, figures in zip(cases, spread(_sensitivity, None, pieces), strict=True):
+        own = [note for note in figures["warnings"] if note not in warnings]
+        found[name] = {"changes": _described(study.sensitivities[name])} | figures | {"warnings": own}
         progress("Sensitivities", len(found), len(cases))
-        own = list(case.warnings)
-        with located(f"sensitivities.{name}"):
-            figures = position(case)
-            decisions, figures["strategies"] = allocations(case, own, silent)
-            if case.study.projection:
-                projected = projection(case, decisions, own, silent)["strategies"]
-                figures["horizon"] = {strategy: part["horizon"] for strategy, part in projected.items()}
-            if case.study.redesign:
-                figures["redesign"] = redesign(case, own, silent)
-            if case.study.backtest:
-                figures["backtest"] = backtest_scores(case, own, silent)[1]
-        own = [note for note in own if note not in warnings]
-        found[name] = {"changes": _described(study.sensitivities[name]), "warnings": own} | figures
-    progress("Sensitivities", len(cases), len(cases))
     if noted := [name for name, figures in found.items() if figures["warnings"]]:
         warnings.append(
             f"these sensitivities have warnings of their own, in their chapter: {', '.join(noted)}."
         )
     return found
+
+
+def _sensitivity(_: None, piece: tuple[str, Study]) -> dict[str, Any]:
+    with located(f"sensitivities.{piece[0]}"):
+        case = prepare(piece[1])
+        own, figures = list(case.warnings), position(case)
+        decisions, figures["strategies"] = allocations(case, own, silent)
+        if case.study.projection:
+            projected = projection(case, decisions, own, silent)["strategies"]
+            figures["horizon"] = {strategy: part["horizon"] for strategy, part in projected.items()}
+        if case.study.redesign:
+            figures["redesign"] = redesign(case, own, silent)
+        if case.study.backtest:
+            figures["backtest"] = backtest_scores(case, own, silent)[1]
+    return dict(Results({"warnings": own} | figures))
+
+
+def fingerprint(study: Study) -> str | None:
+    """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
+    cases = [study, *(study.changed(changes) for changes in study.sensitivities.values())]
+    parts = [part for case in cases for part in (*case.strategies.values(), case.scenarios) if part]
+    if any(not type(part).__module__.startswith("almkit.") for part in parts):
+        return None
+    hashes = {source.identity: source for case in cases for source in case.sources()}.values()
+    return repr(
+        [[case.stated() for case in cases], [own.sha256() for own in hashes], *map(version, _PACKAGES)]
+    )
 
 
 def _described(changes: dict[str, Any], prefix: str = "") -> list[str]:

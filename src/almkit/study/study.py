@@ -136,6 +136,10 @@ class Study(Spec):
         study._file = self._file
         return study
 
+    def stated(self) -> dict[str, Any]:
+        """Nested tables, as a study file would hold them."""
+        return _plain(self)
+
     def sources(self) -> list[Source]:
         """The study's own file, and every file or DataFrame that it names."""
         own = [Source(self._file.name, self._file)] if self._file else []

@@ -1,7 +1,10 @@
 """Where a table comes from, and the options for reading it."""
 
 import hashlib
+import tempfile
+import uuid
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,6 +33,12 @@ class Source:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         return hashlib.sha256(self.content.to_csv().encode()).hexdigest()
 
+    def for_travel(self) -> tuple[Any, ...]:
+        """How to rebuild it on a machine that does not have the file."""
+        if isinstance(self.content, Path) and self.content.is_file():
+            return _arrived, (self.name, self.content.name, self.content.read_bytes())
+        return Source, (self.name, self.content)
+
     @classmethod
     def _validate(cls, value: Any, info: core_schema.ValidationInfo) -> "Source":
         if isinstance(value, Source):
@@ -48,6 +57,21 @@ class Source:
         return core_schema.with_info_plain_validator_function(
             cls._validate, json_schema_input_schema=core_schema.str_schema()
         )
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="almkit-")
+
+
+def _arrived(name: str, file: str, content: bytes) -> Source:
+    path = Path(_scratch().name, hashlib.sha256(content).hexdigest()[:24], file)
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        partial = path.with_name(uuid.uuid4().hex)  # another thread may be at it too
+        partial.write_bytes(content)
+        partial.replace(path)
+    return Source(name, path)
 
 
 class FileSpec(Spec):

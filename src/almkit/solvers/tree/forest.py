@@ -64,7 +64,18 @@ class Forest:
         self._deciding = len(self.sizes) - (not root)
 
     def start(self, parent: Array, mix: Array, barrier: float) -> None:
-        self.nodes.above[-1] = parent
+        nodes = self.nodes
+        if nodes.above.any():  # an earlier attempt has left its steps behind
+            for part in (
+                nodes.wealth[:, layout.LEVEL :],
+                nodes.wealth_rows,
+                nodes.holdings,
+                nodes.rows,
+                nodes.budget,
+                nodes.below,
+            ):
+                part[:] = 0
+        nodes.above[-1] = parent
         passes.start(self.nodes, self.rules, mix, barrier)
 
     def up(self, fresh: bool, centre: float, below: Array | None = None) -> tuple[Array, Array]:

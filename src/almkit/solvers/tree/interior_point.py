@@ -5,19 +5,17 @@ children, and a rare node is solved as accurately as a likely one.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
 from almkit.arrays import Array
-from almkit.machine import cores
 from almkit.solvers.tree import layout as at
 from almkit.solvers.tree.forest import Forest, branches
 from almkit.solvers.tree.problem import Plan, Reward, Trading, objective_weight
+from almkit.workers.seam import Crew, keep_here
 
 TOLERANCE = 1e-9
 _ACCEPTABLE = 1e-7
@@ -26,13 +24,10 @@ _NODES_A_FOREST = 1500
 # The gap is held above this multiple of the infeasibility, or slacks vanish while still needed. An attempt each.
 _CAUTIONS = (1e-4, 10.0)
 
-Crew = Callable[..., list[Any]]
-"""Calls a named method on every forest, with the same arguments, and returns their answers in order."""
 
-
-def split(first_stage: int, deciding_nodes: int) -> list[tuple[int, int]]:
-    """Runs of first-stage nodes, a forest each. They depend on the tree alone, so results do too."""
-    parts = min(first_stage, 64, 2 ** int(np.log2(max(deciding_nodes / _NODES_A_FOREST, 1))))
+def spans(first_stage: int, parts: int) -> list[tuple[int, int]]:
+    """Runs of first-stage nodes, a forest each."""
+    parts = min(first_stage, parts)
     return [(first_stage * k // parts, first_stage * (k + 1) // parts) for k in range(parts)]
 
 
@@ -52,33 +47,38 @@ class _Notice(event.Listener):  # type: ignore[misc]
         """Say nothing more."""
 
 
-@contextmanager
-def local_crew(trading: Trading, rewards: Sequence[Reward]) -> Iterator[Crew]:
-    spans = split(len(trading.stages[0].parent), sum(len(stage.parent) for stage in trading.stages[:-1]))
-    weight, threads = objective_weight(rewards), min(cores(), len(spans))
-    with ThreadPoolExecutor(threads) as pool:
-        apply: Any = pool.map if threads > 1 else map
-        forests = list(apply(lambda span: Forest(*branches(trading, rewards, *span), weight), spans))
-        yield lambda method, *arguments: list(
-            apply(lambda forest: getattr(forest, method)(*arguments), forests)
-        )
-
-
 def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None = None) -> Plan | None:
     """The best plan, or None if the method stalls, as it does when there is no feasible one.
 
     With `fixed`, those are today's holdings after trading.
     """
-    with event.install_listener("numba:compile", _Notice()), local_crew(trading, rewards) as crew:
-        found = next(filter(None, (iterate(trading, crew, fixed, caution) for caution in _CAUTIONS)), None)
-        if found is None:
+    # The split depends on the tree alone, so the results do too.
+    deciding = sum(len(stage.parent) for stage in trading.stages[:-1])
+    runs = spans(
+        len(trading.stages[0].parent), min(64, 2 ** int(np.log2(max(deciding / _NODES_A_FOREST, 1))))
+    )
+
+    def solve(crew: Crew) -> Plan | None:
+        if (found := solve_with(trading, crew, fixed)) is None:
             return None
         later = [np.hstack(stage) for stage in zip(*crew("holdings"), strict=True)]
-    return Plan([found[0][:, None], *later], "tree", found[1])
+        return Plan([found[0][:, None], *later], "tree", found[1])
+
+    return keep_here(
+        lambda weight, run: Forest(*branches(trading, rewards, *run), weight),
+        objective_weight(rewards),
+        runs,
+        solve,
+    )
 
 
-def iterate(trading: Trading, crew: Crew, fixed: Array | None, caution: float) -> tuple[Array, int] | None:
-    """Today's holdings and the iterations taken. Of `trading`, only what concerns today is read."""
+def solve_with(trading: Trading, crew: Crew, fixed: Array | None = None) -> tuple[Array, int] | None:
+    """Today's holdings and the iterations taken, for a crew of forests. Of `trading`, only today is read."""
+    with event.install_listener("numba:compile", _Notice()):
+        return next(filter(None, (_iterate(trading, crew, fixed, caution) for caution in _CAUTIONS)), None)
+
+
+def _iterate(trading: Trading, crew: Crew, fixed: Array | None, caution: float) -> tuple[Array, int] | None:
     root, still = None if fixed is not None else Forest(trading, [], 1, root=True), np.zeros(trading.size)
 
     def up(fresh: bool, centre: float) -> Array:

@@ -10,7 +10,7 @@ from almkit.errors import NoSolutionError
 from almkit.solvers.tree.general import solve_whole
 from almkit.solvers.tree.problem import Plan, Reward, Trading
 
-_MOST_VIOLATION = 1e-6
+MOST_VIOLATION = 1e-6
 _LIFTED = 3.0
 
 
@@ -20,7 +20,7 @@ def checked_plan(trading: Trading, rewards: Sequence[Reward], fixed: Array | Non
 
     plan = solve_tree(trading, rewards, fixed)
     return (
-        plan if plan and plan.violation(trading, rewards, int(fixed is not None)) < _MOST_VIOLATION else None
+        plan if plan and plan.violation(trading, rewards, int(fixed is not None)) < MOST_VIOLATION else None
     )
 
 

@@ -1,0 +1,148 @@
+"""Dask `distributed` behind the seam."""
+
+import logging
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster
+
+from almkit.errors import AlmkitError, InputError
+from almkit.workers import tasks
+from almkit.workers.pieces import build
+from almkit.workers.seam import Crew
+
+_CONNECT_SECONDS, _NO_WORKER_SECONDS, _ATTEMPTS = 5, 60, 3
+
+
+class _WorkerLostError(Exception):
+    """Objects that were kept on it are gone."""
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None, client: Any) -> Iterator["Cluster"]:
+    """Closes what it opened, and leaves a caller's client open."""
+    with ExitStack() as stack:
+        if workers:
+            # The job is sent whole on purpose: scattered data would be lost with a worker.
+            stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}))
+            local = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            scheduler = stack.enter_context(local).scheduler_address
+        if client is None:
+            try:
+                client = stack.enter_context(
+                    Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"no Dask scheduler answers at {scheduler} ({error}). Check the address, and that it is running"
+                ) from error
+        cluster = Cluster(client)
+        cluster.check_versions()
+        yield cluster
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def workers(self) -> dict[str, int]:
+        """Each one's threads. Waits a while if there is none."""
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
+        while not (found := self.client.nthreads()):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"the cluster has had no worker for {_NO_WORKER_SECONDS} seconds. Start some, and run again"
+                )
+            time.sleep(0.2)
+        return dict(sorted(found.items()))
+
+    def check_versions(self) -> None:
+        def installed() -> str:  # nested, so that it travels whole to a worker with no almkit
+            try:
+                from almkit.workers.pieces import build
+            except ImportError:
+                return "of another version, or none"
+            return build()
+
+        self.workers()
+        for worker, theirs in self.client.run(installed, on_error="ignore").items():
+            if theirs != build():
+                raise tasks.refusal(theirs, build(), f"the worker {worker}")
+
+    def _result(self, future: Any, worker: str | None = None) -> Any:
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                if worker not in self.workers() and worker:
+                    raise _WorkerLostError from None
+            except KilledWorker as error:
+                raise InputError(
+                    "one piece of work has killed several workers. They may need more memory"
+                ) from error
+
+    def map(self, work: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any]) -> Generator[Any]:
+        """Only a few pieces for each thread are under way, so results do not pile up."""
+        job, waiting = self.client.submit(bytes, tasks.packed((work, shared)), pure=False), deque(pieces)
+        started: deque[Any] = deque()
+        try:
+            while waiting or started:
+                room = 4 * sum(self.workers().values()) - len(started)
+                for _ in range(min(room, len(waiting))):
+                    piece = tasks.packed(waiting.popleft())
+                    started.append(self.client.submit(tasks.perform, build(), job, piece, pure=False))
+                if isinstance(result := self._result(started.popleft()), AlmkitError):
+                    raise result
+                yield result
+        finally:
+            with suppress(Exception):  # the cluster may be gone already
+                self.client.cancel([job, *started])
+
+    def keep(
+        self, make: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any], use: Callable[[Crew], Any]
+    ) -> Any:
+        for _ in range(_ATTEMPTS):
+            with suppress(_WorkerLostError), self._settled(tasks.packed((make, shared)), pieces) as crew:
+                return use(crew)
+        raise InputError(f"a worker was lost in each of {_ATTEMPTS} attempts. They may need more memory")
+
+    @contextmanager
+    def _settled(self, job: bytes, pieces: Sequence[Any]) -> Iterator[Crew]:
+        token, homes = uuid.uuid4().hex, list(self.workers())[: len(pieces)]
+
+        def everywhere(task: Callable[..., Any], arguments: Callable[[int], tuple[Any, ...]]) -> list[Any]:
+            futures = [
+                self.client.submit(task, token, *arguments(k), workers=[home], pure=False)
+                for k, home in enumerate(homes)
+            ]
+            answers = [self._result(future, home) for future, home in zip(futures, homes, strict=True)]
+            if None in answers:
+                raise _WorkerLostError
+            return [answer for _, answer in sorted(pair for own in answers for pair in own.items())]
+
+        def share(home: int) -> tuple[Any, ...]:
+            return build(), job, {k: tasks.packed(pieces[k]) for k in range(home, len(pieces), len(homes))}
+
+        try:
+            for error in everywhere(tasks.settle, share):
+                raise error
+            yield lambda method, *arguments: everywhere(
+                tasks.call, lambda home: (method, tasks.packed(arguments))
+            )
+        finally:
+            with suppress(Exception):
+                self.client.run(tasks.release, token, on_error="ignore")

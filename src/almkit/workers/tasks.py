@@ -1,0 +1,79 @@
+"""What travels to a worker, and what runs there."""
+
+import io
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from almkit.errors import AlmkitError, InputError
+from almkit.machine import one_thread
+from almkit.workers.pieces import build
+
+_CACHED = type(cache(len))
+_KEPT: dict[str, dict[int, Any]] = {}
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED) and "<" in value.__wrapped__.__qualname__:
+            return cache, (value.__wrapped__,)
+        if not isinstance(value, type) and hasattr(type(value), "for_travel"):
+            return value.for_travel()
+        return super().reducer_override(value)
+
+
+def packed(value: Any) -> bytes:
+    """With the contents of any files that it names."""
+    _Packer(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
+
+
+_unpacked = lru_cache(1)(pickle.loads)
+
+
+def refusal(theirs: str, ours: str, worker: str = "a worker") -> InputError:
+    return InputError(
+        f"{worker} has almkit {theirs}, and this run has {ours}. Install the same on every worker"
+    )
+
+
+@contextmanager
+def _task() -> Iterator[None]:
+    """A worker's threads each take a task, so a task starts none of its own."""
+    with one_thread(), threadpool_limits(1, "blas"):
+        yield
+
+
+def perform(expected: str, job: bytes, piece: bytes) -> Any:
+    """Errors in the study come back as values, or the worker would log them as its own failure."""
+    if build() != expected:
+        return refusal(build(), expected)
+    work, shared = _unpacked(job)
+    try:
+        with _task():
+            return work(shared, pickle.loads(piece))
+    except AlmkitError as error:
+        return error
+
+
+def settle(token: str, expected: str, job: bytes, pieces: dict[int, bytes]) -> dict[int, Any]:
+    _KEPT[token] = {number: perform(expected, job, piece) for number, piece in pieces.items()}
+    return {number: own for number, own in _KEPT[token].items() if isinstance(own, AlmkitError)}
+
+
+def call(token: str, method: str, arguments: bytes) -> dict[int, Any] | None:
+    """None if this worker has restarted, and so lost its objects."""
+    if token not in _KEPT:
+        return None
+    with one_thread():
+        methods: dict[int, Callable[..., Any]] = {n: getattr(own, method) for n, own in _KEPT[token].items()}
+        return {number: own(*pickle.loads(arguments)) for number, own in methods.items()}
+
+
+def release(token: str) -> None:
+    _KEPT.pop(token, None)
