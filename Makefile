@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo docs test lint benchmark
 
 demo: .venv/installed
 	$(BIN)/almkit demo
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
 
 test: lint
 	$(BIN)/pytest -q

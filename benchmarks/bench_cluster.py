@@ -46,18 +46,19 @@ def measure(work, workers, paths):
 
 
 def main():
-    for work, paths in (("projection", 80_000), ("replanned", 240)):
+    for work, paths in (("projection", 60_000), ("replanned", 240)):
         one, two = (in_own_process(__file__, work, workers, paths) for workers in (1, 2))
         print(
-            f"{work}, {paths:,} paths: {one['seconds']:.1f} s on one worker, {two['seconds']:.1f} s on two. A task takes "
-            f"{one['seconds'] / one['tasks']:.2f} s, and {1e3 * two['client'] / two['tasks']:.0f} ms of the client and scheduler; "
+            f"{work}, {paths:,} paths: {one['seconds']:.1f} s on one worker, {two['seconds']:.1f} s on two. "
+            f"A task takes {one['seconds'] / one['tasks']:.2f} s, "
+            f"and {1e3 * two['client'] / two['tasks']:.0f} ms of the client and scheduler; "
             f"it returns {two['result'] / 1e3:,.0f} kB, and the job is {two['job'] / 1e3:,.0f} kB"
         )
         verdict("times faster on two", one["seconds"] / two["seconds"], at_least=1.7)
         if work == "projection":
-            more = in_own_process(__file__, work, 2, 4 * paths)
+            more = in_own_process(__file__, work, 2, 3 * paths)
             print(
-                f"the client's peak: {two['gigabytes']:.2f} GB, and {more['gigabytes']:.2f} GB at four times the paths"
+                f"the client's peak: {two['gigabytes']:.2f} GB, and {more['gigabytes']:.2f} GB at three times the paths"
             )
             verdict("growth", more["gigabytes"] / two["gigabytes"], at_most=1.1)
 

@@ -1,19 +1,52 @@
+"""Each example runs, shows what it is meant to, and gives a report that works in a browser."""
+
+import openpyxl
 import pytest
+from browser import read_through
 
 import almkit
 
+# What is left out only repeats work, and would slow the tests.
+EXAMPLES = {
+    "starter": {},
+    "projection": {},
+    "hedging": {},
+    "downside": {},
+    "multistage": {"backtest": {"holding_months": 180}},
+    "guarantee": {},
+    "global": {"projection": {"paths": 20}},
+    "redesign": {"redesign": {"paths": 200}},
+    "screened": {"remove": "sensitivities"},
+}
+
 
 @pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    def run(name, **changes):
-        folder = tmp_path_factory.mktemp(name)
-        results = almkit.run(
-            almkit.Study.load(almkit.init(folder, name)).changed(changes), folder / "results"
-        )
-        assert "made up" in results["about_data"]
-        return results
+def folder(tmp_path_factory):
+    def run(name):
+        own = tmp_path_factory.getbasetemp() / f"example {name}"
+        if not own.exists():
+            almkit.run(almkit.Study.load(almkit.init(own, name)).changed(EXAMPLES[name]), own)
+        return own
 
     return run
+
+
+@pytest.fixture(scope="module")
+def example(folder):
+    return lambda name: almkit.Results.load(folder(name) / "results.json")
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_it_runs_and_says_what_is_made_up(example, folder, name):
+    assert "made up" in example(name)["about_data"]
+    sheets = openpyxl.load_workbook(folder(name) / "results.xlsx", read_only=True)
+    cells = [cell for sheet in sheets.worksheets[:8] for row in sheet.iter_rows() for cell in row]
+    assert any(isinstance(cell.value, float) and cell.number_format == "0.0%" for cell in cells)
+
+
+@pytest.mark.parametrize("name", ["starter", "global", "redesign"])
+def test_the_report_works_in_a_browser(folder, name):
+    read_through(folder(name) / "report.html")
 
 
 def test_projection(example):
@@ -37,7 +70,7 @@ def test_downside(example):
 
 
 def test_multistage(example):
-    results = example("multistage", backtest={"holding_months": 180})
+    results = example("multistage")
     plan, fixed = (results["strategies"][name] for name in ("plan", "fixed_mix"))
     assert (plan["details"]["plan"]["scenarios"], plan["details"]["solver"]) == (8192, "tree")
     assert plan["objective"] > fixed["objective"]
@@ -48,12 +81,12 @@ def test_guarantee(example):
 
 
 def test_global(example):
-    results = example("global", projection={"paths": 20})
+    results = example("global")
     assert results["projection"]["strategies"]["plan"]["plan"]["route"] == "replanned"
 
 
 def test_screened(example):
-    results = example("screened", remove="sensitivities")
+    results = example("screened")
     assert results.table("screening", "screened").shape == (14, 7)
     scores = results.table("screening", "average_score")
     assert (scores["screened"] > scores["unscreened"]).all()

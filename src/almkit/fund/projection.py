@@ -75,7 +75,7 @@ class Projection(Spec):
         self, setting: Setting, decisions: Mapping[str, Decision], progress: Progress = silent
     ) -> dict[str, "Tally"]:
         count = self.count(setting)
-        tallies = {name: Tally() for name in decisions}
+        tallies = {name: Tally(exact=count <= _EXACT_PATHS) for name in decisions}
         slow = any(self.replans(setting, name) for name in decisions)
         pieces = list(blocks(count, setting.stream.child("projection"), 4 if slow else 2000))
         for block, summaries in zip(pieces, spread(self._piece, (setting, decisions), pieces), strict=True):
@@ -179,6 +179,8 @@ class Summary:
 class Tally:
     """Blocks' summaries, added in order. The spread of their estimates gives the sampling errors."""
 
+    exact: bool = False
+    """Keep every path's figures, and not a digest of bounded size."""
     estimates: dict[Any, Batches] = field(default_factory=dict)
     digests: dict[Any, Digest] = field(default_factory=dict)
 
@@ -187,4 +189,6 @@ class Tally:
             self.estimates.setdefault(key, Batches()).add(estimate, summary.paths)
         for key, digest in summary.digests.items():
             merged = self.digests[key].merged(digest) if key in self.digests else digest
-            self.digests[key] = merged.compressed(4000) if merged.values.shape[1] > _EXACT_PATHS else merged
+            self.digests[key] = (
+                merged.compressed(2000) if merged.values.shape[1] > 4000 and not self.exact else merged
+            )

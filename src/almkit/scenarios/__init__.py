@@ -4,6 +4,7 @@ from almkit.scenarios.assumed import FromAssumptions
 from almkit.scenarios.bootstrap import Bootstrap
 from almkit.scenarios.dynamics import Dynamics, SimulatedModel
 from almkit.scenarios.files import PathsFile, TreeFile
+from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.system import System
 from almkit.scenarios.tree import Tree
 from almkit.scenarios.var import Var
@@ -13,6 +14,7 @@ __all__ = [
     "Dynamics",
     "FromAssumptions",
     "PathsFile",
+    "Shocks",
     "SimulatedModel",
     "System",
     "Tree",

@@ -1,6 +1,6 @@
 """Ways to choose an investment mix, and the limits that they share."""
 
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, FundState, Situation, Strategy
 from almkit.strategies.centre import Centre
 from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
 from almkit.strategies.estimation import View
@@ -37,6 +37,7 @@ __all__ = [
     "ExpectedWealth",
     "Fixed",
     "FixedMix",
+    "FundState",
     "GlidePath",
     "Guarantee",
     "Hedge",

@@ -19,6 +19,15 @@ from almkit.workers.seam import Crew
 _CONNECT_SECONDS, _NO_WORKER_SECONDS, _ATTEMPTS = 5, 60, 3
 
 
+_LOCAL = {
+    # A job is sent whole on purpose: scattered data would be lost with a worker.
+    "distributed.admin.large-graph-warning-threshold": "10GB",
+    # By default Dask hands freed memory back at once, and each block of paths must then fault it in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**30,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+
+
 class _WorkerLostError(Exception):
     """Objects that were kept on it are gone."""
 
@@ -28,8 +37,7 @@ def connected(workers: int | None, scheduler: str | None, client: Any) -> Iterat
     """Closes what it opened, and leaves a caller's client open."""
     with ExitStack() as stack:
         if workers:
-            # The job is sent whole on purpose: scattered data would be lost with a worker.
-            stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}))
+            stack.enter_context(dask.config.set(_LOCAL))
             local = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
