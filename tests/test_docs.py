@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 import runpy
@@ -71,7 +72,10 @@ def test_an_editor_accepts_the_examples_and_not_a_slip(study):
 
 def test_format_1_still_opens(tmp_path):
     """The study is as `init` wrote it in the first release, and the results are its own."""
-    stored = almkit.Results.load(ROOT / "tests/format_1/results.json")
+    (tmp_path / "results.json").write_bytes(
+        gzip.decompress((ROOT / "tests/format_1/results.json.gz").read_bytes())
+    )
+    stored = almkit.Results.load(tmp_path / "results.json")
     study = almkit.init(tmp_path)
     study.write_bytes((ROOT / "tests/format_1/study.toml").read_bytes())
     results = almkit.run(

@@ -7,10 +7,10 @@ from scipy import optimize, stats
 from support import EVERY_STRATEGY, made_up_returns, situation_of, study_of
 
 import almkit
-from almkit.errors import NoSolutionError
+from almkit.errors import InputError, NoSolutionError
 from almkit.market import Asset
 from almkit.solvers.centre import analytic_centre
-from almkit.strategies import BlackLitterman, Limits, MinVariance, Robust, SharpeTint
+from almkit.strategies import BlackLitterman, Decision, Limits, MinVariance, Robust, SharpeTint, Strategy
 from almkit.strategies.surplus import efficient_frontier, expectations
 
 seeds = st.integers(0, 10**6)
@@ -201,3 +201,21 @@ def test_more_assets_than_observations():
     assert "12 observations are too few for 40" in results["warnings"][0]
     with pytest.raises(almkit.errors.InputError, match="needs more than 42 observations"):
         almkit.run(study_of(frame, assets=assets, strategies={"b": {"method": "bayes_stein"}}))
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda mix: mix, "must return a Decision"),
+        (lambda mix: Decision(mix.to_numpy()), "must return a Decision"),
+        (lambda mix: Decision(mix, rule=lambda state: mix.to_numpy()), "an array of"),
+        (lambda mix: Decision(mix, rule=lambda state: 1.2 * mix.to_numpy()[:, None]), "do not sum to 1"),
+    ],
+)
+def test_slips_in_a_users_strategy_are_named(answer, message):
+    class Own(Strategy):
+        def decide(self, situation):
+            return answer(situation.by_asset({"equity": 1}))
+
+    with pytest.raises(InputError, match=message):
+        almkit.run(study_of(strategies={"own": Own()}, stress={"fall": {"assets": {"equity": -0.1}}}))

@@ -18,6 +18,9 @@ Distribution = Literal["normal", "lognormal", "t"]
 Pairs = list[tuple[str, str, Number]]
 
 
+_HEADINGS = {"mean": ("mean", "expected return"), "volatility": ("volatility", "standard deviation")}
+
+
 class AssumedYield(Spec):
     """A yield that moves from its start toward its mean. Its volatility is that of a year's change."""
 
@@ -117,7 +120,7 @@ class Assumptions(FileSpec):
         mean, volatility, warnings = dict(self.mean), dict(self.volatility), []
         pairs: list[tuple[str, str, float]] = []
         if self.file is not None:
-            table = read_table(self, ("name", "mean", "volatility"))
+            table = read_table(self, ("name", *_HEADINGS["mean"], *_HEADINGS["volatility"]))
             mean, volatility = (
                 self._column(table, "mean") | mean,
                 self._column(table, "volatility") | volatility,
@@ -162,6 +165,7 @@ class Assumptions(FileSpec):
         return Assumed(self, means, deviations, correlation, kinds, repairs, tuple(warnings))
 
     def _column(self, table: Table, column: str) -> dict[str, float]:
+        column = next((heading for heading in _HEADINGS[column] if heading in table), column)
         found, names = table.attempt_numbers(column), _names(table)
         marked = table.checked(column, found)
         if len(set(names)) < len(names):

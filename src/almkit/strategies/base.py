@@ -209,6 +209,10 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
     whole, situation = situation, situation.for_strategy(strategy)
     decision = strategy.decide(situation)
+    if not isinstance(decision, Decision) or not isinstance(decision.weights, pd.Series):
+        raise InputError(
+            "`decide` must return a Decision whose weights are a Series, such as Decision(situation.by_asset({...}))"
+        )
     weights = decision.weights
     if weights.index.tolist() != list(situation.assets):
         weights = situation.by_asset(weights)
@@ -222,16 +226,26 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
         if (traded > situation.limits.turnovers(situation.assets) + 1e-6).any() and not strategy.plans_trades:
             breach += ("reaching the mix trades more than limits.turnover allows.",)
     decision = replace(decision, weights=weights, warnings=decision.warnings + breach)
-    return _widened(decision, whole.outlook.universe.asset_names) if situation.left_out else decision
+    return (
+        _on_all_assets(decision, whole.outlook.universe.asset_names)
+        if situation.left_out or decision.rule
+        else decision
+    )
 
 
-def _widened(decision: Decision, names: pd.Index) -> Decision:
-    """With no weight in the assets that the strategy was not shown."""
+def _on_all_assets(decision: Decision, names: pd.Index) -> Decision:
+    """With no weight in the assets that the strategy was not shown, and its rule's answers checked."""
     places, narrow = names.get_indexer(decision.weights.index), decision.rule
 
     def rule(state: FundState) -> Array:
         assert narrow is not None
         own = narrow(replace(state, holdings=state.holdings[places]))
+        if np.shape(own) not in ((len(places), 1), (len(places), len(state.funding_ratio))):
+            raise InputError(
+                f"a rule must give an array of (assets, paths) or (assets, 1), not {np.shape(own)}"
+            )
+        if not (np.abs(own.sum(axis=0) - 1) < 1e-6).all():
+            raise InputError("a rule gave weights that do not sum to 1")
         mixes = np.zeros((len(names), own.shape[1]))
         mixes[places] = own
         return mixes

@@ -1,6 +1,5 @@
 """What a run found, exactly as `results.json` holds it."""
 
-import datetime as dt
 import json
 import math
 from collections.abc import Iterator, Mapping
@@ -72,4 +71,4 @@ def _plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, dt.date | pd.Period) else value
+    return value if value is None or isinstance(value, bool | int | float | str) else str(value)

@@ -83,7 +83,9 @@ class Study(Spec):
         if self.backtest and not self.history:
             raise ValueError("[backtest] needs [history]")
         if self.projection and not (self.strategies and (self.assumptions or self.scenarios)):
-            raise ValueError("[projection] needs [strategies], and [scenarios] or [assumptions]")
+            raise ValueError(
+                '[projection] needs [strategies], and [assumptions] or [scenarios], such as model = "bootstrap"'
+            )
         if self.history and self.scheme.date:
             raise ValueError("scheme.date: today is the end of the history; set history.end instead")
         if self.strategies and not self.assets:

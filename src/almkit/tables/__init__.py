@@ -1,8 +1,9 @@
-"""One reader for every table that almkit takes."""
+"""One reader for every table that almkit takes. It is reached through `almkit.read`, so only its options are public."""
 
-from almkit.tables.dated import DatedTable, read_dated
-from almkit.tables.records import read_table
+from almkit.tables.dated import DatedTable as DatedTable
+from almkit.tables.dated import read_dated as read_dated
+from almkit.tables.records import read_table as read_table
 from almkit.tables.source import FileSpec
-from almkit.tables.table import Table
+from almkit.tables.table import Table as Table
 
-__all__ = ["DatedTable", "FileSpec", "Table", "read_dated", "read_table"]
+__all__ = ["FileSpec"]

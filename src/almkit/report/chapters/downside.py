@@ -55,7 +55,7 @@ def chapter(results: Results) -> Chapter:
 def limits(results: Results) -> Chapter:
     blocks: list[Block] = []
     for name, strategy in results["strategies"].items():
-        if found := strategy["details"].get("limits"):
+        if strategy["method"] == "shortfall" and (found := strategy["details"].get("limits")):
             frame = pd.DataFrame(found).T[["binds", "slack", "gain_from_threshold", "gain_from_probability"]]
             frame["binds"] = frame["binds"].map({True: "yes", False: "no"})
             note = "A gain is the extra expected return from loosening the threshold, or the probability, by one point."

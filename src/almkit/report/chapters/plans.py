@@ -20,6 +20,8 @@ _ALTERNATIVES = {
 def chapter(results: Results) -> Chapter:
     blocks: list[Block] = []
     for name, strategy in results["strategies"].items():
+        if strategy["method"] not in ("multistage", "fixed_mix", "guarantee"):
+            continue
         if plan := strategy["details"].get("plan"):
             blocks += [*_guarantee(name, strategy["details"], results), *_plan(name, plan, results)]
         if found := strategy["details"].get("stability"):
