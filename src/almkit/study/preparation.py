@@ -83,6 +83,7 @@ def prepare(study: Study) -> Prepared:
         warnings += _listing_warnings(setting, today) if setting.changing else []
         sources = {strategy.source or setting.source for strategy in study.strategies.values()}
         warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
+        warnings += _fixed_rate_warnings(setting, today.narrowed)
         warnings += _backtest_warnings(study, setting, sources)
     for name, strategy in study.strategies.items():
         with located(f"strategies.{name}"):
@@ -183,6 +184,15 @@ def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> 
     if window and study.backtest.estimation_months != study.history.estimation_months:
         warnings += _too_few(window, setting.past[setting.universe.names].shape[1])
     return [f"backtest: {note}" for note in warnings]
+
+
+def _fixed_rate_warnings(setting: Setting, today: Situation) -> list[str]:
+    unmoved = setting.has_rates and np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
+    note = (
+        "the liabilities' rates are fixed numbers, so they never move with markets, and no strategy can see a need to "
+        "hedge. To model that risk, let `discount_rate` name a yield series or a curve."
+    )
+    return [note] if unmoved else []
 
 
 def _too_few(observations: int, series: int) -> list[str]:

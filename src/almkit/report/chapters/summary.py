@@ -98,7 +98,7 @@ def findings(results: Results) -> list[str]:
         base = "of the liabilities" if "valuation" in results else "of its value"
         sentences.append(
             f"{what} typically moves by {shown(risk.min(), 'percent')} {base} in a year under "
-            f"{risk.idxmin()}, the steadiest mix, and by {shown(risk.max(), 'percent')} under {risk.idxmax()}."
+            f"‘{risk.idxmin()}’, the steadiest mix, and by {shown(risk.max(), 'percent')} under ‘{risk.idxmax()}’."
         )
     if "differences" in results.get("backtest", {}):
         sentences += _backtest_finding(results["backtest"])
@@ -114,9 +114,9 @@ def redesign_findings(results: Results) -> list[str]:
         found = next(iter(measures.values()))
         sponsor, members = (found["change"][party] for party in ("sponsor", "all members"))
         sentences.append(
-            f"Under '{name}', the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
+            f"Under ‘{name}’, the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
             f"and members {'gain' if members > 0 else 'lose'} {shown(abs(members), 'figure')}{money_unit(results)}, "
-            f"if the fund follows {strategy}."
+            f"if the fund follows ‘{strategy}’."
         )
     return sentences
 
@@ -134,10 +134,8 @@ def _projection_finding(results: Results) -> str:
     text = f"In {projection['years']} years, the chance of being at least {projection['target']:.0%} {goal} "
     if len(chance) == 1:
         return f"{text}is {chance.iloc[0]:.0%}."
-    text += (
-        f"runs from {chance.min():.0%} under {chance.idxmin()} to {chance.max():.0%} under {chance.idxmax()}."
-    )
-    return f"{text} When things go badly, {loss.idxmin()} ends best and {loss.idxmax()} worst."
+    text += f"runs from {chance.min():.0%} under ‘{chance.idxmin()}’ to {chance.max():.0%} under ‘{chance.idxmax()}’."
+    return f"{text} When things go badly, ‘{loss.idxmin()}’ ends best and ‘{loss.idxmax()}’ worst."
 
 
 def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
@@ -146,12 +144,14 @@ def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
         return []
     leader = pairs[0]["leader"]
     beaten, close = (
-        ", ".join(pair["other"] for pair in pairs if pair["leader"] == leader and pair["clear"] == clear)
+        ", ".join(
+            f"‘{pair['other']}’" for pair in pairs if pair["leader"] == leader and pair["clear"] == clear
+        )
         for clear in (True, False)
     )
     ratio = backtest["measures"][leader]["sharpe_ratio"]
     text = (
-        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, {leader} had the best return for "
+        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, ‘{leader}’ had the best return for "
         f"its risk (a Sharpe ratio of {shown(ratio, 'ratio')}). "
     )
     if not beaten:
