@@ -46,7 +46,9 @@ class Cell(NamedTuple):
 
     @property
     def text(self) -> str:
-        error = "" if self.error is None or pd.isna(self.error) else f" ± {shown(self.error, self.style)}"
+        error = (
+            "" if self.error is None or pd.isna(self.error) else f" ±\u00a0{shown(self.error, self.style)}"
+        )
         return shown(self.value, self.style) + error
 
 

@@ -35,7 +35,7 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
     fund = f"Fund{money_unit(results)}"
     blocks: list[Block] = [
         Text(
-            f"'{name}' looks at {len(mean)} decision{'s' * (len(mean) > 1)} on {plan['scenarios']:,} scenarios. "
+            f"‘{name}’ looks at {len(mean)} decision{'s' * (len(mean) > 1)} on {plan['scenarios']:,} scenarios. "
             "Only today's decision is acted on. The figures below are on the plan's own scenarios, so they flatter it."
         ),
         Table(
@@ -120,7 +120,7 @@ def _guarantee(name: str, details: dict[str, Any], results: Results) -> list[Blo
     verdict = "meets" if details["met"] else "is the nearest found, but does not meet,"
     return [
         Text(
-            f"The plan of '{name}' {verdict} a guarantee of {found['rate']:.2%} a year "
+            f"The plan of ‘{name}’ {verdict} a guarantee of {found['rate']:.2%} a year "
             f"with a chance of {found['wanted']:.1%}. It gives up {found['return_given_up']:.2%} a year against "
             "the plan with the highest expected return."
         ),

@@ -43,7 +43,7 @@ def _differences(results: Results) -> list[Block]:
             continue
         frame["verdict"] = frame.pop("clear").map({True: "clear", False: "could be noise"})
         title, style = (
-            f"The screen's effect: {labels[key].lower()}",
+            f"The screen's effect: {labels[key]}",
             "ratio" if key.endswith("ratio") else "percent",
         )
         if key in ("sharpe_ratio", "mean_surplus_return"):

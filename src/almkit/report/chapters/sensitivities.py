@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from almkit.report.blocks import Block, Chapter, Table, Text
+from almkit.report.blocks import Block, Chapter, Table, Text, words
 from almkit.report.chapters.backtest import measures
 from almkit.report.chapters.projection import closing_table
 from almkit.report.chapters.summary import money_style
@@ -51,6 +51,21 @@ def chapter(results: Results) -> Chapter:
                 results,
                 dict(sorted(closing.items(), key=lambda item: item[0].split(": ")[0])),
                 "The projection in each case",
+            )
+        )
+    changes = {
+        f"{design}: {name}": next(iter(next(iter(own["by_strategy"].values())).values()))["change"]
+        for name, case in cases.items()
+        for design, own in case.get("redesign", {}).get("changes", {}).items()
+    }
+    if changes:
+        frame = words(pd.DataFrame(changes).T[["sponsor", "all members"]])
+        blocks.append(
+            Table(
+                "The redesign's change in value in each case",
+                frame,
+                money_style(results),
+                "Under the first strategy.",
             )
         )
     weights = {
