@@ -10,7 +10,7 @@ docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
 test: lint
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/installed
 	$(BIN)/ruff check .

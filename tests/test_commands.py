@@ -100,10 +100,10 @@ def test_check_shows_what_was_understood(command, starter):
         ("us_markets.csv", "lost.csv", 2, "lost.csv"),
         ("[scheme]", "[scheme", 2, "not valid TOML"),
         (
-            "backtest.holding_months = 12",
-            "backtest.holding = 12",
+            "{ limits.classes = {",
+            "{ limits.clases = {",
             2,
-            "sensitivities.yearly_review: backtest: unknown key",
+            "sensitivities.wider_limits: limits: unknown key",
         ),
         (
             'discount_rate = "aaa"',

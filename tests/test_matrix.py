@@ -145,6 +145,17 @@ def study(strategies, liabilities, view):
     )
 
 
+def unsuited(liabilities, view):
+    """The strategies that lack something they need."""
+    lacks = [
+        (liabilities == "none", {"glide_path", "shortfall", "risk_management", "risk_shifting"}),
+        (liabilities in ("none", "returns", "population"), {"matching", "hedged"}),
+        (liabilities != "none" or view == "tree_file", {"guarantee"}),
+        ("history" not in VIEWS[view], {"robust", "bayes_stein", "norm_constrained"}),
+    ]
+    return {name for lacking, names in lacks if lacking for name in names}
+
+
 @pytest.mark.parametrize("view", VIEWS)
 @pytest.mark.parametrize("liabilities", LIABILITIES)
 def test_what_check_accepts_runs(liabilities, view):
@@ -155,7 +166,7 @@ def test_what_check_accepts_runs(liabilities, view):
             accepted[name] = strategy
         except InputError as error:
             refused[name] = str(error)
-    assert len(refused) <= (8 if liabilities == "none" else 6), refused
+    assert set(refused) == unsuited(liabilities, view), refused
     assert all(reason.startswith(f"strategies.{name}: ") for name, reason in refused.items()), refused
     results = almkit.run(study(accepted, liabilities, view))
     assert results.weights.sum().tolist() == pytest.approx([1] * len(accepted))

@@ -218,4 +218,4 @@ def test_slips_in_a_users_strategy_are_named(answer, message):
             return answer(situation.by_asset({"equity": 1}))
 
     with pytest.raises(InputError, match=message):
-        almkit.run(study_of(strategies={"own": Own()}, stress={"fall": {"assets": {"equity": -0.1}}}))
+        almkit.run(study_of(strategies={"own": Own()}, backtest={}))

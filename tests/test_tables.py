@@ -69,7 +69,11 @@ def test_random_tables_come_back_whole(read, form, seed):
 @pytest.fixture(scope="module")
 def starter(tmp_path_factory):
     path = almkit.init(tmp_path_factory.mktemp("starter"))
-    quick = {"remove": ["sensitivities"], "backtest": {"holding_months": 240, "resamples": 100}}
+    slow = [f"strategies.{name}" for name in ("shortfall", "dominance", "multistage")]
+    quick = {
+        "remove": ["sensitivities", "scenarios", "projection", "stress", *slow],
+        "backtest": {"holding_months": 240, "resamples": 100},
+    }
 
     def run():
         found = figures(almkit.run(almkit.Study.load(path).changed(quick)))
