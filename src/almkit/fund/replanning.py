@@ -42,7 +42,7 @@ class Replanner:
         return self.sponsor(state)
 
     def __call__(self, state: FundState) -> tuple[Array, Array | bool]:
-        month, funds = round(12 * state.years), self._opening.holdings.sum(axis=0)
+        month, funds = state.month, self._opening.holdings.sum(axis=0)
         mixes = share(self._opening.holdings, funds) + (funds <= 0) * self.today.weights.to_numpy()[:, None]
         if not month:
             mixes = self.today.weights.to_numpy()[:, None]

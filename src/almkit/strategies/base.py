@@ -148,6 +148,11 @@ class FundState:
     peak_funding_ratio: Array
     """The highest so far."""
 
+    @property
+    def month(self) -> int:
+        """Since the ledger opened."""
+        return round(12 * self.years)
+
 
 Rule = Callable[[FundState], Array]
 """The mix to hold in a state: (assets, paths), or (assets, 1) for all paths alike."""

@@ -64,7 +64,7 @@ def as_rule(policy: Policy, ends: list[int], fund: float, on: str, opened: int) 
     last = ends[-1] - starts[-1]
 
     def rule(state: FundState) -> Array:
-        month, money = round(12 * state.years) - opened, state.holdings.sum(axis=0)
+        month, money = state.month - opened, state.holdings.sum(axis=0)
         drifted = np.where(money > 0, state.holdings / np.where(money > 0, money, 1), 1 / len(state.holdings))
         if month not in starts and (month < ends[-1] or (month - ends[-1]) % last):
             return drifted

@@ -2,8 +2,6 @@
 
 import io
 import pickle
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any
 
@@ -42,20 +40,14 @@ def refusal(theirs: str, ours: str, worker: str = "a worker") -> InputError:
     )
 
 
-@contextmanager
-def _task() -> Iterator[None]:
-    """A worker's threads each take a task, so a task starts none of its own."""
-    with one_thread(), threadpool_limits(1, "blas"):
-        yield
-
-
 def perform(expected: str, job: bytes, piece: bytes) -> Any:
     """Errors in the study come back as values, or the worker would log them as its own failure."""
     if build() != expected:
         return refusal(build(), expected)
     work, shared = _unpacked(job)
     try:
-        with _task():
+        # A worker's threads each take a task, so a task starts none of its own.
+        with one_thread(), threadpool_limits(1, "blas"):
             return work(shared, pickle.loads(piece))
     except AlmkitError as error:
         return error
@@ -71,8 +63,8 @@ def call(token: str, method: str, arguments: bytes) -> dict[int, Any] | None:
     if token not in _KEPT:
         return None
     with one_thread():
-        methods: dict[int, Callable[..., Any]] = {n: getattr(own, method) for n, own in _KEPT[token].items()}
-        return {number: own(*pickle.loads(arguments)) for number, own in methods.items()}
+        given = pickle.loads(arguments)
+        return {number: getattr(own, method)(*given) for number, own in _KEPT[token].items()}
 
 
 def release(token: str) -> None:
