@@ -182,7 +182,7 @@ def plain_values(scheme, design, weights, economy, path):
         payroll, last_pay = sum(earned for _, earned in pay), pay
         if (
             year
-            and year % design.valuation_years == 0
+            and year % design.review_years == 0
             and not design.corridor[0] <= fund / owed <= design.corridor[1]
         ):
             spread = sum(((1 + basis[2]) / (1 + basis[0])) ** k for k in range(int(design.spread_years)))

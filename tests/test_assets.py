@@ -43,7 +43,7 @@ def test_a_hedge_starts_at_its_date(start):
     path = path_of(1, shares=("return", [np.nan, 0.1, 0.1, 0.1]), fx=("level", [1, 1.2, 0.9, 0.9]))
     usd = {"usd": Currency(series="fx", quote="home_per_foreign", home_rate=0.05, foreign_rate=0.02)}
     later = start.replace("2001", "2002").replace("2000", "2001")
-    hedged = Asset(currency="usd", hedge=1, hedge_from=later).returns("shares", path, usd)[:, 0]
+    hedged = Asset(currency="usd", hedged=1, hedged_from=later).returns("shares", path, usd)[:, 0]
     # Unhedged, unhedged, then the local return and the forward premium.
     assert hedged[0] == pytest.approx(1.1 * 1.2 - 1)
     assert hedged[1] == pytest.approx((1.1 * 0.9 + 1.2 * 1.05 / 1.02 - 0.9) / 1.2 - 1)
@@ -56,4 +56,4 @@ def test_either_quote_gives_the_same_return():
         currencies = {"x": Currency(series=series, quote=quote)}
         assert Asset(currency="x").returns("a", path, currencies) == pytest.approx(0.375)
     with pytest.raises(InputError, match="home_rate"):
-        Asset(currency="x", hedge=0.5).returns("a", path, currencies)
+        Asset(currency="x", hedged=0.5).returns("a", path, currencies)

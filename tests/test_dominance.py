@@ -122,25 +122,25 @@ def test_impossible_or_oversized_constraints():
 def test_the_fan_sees_the_future_and_a_tree_less_so():
     situation, _, growth = market(0, 40, years=3)
     slack = {"type": "cvar", "probability": 0.5, "at_least": 0.01}
-    fan = ExpectedWealth(constraint=slack, horizon={"years": 3, "fan": True}).decide(situation)
+    fan = ExpectedWealth(constraint=slack, long_term={"years": 3, "fan": True}).decide(situation)
     growth = growth.reshape(40, 3, 4)
     assert fan.objective == pytest.approx(
         (growth[:, 0].T * growth[:, 1:].max(axis=2).prod(axis=1)).mean(axis=1).max()
     )
     assert "sees the future" in fan.warnings[0]
     situation = prepare(study_of()).today
-    free = Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": -0.2}).decide(situation)
+    free = Maximin(paths=30, long_term={"years": 3, "branching": "6", "growth": -0.2}).decide(situation)
     most = (
-        ExpectedWealth(constraint=slack, paths=30, horizon={"years": 3, "branching": "6"})
+        ExpectedWealth(constraint=slack, paths=30, long_term={"years": 3, "branching": "6"})
         .decide(situation)
         .objective
     )
     floor = (0.999 * most) ** (1 / 3) - 1
-    floored = Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": floor}).decide(situation)
+    floored = Maximin(paths=30, long_term={"years": 3, "branching": "6", "growth": floor}).decide(situation)
     assert floored.details["expected_wealth"] == pytest.approx(0.999 * most)
     assert floored.objective < free.objective - 0.01
     with pytest.raises(NoSolutionError, match=f"the most is {most ** (1 / 3) - 1:.2%}"):
-        Maximin(paths=30, horizon={"years": 3, "branching": "6", "growth": 0.5}).decide(situation)
+        Maximin(paths=30, long_term={"years": 3, "branching": "6", "growth": 0.5}).decide(situation)
 
 
 POPULATION = {

@@ -87,7 +87,9 @@ def test_a_telescoping_horizon_keeps_its_end_date_and_its_yardstick():
 
 def test_a_guarantee_holds_on_unseen_paths_at_a_price():
     funding = {"policy": "fixed", "amount": 12}
-    found = run_study(study_of(**SAVINGS, funding=funding, strategies={"g": GUARANTEE | {"years": [1, 2]}}))
+    found = run_study(
+        study_of(**SAVINGS, funding=funding, strategies={"g": GUARANTEE | {"at_years": [1, 2]}})
+    )
     details = found["strategies"]["g"]["details"]
     dates = found.table("strategies", "g", "details", "guarantee", "by_date")
     assert details["met"]
@@ -111,7 +113,7 @@ def test_a_guarantee_out_of_reach_gives_the_best_there_is():
 )
 def test_bad_guarantees(sections, message):
     with pytest.raises(InputError, match=message):
-        run_study(study_of(**sections, strategies={"g": GUARANTEE | {"years": [1.5]}}))
+        run_study(study_of(**sections, strategies={"g": GUARANTEE | {"at_years": [1.5]}}))
 
 
 def test_the_backtest_holds_between_decisions_and_tables_them():

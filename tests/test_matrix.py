@@ -29,7 +29,7 @@ OPTIONS = {
     "guarantee": {"branching": "6.3", "rate": -0.3, "paths": 100},
     "risk_management": SIDES,
     "risk_shifting": SIDES,
-    "norm_constrained": {"bounds": [1.5, 2]},
+    "norm_constrained": {"norms": [1.5, 2]},
 }
 METHODS = [own.model_fields["method"].default for own in get_args(BuiltIn)]
 STRATEGIES = {name: {"method": name} | OPTIONS.get(name, {}) for name in METHODS}
@@ -179,7 +179,7 @@ def test_every_strategy_runs_behind_a_screen_and_in_a_redesign(name):
         {"screen": {"exclude": ["cash"]}}
     )
     cohorts = pd.DataFrame({"status": ["active"], "age": 50, "count": 1, "salary": 12, "pension": 6})
-    rates = dict.fromkeys(["inflation", "expected_inflation", "expected_salary_growth"], 0.02)
+    rates = dict.fromkeys(["price_index", "inflation", "salary_growth"], 0.02)
     redesign = rates | {
         "discount_rate": "rate",
         "short_rate": "rate",

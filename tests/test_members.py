@@ -177,7 +177,7 @@ def test_caps_and_floors_follow_each_paths_own_inflation():
         timing="start",
         discount_rate=0,
         inflation=0.02,
-        prices="cpi",
+        price_index="cpi",
         assumed_inflation=0,
     )
     path = path_of(1, cpi=("level", np.cumprod([1, 1.1, 0.95, 1.03, 1])))

@@ -79,7 +79,7 @@ def test_generational_mortality():
         2014,
         file=folder / "rp2014_male.csv",
         column="healthy_annuitant",
-        below={"age": 62, "column": "employee"},
+        younger={"age": 62, "column": "employee"},
         improvement={"file": folder / "mp2014_male.csv"},
         base_year=2014,
     )

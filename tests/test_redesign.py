@@ -83,7 +83,7 @@ def test_the_rules_and_their_interaction_add_up(results):
         "change"
     ]["sponsor"]
     assert by_rule.sum() == pytest.approx(whole)
-    assert by_rule["joiners.type"] > 0 > by_rule["interaction"]
+    assert by_rule["entrants.type"] > 0 > by_rule["interaction"]
 
 
 def test_discounted_assets_are_martingales_and_wild_deflators_are_caught(uss, results):
@@ -98,9 +98,7 @@ def tiny(volatility=0.0, **changes):
     """One active member aged 63, in a world with no inflation and no interest."""
     members = pd.DataFrame({"status": ["active"], "age": 63, "count": 1, "salary": 100, "pension": 10})
     mortality = pd.DataFrame({"age": range(60, 68), "qx": [0] * 7 + [1]})
-    rates = dict.fromkeys(
-        ["inflation", "discount_rate", "expected_inflation", "expected_salary_growth", "short_rate"], 0
-    )
+    rates = dict.fromkeys(["price_index", "discount_rate", "inflation", "salary_growth", "short_rate"], 0)
     designs = {
         "old": {"member_rate": 0.05, "sponsor_rate": 0.1},
         "new": {"accrual_rate": 0.01, "retirement_age": 66, "member_rate": 0.06, "member_share": 0.25},
@@ -171,7 +169,7 @@ def test_mild_deflators_pass():
             },
             "whole age",
         ),
-        ({"unit": 1e6}, "Is `unit` right"),
+        ({"money_unit": 1e6}, "Is `money_unit` right"),
         ({"totals": {"pensioners": 5}}, "none to scale"),
         ({"designs": {"a": {}, "b": {"sections": {"x": {"lump_sum": 0}}}}}, "section 'x'"),
     ],

@@ -86,11 +86,11 @@ def test_the_formulas_and_that_estimators_combine():
 
 
 def test_the_norm_bound_is_a_cap_when_long_only_and_more_with_short_sales():
-    assert NormConstrained(bounds=[1.4]).decide(
-        situation_of(**NO_LIABILITIES)
-    ).weights.max() == pytest.approx(0.4)
+    assert NormConstrained(norms=[1.4]).decide(situation_of(**NO_LIABILITIES)).weights.max() == pytest.approx(
+        0.4
+    )
     situation = situation_of(limits={"each_asset": [-1, 2]})
-    decision, joint = NormConstrained(bounds=[2.2]).decide(situation), situation.moments.covariance.to_numpy()
+    decision, joint = NormConstrained(norms=[2.2]).decide(situation), situation.moments.covariance.to_numpy()
 
     def variance(parts):
         position = np.r_[0.9 * (parts[:4] - parts[4:]), -1]
@@ -109,9 +109,9 @@ def test_the_bound_is_the_one_that_did_best_in_the_last_period():
     frame, bounds = made_up_returns(), [1.3, 1.6, 2]
     earlier = situation_of(frame.iloc[:-12], **NO_LIABILITIES)
     earned = [
-        frame[NAMES].iloc[-12:] @ NormConstrained(bounds=[bound]).decide(earlier).weights for bound in bounds
+        frame[NAMES].iloc[-12:] @ NormConstrained(norms=[bound]).decide(earlier).weights for bound in bounds
     ]
-    chosen = NormConstrained(bounds=bounds).decide(situation_of(**NO_LIABILITIES)).details["bound"]
+    chosen = NormConstrained(norms=bounds).decide(situation_of(**NO_LIABILITIES)).details["norm"]
     assert chosen == bounds[np.argmax([own.mean() / own.std() for own in earned])]
 
 
@@ -122,7 +122,7 @@ def test_the_bound_is_the_one_that_did_best_in_the_last_period():
         ({"top": 1, "ranking": "average"}, ["bonds"]),
         ({"top_share": 0.5, "exempt": ["cash"], "exclude": ["bonds"]}, ["property", "cash"]),
         ({"top": 1, "within_classes": True}, ["property", "bonds"]),
-        ({"least_years": 2}, ["equity", "property", "bonds"]),
+        ({"min_years": 2}, ["equity", "property", "bonds"]),
         ({"exclude": ["growth"]}, ["bonds", "cash"]),
     ],
 )
@@ -133,7 +133,7 @@ def test_screens(screen, held):
 
 
 def test_a_floor_on_the_average_score_binds():
-    found = almkit.run(study_of(scores=scores(y2001=[1, 4, 2, 0]), screen={"least_average": 3.5}))
+    found = almkit.run(study_of(scores=scores(y2001=[1, 4, 2, 0]), screen={"min_average": 3.5}))
     assert found.weights["ratio"] @ [1, 4, 2, 0] == pytest.approx(3.5, abs=1e-6)
 
 

@@ -24,7 +24,7 @@ THESIS = {
             "bonds": "bonds",
             "rate_volatility": 0.15,
             "noise_volatility": 0.07,
-            "shares": "stocks",
+            "equities": "stocks",
             "noise_correlation": 0.25,
         }
     },
@@ -119,7 +119,7 @@ def test_simulation_confirms_each_closed_form(limit):
 @pytest.mark.parametrize("limit", EIGHT)
 def test_scenarios_come_to_the_same_mix(limit):
     law = "lognormal" if limit["on"] == "funding_ratio" else "normal"
-    counted = decided(thesis(limit, distribution=law, law="scenarios", paths=200_000))
+    counted = decided(thesis(limit, distribution=law, outcomes="scenarios", paths=200_000))
     assert counted.weights["stocks"] == pytest.approx(decided(thesis(limit)).weights["stocks"], abs=0.04)
 
 

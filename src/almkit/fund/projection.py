@@ -38,7 +38,7 @@ class Projection(Spec):
     """The time between trades back to the mix: every period by default, and 0 for never."""
     target: FundingRatio = 1.0
     """The funding ratio whose chance is reported; without liabilities, a multiple of today's fund."""
-    confidence: Probability = 0.95
+    tail_confidence: Probability = 0.95
     """For the value at risk and expected shortfall of the deficit."""
     replan: bool | None = None
     """Solve multistage plans afresh along every path, or follow a rule fitted to today's plan.
@@ -151,7 +151,7 @@ class Projection(Spec):
                 "collateral forced_sales": collateral.forced.sum(axis=0).mean(),
             }
         digests = {key: Digest.of(values) for key, values in samples.items()}
-        own = tail_estimates(digests, self.confidence)
+        own = tail_estimates(digests, self.tail_confidence)
         if self.count(setting) > _EXACT_PATHS:
             digests = {key: digest.compressed(200) for key, digest in digests.items()}
         return Summary(ratio.shape[1], means | own, digests)

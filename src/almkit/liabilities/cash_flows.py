@@ -71,7 +71,7 @@ class CashFlows(Liabilities):
     tranches: tuple[Tranche, ...]
     discount_rate: AnyRate
     inflation: AnyRate = 0.0
-    prices: str | None = None
+    price_index: str | None = None
     accruing: bool = False
     standing: Standing = field(default_factory=Standing)
     with_longer_lives: Callable[[float], tuple[Tranche, ...]] | None = None
@@ -161,10 +161,10 @@ class CashFlows(Liabilities):
     def _walk(self, paths: Paths, accruing: bool, durations: bool) -> Iterator[_Period]:
         discount, inflation = self.structures(paths)
         months, period = 12 // paths.periods_per_year, 1 / paths.periods_per_year
-        if self.prices is None:
+        if self.price_index is None:
             rises = inflation.rates([period])[:-1, 0] * period
         else:
-            rises = np.diff(np.log(paths.of_kind(self.prices, "level")), axis=0)
+            rises = np.diff(np.log(paths.of_kind(self.price_index, "level")), axis=0)
         standing = replace(self._now, price=self._now.price + np.zeros(paths.count))
         for row in range(paths.steps + 1):
             if standing.months // 12 >= len(self._slots):  # all is paid

@@ -60,7 +60,7 @@ class Exposures:
         with located(f"assets.{name}"):
             structure = term_structure(asset.bond.yield_, self.today)
         times, amounts = asset.bond.payments(structure)
-        nominal = self.owed.structures(self.today)[0] if asset.bond.index else structure
+        nominal = self.owed.structures(self.today)[0] if asset.bond.price_index else structure
         return times, (amounts * structure.discount(times)).ravel(), np.expm1(nominal.rates(times)).ravel()
 
     def asset(self, name: str, rates: Shift | None, inflation: Shift | None) -> float:
@@ -76,7 +76,7 @@ class Exposures:
             )
         times, values, nominal = self.payments(name)
         growth = (1 + nominal) / (1 + nominal + shift_at(rates, times))
-        if asset.bond.index:
+        if asset.bond.price_index:
             real = term_structure(asset.bond.yield_, self.today).rates(times).ravel()
             growth = growth * (1 + shift_at(inflation, times) * np.exp(real) / (1 + nominal))
         return float(values @ growth**times)

@@ -99,7 +99,7 @@ class LifeTable(FileSpec):
     """By default the one named for the sex, or `qx`, or the only one."""
     where: dict[str, str] = {}
     """Keeps the rows with these values, as { period = "2021-2023" }."""
-    below: EarlierRates | None = None
+    younger: EarlierRates | None = None
     closing: Literal["extend", "close"] = "extend"
     """For a table that stops short of certain death: extend its trend to age 120, or end life a year on."""
     law: Law | None = None
@@ -118,7 +118,7 @@ class LifeTable(FileSpec):
     def life(self, sex: str, year: int | None, warnings: list[str]) -> Life:
         law = None if self.file is not None else self.law or Law()
         if law is None:
-            below = (self.below.age, self.below.column) if self.below else None
+            below = (self.younger.age, self.younger.column) if self.younger else None
             rates, first = read_rates(
                 self, sex, self.column, self.where, below, self.closing == "extend", warnings
             )

@@ -12,7 +12,7 @@ from almkit.market.bonds import annuity
 from almkit.market.rates import AnyRate, rate_along
 from almkit.schema import Fraction, NonNegative, Positive, Spec
 
-_RATES = ("entrants", "retirements", "leavers", "deaths", "salary_growth", "discount_rate")
+_RATES = ("entrants", "retirements", "withdrawal", "deaths", "salary_growth", "discount_rate")
 
 
 class Population(Spec, Liabilities):
@@ -26,9 +26,9 @@ class Population(Spec, Liabilities):
     pension: Fraction
     """As a share of that salary."""
     entrants: AnyRate = 0.0
-    """As a share of the actives, like retirements and leavers."""
+    """As a share of the actives, like retirements and withdrawal."""
     retirements: AnyRate = 0.0
-    leavers: AnyRate = 0.0
+    withdrawal: AnyRate = 0.0
     """Those who leave or die in service, and take nothing."""
     deaths: AnyRate = 0.0
     """As a share of the pensioners."""

@@ -49,7 +49,7 @@ class Valued:
 
 class CashFlowModel(Basis):
     discount_rate: AnyRate
-    prices: str | None = None
+    price_index: str | None = None
     """The price index that increases follow on a path. Without one, expected inflation comes true."""
     bases: dict[str, Basis] = {}
     """Other bases, valued side by side."""
@@ -105,4 +105,4 @@ class CashFlowModel(Basis):
         ]
         if basis.inflation is None and any(isinstance(rule, Indexation) for rule in rules):
             raise InputError("some benefits follow inflation, so give `inflation`")
-        return replace(flows, inflation=basis.inflation or 0.0, prices=self.prices)
+        return replace(flows, inflation=basis.inflation or 0.0, price_index=self.price_index)

@@ -24,7 +24,7 @@ class Bond(Spec):
     coupons: Literal[0, 1, 2, 4, 12] = 1
     """Payments a year of a bond issued at par; 0 for a zero-coupon bond."""
 
-    index: str | None = None
+    price_index: str | None = None
     """A price index that the payments follow; the yield is then a real one."""
 
     def payments(self, structure: TermStructure, rows: slice = slice(None)) -> tuple[Array, Array]:
@@ -56,9 +56,9 @@ class Bond(Spec):
                 left = times - period  # a coupon already paid earns the closing short rate
                 later = np.exp(-left[:, None] * structure.rates(np.maximum(left, 0), slice(row + 1, end + 1)))
                 returns[row:end] = (amounts * later).sum(axis=1) - 1
-        if self.index is None:
+        if self.price_index is None:
             return returns
-        prices = paths.of_kind(self.index, "level")
+        prices = paths.of_kind(self.price_index, "level")
         return (1 + returns) * prices[1:] / prices[:-1] - 1
 
 
@@ -116,9 +116,9 @@ class Asset(Spec):
     """Earned in the period in which a `partial` series ends: 0 to sell at the last price, −1 to lose all."""
     currency: str | None = None
     """One of `[currencies]`, if the asset's series is in a foreign one."""
-    hedge: Fraction = 0.0
+    hedged: Fraction = 0.0
     """The share of the opening value that is sold forward each period."""
-    hedge_from: Date | None = None
+    hedged_from: Date | None = None
     """The date at which the hedge starts."""
 
     @model_validator(mode="after")
@@ -131,10 +131,10 @@ class Asset(Spec):
             raise ValueError(
                 "`duration` is for an asset that follows a series, and `index_linked` goes with it"
             )
-        if self.hedge and self.currency is None:
-            raise ValueError("`hedge` needs a `currency`")
-        if self.hedge_from and not self.hedge:
-            raise ValueError("`hedge_from` needs a `hedge`, such as hedge = 1")
+        if self.hedged and self.currency is None:
+            raise ValueError("`hedged` needs a `currency`")
+        if self.hedged_from and not self.hedged:
+            raise ValueError("`hedged_from` needs a share that is `hedged`, such as hedged = 1")
         return self
 
     @property
@@ -147,7 +147,7 @@ class Asset(Spec):
         durations = np.full((paths.steps, 2, paths.count), self.duration or 0.0)
         linked = self.index_linked
         if self.bond is not None and self.hedges:
-            structure, linked = term_structure(self.bond.yield_, paths), self.bond.index is not None
+            structure, linked = term_structure(self.bond.yield_, paths), self.bond.price_index is not None
             for row in range(paths.steps):
                 times, amounts = self.bond.payments(structure, slice(row, row + 1))
                 rates = structure.rates(times, slice(row, row + 1))[0]
@@ -181,9 +181,9 @@ class Asset(Spec):
         with located(f"currencies.{self.currency}"):
             appreciation = currency.appreciation(paths)
             home = (1 + local) * (1 + appreciation) - 1
-            if self.hedge:
-                first = paths.row_of(self.hedge_from) if self.hedge_from else 0
-                home[first:] += self.hedge * (currency.forward_premium(paths) - appreciation)[first:]
+            if self.hedged:
+                first = paths.row_of(self.hedged_from) if self.hedged_from else 0
+                home[first:] += self.hedged * (currency.forward_premium(paths) - appreciation)[first:]
         return home
 
 

@@ -31,20 +31,20 @@ class AssumedYield(Spec):
 
 
 class RateAndNoise(Spec):
-    """Karcher's (2006) liability return: a part that moves with bonds, and noise that leans on shares."""
+    """Karcher's (2006) liability return: a part that moves with bonds, and noise that leans on equities."""
 
     mean: Rate
     bonds: str
     rate_volatility: Fraction
     noise_volatility: Fraction = 0.0
-    shares: str | None = None
+    equities: str | None = None
     noise_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
-    """With the shares."""
+    """With the equities."""
 
     def added(self, name: str, covariance: pd.DataFrame) -> pd.DataFrame:
         loadings = pd.Series(0.0, covariance.index)
         leaning = self.noise_volatility * self.noise_correlation
-        for series, size in ((self.bonds, self.rate_volatility), (self.shares, leaning)):
+        for series, size in ((self.bonds, self.rate_volatility), (self.equities, leaning)):
             if size and (series not in covariance or not covariance.at[series, series]):
                 raise InputError(f"{name}: {unknown('risky series', series, covariance)}")
             if size:

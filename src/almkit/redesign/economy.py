@@ -85,18 +85,18 @@ def economy(options: Redesign, setting: Setting, years: int, block: Block) -> Ec
     joining, leaving = random.normal(size=(2, years, block.count))
     valuations = paths.rows(0, steps)
     return Economy(
-        inflation=_rise(options.inflation, paths),
+        inflation=_rise(options.price_index, paths),
         salary_growth=_rise(
-            options.inflation if options.salary_inflation is None else options.salary_inflation, paths
+            options.price_index if options.salary_index is None else options.salary_index, paths
         )
         + options.salary_margin,
         discount_rate=rate_along(options.discount_rate, valuations)[::per_year],
-        expected_inflation=rate_along(options.expected_inflation, valuations)[::per_year],
-        expected_salary_growth=rate_along(options.expected_salary_growth, valuations)[::per_year],
+        expected_inflation=rate_along(options.inflation, valuations)[::per_year],
+        expected_salary_growth=rate_along(options.salary_growth, valuations)[::per_year],
         entrants=np.maximum(
             entrants.mean + entrants.rise * np.arange(years)[:, None] + entrants.deviation * joining, 0
         ),
-        leaving=np.maximum(1 + options.leavers_deviation * leaving, 0),
+        leaving=np.maximum(1 + options.withdrawal_deviation * leaving, 0),
         measures=measures,
         closing_weights=weights,
     )

@@ -37,7 +37,7 @@ class Contributions:
         assert owed.flows is not None
         payroll, unchanged = owed.flows.payroll[year], self.opening @ self.payroll[:, year]
         self.added[year] = self.added[year - 1] if year else 0
-        if year and year % design.valuation_years == 0:
+        if year and year % design.review_years == 0:
             net = owed.flows.net_rate[year]
             repair = (owed.value[year] - state.holdings.sum(axis=0)) / (
                 (1 + net) * annuity(net, design.spread_years)

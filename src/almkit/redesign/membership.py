@@ -1,4 +1,4 @@
-"""Today's members and future joiners, by year of age."""
+"""Today's members and future entrants, by year of age."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ OLDEST = 115
 
 @dataclass(frozen=True)
 class Group:
-    """A section's members today, or the joiners. Arrays have a row for each of `ages`."""
+    """A section's members today, or the entrants. Arrays have a row for each of `ages`."""
 
     section: str | None
     rules: Rules
@@ -32,7 +32,7 @@ class Group:
 
     @property
     def name(self) -> str:
-        return "joiners" if self.section is None else self.section or "members"
+        return "entrants" if self.section is None else self.section or "members"
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,9 @@ def read_groups(
         if key in totals:
             if not counted.sum():
                 raise InputError(f"totals.{key}: the members' table has none to scale")
-            factors[key] = totals[key] * (options.unit if key == "payroll" else 1) / counted.sum()
+            factors[key] = totals[key] * (options.money_unit if key == "payroll" else 1) / counted.sum()
             scaled *= factors[key]
-    heads, pensions, pay = cells[0], cells[1] / options.unit, cells[2, :, 0] / options.unit
+    heads, pensions, pay = cells[0], cells[1] / options.money_unit, cells[2, :, 0] / options.money_unit
     scaled_heads = heads[:, 0] * benefits.pay(ages)
     groups = [
         Group(

@@ -36,13 +36,13 @@ class Design(Terms):
 
     sections: dict[str, Terms] = {}
     """What differs for today's members of a section."""
-    joiners: Terms = Terms()
+    entrants: Terms = Terms()
     """What differs for those who join from today."""
     retirement_ages: dict[int, Age] = {}
     """By calendar year, the age from then on, as { 2020 = 66 }."""
     member_share: Fraction = 0.0
     """Of changes in contributions, and of the closing surplus: 0 for balance-of-cost, 0.35 for cap-and-share."""
-    valuation_years: Count = 3
+    review_years: Count = 3
     corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
     """While the funding ratio is inside it, contributions stay as they are."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
@@ -59,9 +59,9 @@ class Design(Terms):
 
     def settings(self) -> Settings:
         flat: Settings = {
-            (key,): value for key, value in self.given().items() if key not in ("sections", "joiners")
+            (key,): value for key, value in self.given().items() if key not in ("sections", "entrants")
         }
-        flat |= {("joiners", key): value for key, value in self.joiners.given().items()}
+        flat |= {("entrants", key): value for key, value in self.entrants.given().items()}
         return flat | {
             ("sections", name, k): v for name, own in self.sections.items() for k, v in own.given().items()
         }
@@ -77,8 +77,8 @@ class Design(Terms):
         return cls.parse(values)
 
     def terms(self, today: Rules, section: str | None) -> Terms:
-        """For a section's members or, with None, for joiners."""
-        own = self.joiners if section is None else self.sections.get(section, Terms())
+        """For a section's members or, with None, for entrants."""
+        own = self.entrants if section is None else self.sections.get(section, Terms())
         shared = {key: value for key, value in self.given().items() if key in Terms.model_fields}
         return Terms.model_construct(**dict(today) | shared | own.given())
 
@@ -104,23 +104,23 @@ class Redesign(Spec):
     """A row a cohort: status, age, count, and for each head its salary and pension. Optional: to_age, section."""
     totals: dict[Literal["actives", "deferreds", "pensioners", "payroll", "liabilities"], Positive] = {}
     """Published figures to scale the cohorts to."""
-    unit: Positive = 1.0
+    money_unit: Positive = 1.0
     """The study's unit of money, in that of the members' table: 1e6 if the fund is in millions."""
     entrants: Entrants = Entrants()
-    leavers_deviation: Fraction = 0.0
+    withdrawal_deviation: Fraction = 0.0
     """The standard deviation of each year's leavers, as a share of those that `withdrawal` gives."""
     mortality: Mortality = Mortality()
     male_share: Fraction = 0.5
-    inflation: AnyRate
+    price_index: AnyRate
     """What pensions follow: a price index, or a rate."""
-    salary_inflation: AnyRate | None = None
-    """What salaries follow, if not `inflation`."""
+    salary_index: AnyRate | None = None
+    """What salaries follow, if not `price_index`."""
     salary_margin: Rate = 0.0
     discount_rate: AnyRate
     """Of the valuations, as { curve = "gilts", maturity = [1, 20], spread = 0.017 }."""
-    expected_inflation: AnyRate
-    """What the valuations assume."""
-    expected_salary_growth: AnyRate
+    inflation: AnyRate
+    """What the valuations expect."""
+    salary_growth: AnyRate
     short_rate: AnyRate
     """The riskless rate."""
     deflators: bool = False

@@ -46,7 +46,7 @@ class OpenScheme:
         wanted = options.totals.get("liabilities", value)
         if not value > 0 or not 0.02 < setting.fund / wanted < 20 or not 0.02 < value / wanted < 50:
             raise InputError(
-                f"the fund is {setting.fund:,.6g}, and the members' table is worth {value:,.6g}. Is `unit` right?"
+                f"the fund is {setting.fund:,.6g}, and the members' table is worth {value:,.6g}. Is `money_unit` right?"
             )
         factors |= {"liabilities": wanted / value} if "liabilities" in options.totals else {}
         return replace(scheme, groups=with_pensions_scaled(groups, wanted / value), liabilities=wanted)

@@ -59,11 +59,11 @@ class Situation:
         """As if only the admitted assets existed."""
         if self.admitted is None:
             return self
-        names, scores, floor = self.admitted.names, self.admitted.scores, self.admitted.least_average
+        names, scores, floor = self.admitted.names, self.admitted.scores, self.admitted.min_average
         region = self.region.among(self.outlook.universe.asset_names.get_indexer(names))
         if scores is not None and floor is not None:
             region = region.with_row(
-                (floor - scores).reindex(names, fill_value=0).to_numpy(), 0, "screen.least_average"
+                (floor - scores).reindex(names, fill_value=0).to_numpy(), 0, "screen.min_average"
             )
         try:
             if not names:

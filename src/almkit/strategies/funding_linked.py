@@ -7,7 +7,7 @@ from pydantic import Field
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
-from almkit.schema import Mix, Positive
+from almkit.schema import FundingRatio, Mix, Positive
 from almkit.strategies.base import Decision, FundState, Situation, Strategy
 
 Names = Annotated[list[str], Field(min_length=1)]
@@ -15,13 +15,13 @@ Names = Annotated[list[str], Field(min_length=1)]
 
 class _FundingLinked(Strategy):
     weights: Mix
-    """The mix at the `reference` funding ratio."""
+    """The mix at `funding_ratio`."""
     risky: Names
     """Assets or classes, like `safe`. Each side keeps its proportions, and the rest stay as they are."""
     safe: Names
     response: Positive = 1.0
     """The points of the fund moved for each point of funding."""
-    reference: Positive | None = None
+    funding_ratio: FundingRatio | None = None
     """By default the funding ratio at the decision."""
 
     def check(self, situation: Situation) -> None:
@@ -43,7 +43,10 @@ class _FundingLinked(Strategy):
         risky, safe = (self._side(situation, names, weights) for names in (self.risky, self.safe))
         if (risky * safe).any():
             raise InputError("an asset is both `risky` and `safe`")
-        move, reference = risky / risky.sum() - safe / safe.sum(), self.reference or situation.funding_ratio
+        move, reference = (
+            risky / risky.sum() - safe / safe.sum(),
+            self.funding_ratio or situation.funding_ratio,
+        )
         rise, room = region.rows @ move, np.maximum(region.bounds - region.rows @ weights, 0)
         most = (room[rise > 1e-12] / rise[rise > 1e-12]).min(initial=safe.sum())
         least = (room[rise < -1e-12] / rise[rise < -1e-12]).max(initial=-risky.sum())

@@ -80,7 +80,7 @@ class Guarantee(OnTree):
     """Guaranteed each year, on today's fund and on each contribution from when it is paid."""
     probability: Probability = 0.95
     """Of meeting it, at each date taken alone."""
-    years: Annotated[list[Positive], Field(min_length=1)] | None = None
+    at_years: Annotated[list[Positive], Field(min_length=1)] | None = None
     """When it applies, each the end of a stage; by default the last."""
     penalty: Literal["linear", "quadratic"] = "linear"
     paths: Annotated[int, Field(ge=100)] = 10_000
@@ -95,10 +95,10 @@ class Guarantee(OnTree):
         if not situation.shares.empty:
             raise InputError("a guarantee is for a defined-contribution fund, which has no [liabilities]")
         ends = list(accumulate(self.months(len(self.sizes()))))
-        for year in self.years or ():
+        for year in self.at_years or ():
             if not np.isclose(12 * year, ends).any():
                 raise InputError(
-                    f"years: {year:g} is not the end of a stage ({', '.join(f'{m / 12:g}' for m in ends)})"
+                    f"at_years: {year:g} is not the end of a stage ({', '.join(f'{m / 12:g}' for m in ends)})"
                 )
 
     def _design(self, situation: Situation, unseen: bool) -> _Design:
@@ -112,7 +112,7 @@ class Guarantee(OnTree):
         paid_in = outlook.funded(paths.select(slice(1)), situation.fund, 1)[1][0, 0] / situation.fund
         promised = {}
         for stage, years in enumerate(horizon.years_gone + planning.prospect.years):
-            if np.isclose(years, self.years).any() if self.years else stage == len(rows) - 1:
+            if np.isclose(years, self.at_years).any() if self.at_years else stage == len(rows) - 1:
                 growth = (1 + self.rate) ** (np.arange(1, round(years * per_year) + 1) / per_year)
                 promised[stage] = growth[-1] / horizon.grown + paid_in * growth.sum()
         return _Design(

@@ -88,14 +88,14 @@ class Matching(Strategy):
         response = 1e4 * (raised.amounts.sum(axis=0)[:, 0] - amounts) * np.exp(inflation.rates(times).ravel())
         bonds = {name: asset.bond for name, asset in situation.assets.items() if asset.bond and asset.hedges}
         linked = np.clip(response / np.maximum(times, 1e-9), 0, amounts)
-        kinds = {bool(bond.index) for bond in bonds.values()}
+        kinds = {bool(bond.price_index) for bond in bonds.values()}
         needs = {True: linked, False: amounts - linked} if len(kinds) == 2 else dict.fromkeys(kinds, amounts)
         cash = [name for name, asset in situation.assets.items() if asset.cash is not None][:1]
         if not needs:
             raise InputError("matching cash flows needs assets with a `bond`")
         costs = dict.fromkeys(situation.assets, 0.0)
         for is_linked, need in needs.items():
-            names = [name for name, bond in bonds.items() if bool(bond.index) == is_linked]
+            names = [name for name, bond in bonds.items() if bool(bond.price_index) == is_linked]
             last = max(bonds[name].maturity for name in names)
             years = int(np.ceil(last)) + 1
             # Needs past the last bond are brought back to it at the discount curve.

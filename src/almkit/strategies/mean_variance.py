@@ -53,14 +53,14 @@ class BlackLitterman(OnMoments, Views):
 
 
 class _LeastVariance(OnMoments):
-    least_return: Rate | None = None
+    min_return: Rate | None = None
     """A floor on the yearly mean surplus return, which without liabilities is the fund's."""
 
     def least(self, situation: Situation, norm: float | None = None) -> Decision:
         moments = self.moments(situation)
         gain, risk = surplus(situation, moments)
-        floor = (self.least_return or 0) / moments.periods_per_year
-        weights = least_risk(risk, situation.region, None if self.least_return is None else gain, floor, norm)
+        floor = (self.min_return or 0) / moments.periods_per_year
+        weights = least_risk(risk, situation.region, None if self.min_return is None else gain, floor, norm)
         return Decision(situation.mix(weights), objective=risk.at(weights) ** 2)
 
 
@@ -77,7 +77,7 @@ class NormConstrained(_LeastVariance):
     """The least variance, with a bound on the sum of the weights' sizes plus the largest."""
 
     method: Literal["norm_constrained"] = "norm_constrained"
-    bounds: Annotated[list[Annotated[Number, Field(gt=1)]], Field(min_length=1)] = [
+    norms: Annotated[list[Annotated[Number, Field(gt=1)]], Field(min_length=1)] = [
         1.1,
         1.15,
         1.2,
@@ -94,7 +94,7 @@ class NormConstrained(_LeastVariance):
 
     def check(self, situation: Situation) -> None:
         super().check(situation)
-        if len(self.bounds) > 1:
+        if len(self.norms) > 1:
             self._trial(situation)
 
     def _trial(self, situation: Situation) -> tuple[Situation, Array]:
@@ -107,7 +107,7 @@ class NormConstrained(_LeastVariance):
         return earlier, situation.returns.to_numpy()[-periods:] @ exposure(situation)
 
     def decide(self, situation: Situation) -> Decision:
-        merits = dict.fromkeys(sorted(self.bounds), -np.inf)
+        merits = dict.fromkeys(sorted(self.norms), -np.inf)
         if len(merits) > 1:
             earlier, returns = self._trial(situation)
             for bound in merits:
@@ -118,7 +118,7 @@ class NormConstrained(_LeastVariance):
                 merits[bound] = round(earned.mean() / (earned.std() or 1), 5)  # ties go to the tighter bound
         for bound in sorted(merits, key=lambda bound: -merits[bound]):
             try:
-                return replace(self.least(situation, bound), details={"bound": bound})
+                return replace(self.least(situation, bound), details={"norm": bound})
             except NoSolutionError:
                 continue
-        raise NoSolutionError("no mix within the limits meets any of the `bounds` and `least_return`")
+        raise NoSolutionError("no mix within the limits meets any of the `norms` and `min_return`")

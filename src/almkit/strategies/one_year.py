@@ -24,7 +24,7 @@ from almkit.strategies.planning import Prospect
 _MOST_VARIABLES = 1_500_000
 
 
-class Horizon(Spec):
+class LongTerm(Spec):
     """The years after the first, in which the fund goes on trading."""
 
     years: Annotated[int, Field(ge=1, le=60)]
@@ -46,7 +46,7 @@ class Horizon(Spec):
     def shape(self, first: int) -> TreeShape:
         later = [1] * (self.years - 1) if self.fan else self.branching or []
         if not isinstance(later, list) or (not later and self.years > 1):
-            raise InputError('horizon: give a `branching` such as "4.3", or fan = true')
+            raise InputError('long_term: give a `branching` such as "4.3", or fan = true')
         ends = np.linspace(1, self.years, len(later) + 1).round().astype(int)
         return TreeShape(branching=[first, *later], stage_months=(12 * np.diff(ends, prepend=0)).tolist())
 
@@ -72,7 +72,7 @@ class Year:
 
     @cached_property
     def wealth(self) -> tuple[Array, float]:
-        """Expected wealth at the horizon: its slope in all the variables, and its constant."""
+        """Expected wealth at the long_term: its slope in all the variables, and its constant."""
         trading, chances = self.prospect.trading, self.prospect.trading.reached()[-1]
         last, slope = trading.stages[-1], np.zeros((self.whole.firsts[-1], self.whole.width))
         starts = np.flatnonzero(np.diff(last.parent, prepend=-1))
@@ -116,35 +116,35 @@ class OneYear(Strategy):
 
     paths: Count = 2000
     """Of the market model. A scenario file gives all its own."""
-    horizon: Horizon | None = None
+    long_term: LongTerm | None = None
 
     def check(self, situation: Situation) -> None:
         situation.outlook.year_ahead(2)
-        if self.horizon and not isinstance(situation.outlook.scenarios, StoredTree):
+        if self.long_term and not isinstance(situation.outlook.scenarios, StoredTree):
             nodes = sum(
-                self.horizon.shape(situation.outlook.scenarios.available(False) or self.paths).sizes()[:-1]
+                self.long_term.shape(situation.outlook.scenarios.available(False) or self.paths).sizes()[:-1]
             )
             if (variables := nodes * (3 * len(situation.assets) + 1)) > _MOST_VARIABLES:
                 raise InputError(
-                    f"horizon: {variables:,} variables, and the limit is {_MOST_VARIABLES:,}. Use fewer `paths`"
+                    f"long_term: {variables:,} variables, and the limit is {_MOST_VARIABLES:,}. Use fewer `paths`"
                 )
 
     def year(self, situation: Situation) -> Year:
         outlook = situation.outlook
-        if self.horizon is None:
+        if self.long_term is None:
             return Year(Prospect.along(situation, outlook.year_ahead(self.paths)))
         own = isinstance(outlook.scenarios, StoredTree)
-        shape = TreeShape() if own else self.horizon.shape(outlook.scenarios.available(False) or self.paths)
+        shape = TreeShape() if own else self.long_term.shape(outlook.scenarios.available(False) or self.paths)
         tree = outlook.scenarios.tree(shape, outlook.stream.child("horizon"))
         if (
             tree.years[0] != 1
-            or tree.years[-1] != self.horizon.years
+            or tree.years[-1] != self.long_term.years
             or np.ptp(tree.layers[0].probability) > 1e-9
         ):
             raise InputError(
-                f"horizon: the tree needs a first year of equally likely nodes, and {self.horizon.years} years in all"
+                f"long_term: the tree needs a first year of equally likely nodes, and {self.long_term.years} years in all"
             )
-        return Year(Prospect.on(situation, tree), self.horizon.growth)
+        return Year(Prospect.on(situation, tree), self.long_term.growth)
 
     def decision(
         self, situation: Situation, year: Year, found: Optimum | None, objective: float | None = None
@@ -158,7 +158,7 @@ class OneYear(Strategy):
         details: dict[str, Any] = {"scenarios": len(year.outcomes), "gap": found.gap, "rounds": found.rounds}
         details["expected_wealth"] = float(year.wealth[0] @ found.point + year.wealth[1])
         fan = "on a fan, every decision after the first sees the future, which overstates wealth at the horizon."
-        warnings = (fan,) * bool(self.horizon and self.horizon.fan)
+        warnings = (fan,) * bool(self.long_term and self.long_term.fan)
         weights = situation.mix(situation.region.checked(held / held.sum()))
         return Decision(
             weights,

@@ -61,7 +61,7 @@ class Admitted:
     names: list[str]
     scores: pd.Series | None = None
     """The latest known."""
-    least_average: float | None = None
+    min_average: float | None = None
 
 
 class Screen(Spec):
@@ -76,9 +76,9 @@ class Screen(Spec):
     """By default the weighted score."""
     ranking: Literal["latest", "average", "whole_sample"] = "latest"
     """By the latest score; the mean rank so far; or, with hindsight, the mean rank over all dates."""
-    least_years: Count | None = None
+    min_years: Count | None = None
     """Calendar years with a score."""
-    least_average: Number | None = None
+    min_average: Number | None = None
     """A floor on the portfolio's mean score."""
     exclude: list[str] = []
     """Assets or classes."""
@@ -93,7 +93,7 @@ class Screen(Spec):
 
     @property
     def uses_scores(self) -> bool:
-        return bool(self.top or self.top_share or self.least_years or self.least_average is not None)
+        return bool(self.top or self.top_share or self.min_years or self.min_average is not None)
 
     def check(self, assets: Mapping[str, Asset], scores: pd.DataFrame | None) -> None:
         known = [*assets, *(asset.class_ for asset in assets.values() if asset.class_)]
@@ -125,10 +125,10 @@ class Screen(Spec):
         merit = latest = self.latest(scores, date)
         if self.ranking != "latest":
             merit = known.groupby(known.index.get_level_values(0).year).rank(pct=True).groupby(level=1).mean()
-        if self.least_years:
+        if self.min_years:
             years = pd.Series(known.index.get_level_values(0).year, known.index).groupby(level=1).nunique()
-            merit = merit[years >= self.least_years]
-        if self.least_average is not None:
+            merit = merit[years >= self.min_years]
+        if self.min_average is not None:
             merit = merit[merit.index.isin(latest.index)]
         merit = merit.reindex([name for name in names if name not in exempt]).dropna()
         groups = merit.groupby([(self.within_classes and assets[name].class_) or "" for name in merit.index])
@@ -137,5 +137,5 @@ class Screen(Spec):
         return Admitted(
             [name for name in names if name in kept],
             latest.drop(list(exempt), errors="ignore"),
-            self.least_average,
+            self.min_average,
         )

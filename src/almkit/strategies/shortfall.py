@@ -25,13 +25,13 @@ class Shortfall(Strategy):
 
     method: Literal["shortfall"] = "shortfall"
     constraints: Annotated[list[TailLimit], Field(min_length=1, max_length=12)]
-    law: Literal["normal", "scenarios"] = "normal"
+    outcomes: Literal["normal", "scenarios"] = "normal"
     """Use the moments, with the funding ratio log-normal, or count the market model's scenarios."""
     paths: Count = 5000
 
     def _problem(self, situation: Situation) -> TailProblem:
         outlook, benchmarks = situation.outlook, [name for limit in self.constraints for name in limit.mix]
-        if self.law == "normal":
+        if self.outcomes == "normal":
             sample, moments = None, outlook.moments(situation.source, benchmarks).yearly()
         else:
             names = list(dict.fromkeys([*outlook.universe.names, *benchmarks]))
@@ -47,7 +47,9 @@ class Shortfall(Strategy):
         weights = problem.best()
         if weights is None:
             raise NoSolutionError(_clash(problem))
-        mixed = self.law == "normal" and len({limit.on == "funding_ratio" for limit in self.constraints}) > 1
+        mixed = (
+            self.outcomes == "normal" and len({limit.on == "funding_ratio" for limit in self.constraints}) > 1
+        )
         note = "the funding-ratio limits take returns as log-normal and the others as normal; both cannot be exact."
         return Decision(
             situation.mix(weights), objective=float(weights @ problem.means), warnings=(note,) * mixed

@@ -26,7 +26,7 @@ class Utility(Spec):
     target_growth: Rate = 0.0
     """The target is compounded at this rate a year."""
     on: Literal["wealth", "funding_ratio"] = "wealth"
-    stages: Literal["horizon", "all"] = "horizon"
+    stages: Literal["last", "all"] = "last"
     """Whether only the last stage counts, or the sum over all."""
 
     @model_validator(mode="after")

@@ -32,16 +32,16 @@ def projection(
         warnings.append(
             "the projection runs on the scenario file that strategies may be fitted to, so it is in sample."
         )
-    if count * (1 - options.confidence) < 50:
+    if count * (1 - options.tail_confidence) < 50:
         warnings.append(
-            f"projection: {count} paths are few for a confidence of {options.confidence:g}; tail figures are rough."
+            f"projection: {count} paths are few for a confidence of {options.tail_confidence:g}; tail figures are rough."
         )
     dry = {name: figures["horizon"]["estimate"]["dry"] for name, figures in found.items()}
     if any(dry.values()):
         chances = ", ".join(f"{name} on {chance:.2%}" for name, chance in dry.items() if chance)
         warnings.append(f"the fund runs dry, and leaves benefits unpaid, under {chances} of the paths.")
     facts = {"paths": count, "unseen": setting.scenarios.has_unseen}
-    return options.model_dump(include={"years", "target", "confidence"}) | facts | {"strategies": found}
+    return options.model_dump(include={"years", "target", "tail_confidence"}) | facts | {"strategies": found}
 
 
 def _plan(decision: Decision, tally: Tally, replanned: bool) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def _plan(decision: Decision, tally: Tally, replanned: bool) -> dict[str, Any]:
 
 def _figures(options: Projection, tally: Tally, assets: list[str]) -> dict[str, Any]:
     values = {key: np.asarray(batches.mean) for key, batches in tally.estimates.items()}
-    values |= tail_estimates(tally.digests, options.confidence)
+    values |= tail_estimates(tally.digests, options.tail_confidence)
     errors = {key: batches.error for key, batches in tally.estimates.items()}
 
     def table(parts: Mapping[str, Any], key: str) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def redesign(prepared: Prepared, warnings: list[str], progress: Progress) -> dic
     found = {
         "paths": options.paths,
         "years": options.years,
-        "unit": options.unit,
+        "money_unit": options.money_unit,
         "liabilities": scheme.liabilities,
         "funding_ratio": today.funding_ratio,
         "scaled_by": scheme.factors,
@@ -129,7 +129,7 @@ class _Figures:
             columns = {"before": before, "after": before + mean, "change": mean, "error": change.error}
             columns |= {
                 "percent": _ratio(mean, before),
-                "per_head": self.scheme.options.unit * _ratio(mean, heads),
+                "per_head": self.scheme.options.money_unit * _ratio(mean, heads),
             }
             if measure == "riskless":
                 columns["10%"], columns["90%"] = (

@@ -36,7 +36,7 @@ def chapter(results: Results) -> Chapter:
     for key, title, style in fans:
         frames = {name: pd.DataFrame(found["fans"][key]) for name, found in strategies.items()}
         blocks.append(charts.fans(f"{title}: the range of outcomes", frames, pens, title, style))
-    target, level = f"{projection['target']:.0%}", f"{projection['confidence'] * 100:g}%"
+    target, level = f"{projection['target']:.0%}", f"{projection['tail_confidence'] * 100:g}%"
     loss = "deficit" if owes else "loss"
     for key, title, y_title, style in [
         ("reached_target", f"Chance of having reached {target} by each date", "Share of paths", "percent"),
