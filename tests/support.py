@@ -82,6 +82,18 @@ def path_of(periods_per_year=12, **series):
     return Paths(arrays, {name: kind for name, (kind, _) in series.items()}, periods_per_year, dates)
 
 
+def frame_of(path):
+    return pd.DataFrame({name: values[:, 0] for name, values in path.series.items()}, path.dates)
+
+
+def durations(coupon, rate, years, frequency):
+    """Macaulay and modified duration by the plain sum, on a coupon date."""
+    periods = np.arange(1, round(years * frequency) + 1)
+    values = (coupon / frequency + (periods == periods[-1])) * (1 + rate / frequency) ** -periods
+    macaulay = periods @ values / values.sum() / frequency
+    return macaulay, macaulay / (1 + rate / frequency)
+
+
 def figures(part):
     """Results without what may differ between runs."""
     if isinstance(part, list):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_published, path_of, published
+from support import assert_published, durations, path_of, published
 
 from almkit.errors import InputError
 from almkit.market import Asset, Currency
-from almkit.market.bonds import annuity, bond_returns, durations
+from almkit.market.bonds import annuity, bond_returns
 
 rates = st.sampled_from([0.0, 1e-13, -0.01]) | st.floats(-0.03, 0.2)
 
@@ -15,6 +15,8 @@ def test_published_durations():
     case = published("bond_duration")
     a, b = (durations(x["coupon"], x["yield"], x["years"], x["frequency"]) for x in case["inputs"].values())
     assert_published(case, {"a_modified": a[1], "b_macaulay": b[0]})
+    par = Asset(bond={"yield": 0.05, "maturity": 6}).durations(path_of(any=("level", [1, 1])))
+    assert par[0, 0, 0] == pytest.approx(b[1])
 
 
 @given(rates, st.integers(1, 60))

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
@@ -139,7 +140,9 @@ def test_an_unreachable_scheduler(study, monkeypatch):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_leaves_no_process_and_resumes(study, alone, tmp_path, monkeypatch, stop):
     command = [sys.executable, "-m", "almkit", "run", study, "-o", tmp_path, "--workers", "2"]
-    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    # A background job ignores Ctrl-C, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=heed)
     while len(list(tmp_path.glob(".unfinished/*-3-*.piece"))) < 3:  # the third job is the projection
         assert run.poll() is None
         time.sleep(0.005)

@@ -148,3 +148,17 @@ def test_progress_reaches_the_end():
 def test_help_imports_nothing_heavy():
     code = "import sys, almkit.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_missing_model_lists_the_choices():
+    with pytest.raises(
+        InputError, match=r"liabilities: the key 'model' is missing\. Choose from: returns, three"
+    ):
+        study_of(liabilities={"shares": {"pensions": 1}})
+
+
+def test_a_table_of_results_by_a_wrong_key_or_of_one_column():
+    results = almkit.run(study_of())
+    assert results.table("strategies", "ratio", "weights")["weights"].sum() == pytest.approx(1)
+    with pytest.raises(InputError, match="Did you mean 'strategies'"):
+        results.table("strategy")

@@ -178,3 +178,24 @@ def test_a_population_in_every_evaluation(tmp_path):
         0.18
     )
     assert results["downside"]["unseen"]["statistics"]["d"]["scenarios"] == 20_000
+
+
+def test_rows_left_out_of_a_strategys_own_table_are_reported(tmp_path):
+    (tmp_path / "target.csv").write_text("ratio,x\n0.9,1\n1.0,1\n\nother,table\n5,6\n")
+    (tmp_path / "shape.csv").write_text("node,parent\n1,0\n2,0\n\nother,table\n5,6\n")
+    strategies = {
+        "d": {"method": "dominance", "target": {"file": tmp_path / "target.csv", "column": "ratio"}},
+        "m": {
+            "method": "multistage",
+            "branching": {"file": tmp_path / "shape.csv"},
+            "utility": {"type": "log"},
+        },
+    }
+    warnings = " ".join(almkit.check(study_of(strategies=strategies))["warnings"])
+    assert "target.csv: 2 rows below" in warnings
+    assert "shape.csv: 2 rows below" in warnings
+
+
+def test_a_source_that_would_be_ignored_is_refused():
+    with pytest.raises(InputError, match=r"strategies\.d: `source` is for methods on means"):
+        study_of(strategies={"d": {"method": "dominance", "source": "history"}})

@@ -3,10 +3,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import EVERY_STRATEGY, assert_published, months, published, shared
+from support import EVERY_STRATEGY, assert_published, durations, months, published, shared
 
 import almkit
-from almkit.market.bonds import durations
 from almkit.solvers.dedication import dedicate
 
 ZERO = {"yield": "rate", "coupons": 0}

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import months
+from support import frame_of, months
 
 from almkit.errors import InputError
 from almkit.market import History
@@ -24,7 +24,7 @@ def test_files_join_by_month(tmp_path):
         "rate": {"kind": "yield", "unit": "percent", "compounding": "half_yearly"},
         "gain": {"kind": "return", "unit": "percent"},
     }
-    frame = History(file=tmp_path / "b.xlsx", sheet="data", series=series).load().path.to_frame()
+    frame = frame_of(History(file=tmp_path / "b.xlsx", sheet="data", series=series).load().path)
     assert list(frame.index) == list(months(4))
     assert frame["price"][1:].tolist() == pytest.approx([0.1, -0.1, 0])
     assert frame["gain"][1:].tolist() == pytest.approx([0.01, 0.02, 0.03])
@@ -36,7 +36,7 @@ def test_daily_data_become_monthly_by_kind():
     gains = pd.Series(np.random.default_rng(0).normal(0, 0.01, len(days)), days)
     frame = pd.DataFrame({"return": gains, "price": (1 + gains).cumprod(), "yield": gains + 0.03})
     loaded = History(file=frame, series={kind: {"kind": kind} for kind in frame}).load()
-    found = loaded.path.to_frame()
+    found = frame_of(loaded.path)
     assert [str(month) for month in found.index] == ["2021-01", "2021-02", "2021-03", "2021-04"]
     assert found["return"][1:].tolist() == pytest.approx(found["price"][1:].tolist())
     assert found["yield"].iloc[1] == frame["yield"]["2021-02-26"]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 from support import assert_published, months, path_of, published, shared
 
 import almkit
@@ -19,14 +20,14 @@ from almkit.market.rates import term_structure
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.arbitrage import has_arbitrage
 from almkit.scenarios.autoregression import variables
-from almkit.scenarios.files import paths_frame, tree_frame
+from almkit.scenarios.frames import paths_frame, tree_frame
 from almkit.scenarios.garch import fit_garch
+from almkit.scenarios.least_squares import LeastSquares
 from almkit.scenarios.prices_of_risk import PricesOfRisk, model_rates
 from almkit.scenarios.source import Stream, blocks
 from almkit.scenarios.sur import fit_sur
 from almkit.scenarios.tree import TreeShape
-from almkit.scenarios.var import LeastSquares
-from almkit.tables.saving import as_bytes
+from almkit.tables.writing import as_bytes
 
 STREAM = Stream(7)
 ASSUMED = {
@@ -455,3 +456,18 @@ def test_faulty_scenario_files(model, text, message, tmp_path):
     (tmp_path / "x.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         model(file=tmp_path / "x.csv").fit(Market())
+
+
+def test_arbitrage_agrees_with_a_search_for_the_trade():
+    random, found = np.random.default_rng(0), []
+    for _ in range(200):
+        assets, children = random.integers(2, 7), random.integers(2, 14)
+        growth = np.exp(random.normal(0.04, 0.1, (assets, children)))
+        # The most that a trade of no cost can gain while it never loses.
+        trade = linprog(
+            -growth.sum(axis=1), -growth.T, np.zeros(children), np.ones((1, assets)), [0], (-1, 1)
+        )
+        prices_are_positive = linprog(np.zeros(children), A_eq=growth, b_eq=np.ones(assets)).success
+        found.append(has_arbitrage(growth))
+        assert found[-1] == (-trade.fun > 1e-9 or not prices_are_positive)
+    assert 40 < sum(found) < 160

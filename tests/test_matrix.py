@@ -170,6 +170,7 @@ def test_what_check_accepts_runs(liabilities, view):
     assert all(reason.startswith(f"strategies.{name}: ") for name, reason in refused.items()), refused
     results = almkit.run(study(accepted, liabilities, view))
     assert results.weights.sum().tolist() == pytest.approx([1] * len(accepted))
+    assert set(results["downside"]["targets"]) == {"dominance", "expected_shortfall"}
     assert {"Stress tests", "Projection"} <= {chapter.title for chapter in chapters(results)}
 
 

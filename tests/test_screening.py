@@ -189,3 +189,15 @@ def test_assets_that_list_late_or_vanish():
     frame.loc["2005-01-31", "bonds"] = np.nan
     with pytest.raises(InputError, match="no value for 2005-01"):
         prepare(study_of(**sections, assets=assets))
+
+
+def test_a_rule_may_name_an_asset_that_the_screen_removes():
+    weights = {"equity": 0.4, "property": 0.2, "bonds": 0.4}
+    rule = {
+        "method": "risk_management",
+        "weights": weights,
+        "risky": ["equity", "property"],
+        "safe": ["bonds"],
+    }
+    results = almkit.run(study_of(strategies={"r": rule}, screen={"exclude": ["property"]}))
+    assert results.weights["r"].tolist() == pytest.approx([0.5, 0, 0.5, 0])

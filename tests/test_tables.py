@@ -16,7 +16,10 @@ from support import figures, made_up_returns, months, shared, study_of
 import almkit
 from almkit.errors import InputError
 from almkit.examples.data import us_markets
-from almkit.tables import FileSpec, read_dated, read_table, sizes
+from almkit.tables import sizes
+from almkit.tables.dated import read_dated
+from almkit.tables.records import read_table
+from almkit.tables.source import FileSpec
 
 
 @pytest.fixture(scope="module")

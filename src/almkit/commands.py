@@ -17,13 +17,14 @@ from almkit.scenarios.source import Export
 from almkit.study import Results, Study
 from almkit.study.modelling import scenario_table
 from almkit.study.preparation import prepare
-from almkit.study.running import check_study, fingerprint, run_study
-from almkit.tables import FileSpec
+from almkit.study.provenance import fingerprint
+from almkit.study.running import check_study, run_study
 from almkit.tables.records import read_any
+from almkit.tables.source import FileSpec
 from almkit.workers.pieces import Pieces
 from almkit.workers.seam import working
 
-__all__ = ["check", "demo", "init", "read", "run", "simulate", "solve"]
+__all__: list[str] = []  # they are public as `almkit.run` and so on
 
 
 def check(study: Study | str | Path) -> Results:

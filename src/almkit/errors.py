@@ -60,6 +60,14 @@ def unknown(what: str, name: object, known: Iterable[object]) -> str:
     return f"unknown {what} '{name}'. {hint}"
 
 
+def require_known(what: str, names: Iterable[object], known: Iterable[object], key: str = "") -> None:
+    """Refuse the first name that does not exist, under a study key if one is given."""
+    choices = dict.fromkeys(known)
+    for name in names:
+        if name not in choices:
+            raise InputError(f"{key}: " * bool(key) + unknown(what, name, choices))
+
+
 def inert(text: object) -> str:
     """Text with its control codes spelt out."""
     return re.sub(

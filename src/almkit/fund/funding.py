@@ -9,7 +9,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.fund.ledger import Sponsor, World, share
 from almkit.liabilities.base import Pricing
-from almkit.market.bonds import annuity
+from almkit.market.bonds import annuity_due
 from almkit.market.history import periods_in
 from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Spec
 from almkit.strategies.base import FundState
@@ -19,17 +19,21 @@ class Funding(Spec):
     """The cost of accrual plus the deficit spread over some years, or else a fixed rate or amount."""
 
     policy: Literal["spread", "fixed"] = "spread"
+    """How contributions are set."""
     rate: Fraction | None = None
     """For the fixed policy, a share of salaries."""
     amount: NonNegative | None = None
     """For the fixed policy, money a year."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
+    """Over which a deficit or a surplus is spread."""
     review_months: Count = 12
+    """The time between the valuations that reset contributions."""
     corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
     """While the funding ratio is within it, only the cost of accrual is paid."""
     max_rate: Fraction | None = None
     """A cap, as a share of salaries."""
     min_rate: Fraction = 0.0
+    """A floor, as a share of salaries."""
     max_amount: NonNegative | None = None
     """A cap, in money a year."""
     expenses: Fraction = 0.0
@@ -47,16 +51,13 @@ class Funding(Spec):
             raise ValueError("a lower limit is above its upper limit")
         return self
 
-    def _annuity(self, net_rate: Array) -> Array:
-        return (1 + net_rate) * annuity(net_rate, self.spread_years)
-
     def projected_rate(self, pricing: Pricing, funding_ratio: Array) -> Array:
         """(A.1) and (A.2) of Platanakis and Sutcliffe (2017). A large surplus makes it negative."""
         liabilities = pricing.actives_per_payroll / (pricing.active_share if self.deficit == "whole" else 1)
         return (
             pricing.standard_rate
             + self.expenses
-            + liabilities * (1 - funding_ratio) / self._annuity(pricing.net_rate)
+            + liabilities * (1 - funding_ratio) / annuity_due(pricing.net_rate, self.spread_years)
         )
 
     def sponsor(self, world: World) -> Sponsor:
@@ -84,7 +85,10 @@ class Funding(Spec):
                 if self.deficit == "actives":
                     deficit = deficit * owed.shares[step, 0]
                 outside = (ratio < self.corridor[0]) | (ratio > self.corridor[1])
-                wanted = flows.accrual[step] + outside * deficit / self._annuity(flows.net_rate[step]) / year
+                wanted = (
+                    flows.accrual[step]
+                    + outside * deficit / annuity_due(flows.net_rate[step], self.spread_years) / year
+                )
                 rate = np.clip(share(wanted, payroll), self.min_rate, self.max_rate)
                 amount = np.maximum(wanted, 0)
             due = np.where(salaried, rate * payroll, amount)

@@ -1,8 +1,7 @@
 """The `[projection]` section: every strategy rolled along the same unseen paths."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -13,18 +12,17 @@ from almkit.fund.collateral import Collateral
 from almkit.fund.ledger import Follower, Investor, Ledger, World, funding_ratio, roll, share
 from almkit.fund.replanning import Replanner
 from almkit.fund.setting import Setting
+from almkit.fund.tally import Summary, Tally
 from almkit.market import Paths
 from almkit.market.history import periods_in
-from almkit.measures.digest import Batches, Digest
+from almkit.measures.digest import QUANTILES, Digest
 from almkit.progress import Progress, silent
 from almkit.scenarios.dynamics import Simulation
 from almkit.scenarios.source import Block, blocks
 from almkit.schema import FundingRatio, Probability, Spec
 from almkit.strategies import Decision, Multistage
-from almkit.workers.pieces import storable
 from almkit.workers.seam import spread
 
-QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _EXACT_PATHS = 20_000
 
 
@@ -32,6 +30,7 @@ class Projection(Spec):
     """The fund's future under each strategy, on paths that none of them was fitted to."""
 
     years: Annotated[int, Field(gt=0, le=150)] = 10
+    """How far ahead."""
     paths: Annotated[int, Field(ge=20)] | None = None
     """By default 5,000, or all that a scenario file offers."""
     rebalance_months: Annotated[int, Field(ge=0)] | None = None
@@ -73,7 +72,7 @@ class Projection(Spec):
 
     def run(
         self, setting: Setting, decisions: Mapping[str, Decision], progress: Progress = silent
-    ) -> dict[str, "Tally"]:
+    ) -> dict[str, Tally]:
         count = self.count(setting)
         tallies = {name: Tally(exact=count <= _EXACT_PATHS) for name in decisions}
         slow = any(self.replans(setting, name) for name in decisions)
@@ -84,7 +83,7 @@ class Projection(Spec):
             progress("Projection", block.first + block.count, count)
         return tallies
 
-    def _piece(self, shared: tuple[Setting, Mapping[str, Decision]], block: Block) -> dict[str, "Summary"]:
+    def _piece(self, shared: tuple[Setting, Mapping[str, Decision]], block: Block) -> dict[str, Summary]:
         """One block of paths, which depends on no other."""
         setting, decisions = shared
         (paths, world), summaries = self.market(setting, block), {}
@@ -114,7 +113,7 @@ class Projection(Spec):
 
     def _summary(
         self, setting: Setting, world: World, ledger: Ledger, collateral: Collateral | None
-    ) -> "Summary":
+    ) -> Summary:
         year, owed = world.periods_per_year, world.owed
 
         def by_year(flows: Array) -> Array:
@@ -159,36 +158,7 @@ class Projection(Spec):
 
 def tail_estimates(digests: Mapping[str, Digest], confidence: float) -> dict[str, Array]:
     """The figures that are not means, and so cannot be averaged over blocks."""
-    return {f"quantiles {key}": digest.quantiles(QUANTILES) for key, digest in digests.items()} | {
+    return {f"quantiles {key}": digest.quantiles(np.array(QUANTILES)) for key, digest in digests.items()} | {
         "value_at_risk": digests["deficit"].quantiles(np.array([confidence]))[:, 0],
         "expected_shortfall": digests["deficit"].upper_tail_mean(confidence),
     }
-
-
-@storable
-@dataclass(frozen=True)
-class Summary:
-    """What is kept of one strategy on one block."""
-
-    paths: int
-    estimates: dict[Any, Array]
-    digests: dict[Any, Digest]
-
-
-@dataclass
-class Tally:
-    """Blocks' summaries, added in order. The spread of their estimates gives the sampling errors."""
-
-    exact: bool = False
-    """Keep every path's figures, and not a digest of bounded size."""
-    estimates: dict[Any, Batches] = field(default_factory=dict)
-    digests: dict[Any, Digest] = field(default_factory=dict)
-
-    def add(self, summary: Summary) -> None:
-        for key, estimate in summary.estimates.items():
-            self.estimates.setdefault(key, Batches()).add(estimate, summary.paths)
-        for key, digest in summary.digests.items():
-            merged = self.digests[key].merged(digest) if key in self.digests else digest
-            self.digests[key] = (
-                merged.compressed(2000) if merged.values.shape[1] > 4000 and not self.exact else merged
-            )

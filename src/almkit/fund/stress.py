@@ -8,11 +8,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, require_known
 from almkit.fund.ledger import World
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import LiabilityPaths
 from almkit.market import Paths
+from almkit.market.assets import names_and_classes
 from almkit.market.history import PeriodText
 from almkit.market.paths import calendar
 from almkit.market.rates import Shift
@@ -48,9 +49,7 @@ class Stress(Spec):
     def _instant(self, setting: Setting, today: Situation) -> World:
         """The shock, then a calm step in which any call for collateral is met."""
         assets, rates, inflation = today.assets, _shift(self.rates), _shift(self.inflation)
-        names = [*assets, *(asset.class_ for asset in assets.values() if asset.class_)]
-        for name in set(self.assets) - set(names):
-            raise InputError(f"assets: {unknown('asset or class', name, names)}")
+        require_known("asset or class", self.assets, names_and_classes(assets), "assets")
         growth = np.array(
             [1 + self.assets.get(n, self.assets.get(a.class_ or "", 0)) for n, a in assets.items()]
         )

@@ -17,7 +17,9 @@ class Indexation(Spec):
     tiers: tuple[tuple[Rate, Fraction], ...] = ()
     """[[0.05, 1], [0.15, 0.5]] gives all of inflation up to 5%, half of it from there to 15%, and no more."""
     floor: Rate | None = None
+    """The least increase in a year."""
     cap: Rate | None = None
+    """The most."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -71,13 +73,17 @@ class Rules(Spec):
     """The benefits of one section of a scheme."""
 
     type: Literal["final_salary", "career_average"] = "final_salary"
+    """Whether a pension earned follows salary until its member leaves, or is revalued."""
     retirement_age: Annotated[int, Field(ge=40, le=80)] | None = None
+    """At which actives and deferreds start their pensions."""
     accrual_rate: Annotated[Number, Field(ge=0, le=0.2)] | None = None
     """The pension earned by a year's service, as a share of salary."""
     final_average_years: Annotated[int, Field(ge=1, le=10)] = 1
+    """The years of salary that a final-salary pension averages."""
     lump_sum: Annotated[NonNegative, Field(le=30)] = 0.0
     """Paid on retirement on top of the pension, as a multiple of it."""
     spouse: Spouse | None = None
+    """A survivor's pension; by default there is none."""
     increase: Increase | None = None
     """Of pensions in payment."""
     revaluation: Increase | None = None
@@ -104,6 +110,7 @@ class Benefits(Rules):
     """The `[benefits]` section: the scheme's rules, and under `sections` those that differ by section."""
 
     sections: dict[str, Rules] = {}
+    """By name, the rules that differ. A member's section is in the column `section`."""
 
     def by_section(self) -> dict[str, Rules]:
         shared = {key: getattr(self, key) for key in Rules.model_fields}

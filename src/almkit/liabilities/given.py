@@ -15,7 +15,9 @@ class DatedShares(Spec):
     """The shares found at a valuation."""
 
     date: Date
+    """From which they apply."""
     shares: Shares
+    """Each group's part of the liabilities."""
 
 
 class GivenReturns(Spec, Liabilities):

@@ -16,26 +16,30 @@ from almkit.liabilities.tranches import Rule, in_payment
 from almkit.liabilities.valued import Basis, CashFlowModel
 from almkit.market import Paths
 from almkit.schema import Rate, Spec
-from almkit.tables import FileSpec, Table, read_table
 from almkit.tables.cells import folded
-from almkit.tables.source import Source
+from almkit.tables.records import read_table
+from almkit.tables.source import TableFile
+from almkit.tables.table import Table
 
 _BUILT_IN: dict[str, Rule] = {"fixed": 0.0, "none": 0.0, "nominal": 0.0, "inflation": Indexation()}
 _ROOM_TO_LIVE_LONGER = 12
 
 
 class FlowColumn(Spec):
+    """A column of payments."""
+
     group: str | None = None
     """By default the column's name."""
     increase: Increase = 0.0
+    """A fixed rate, "inflation", or a table of how inflation is followed."""
 
 
-class GivenCashFlows(CashFlowModel, FileSpec):
+class GivenCashFlows(CashFlowModel, TableFile):
     """A row a `year`, with the `columns` named here; or the columns year, group, indexation and amount."""
 
     model: Literal["cash_flows"] = "cash_flows"
-    file: Source
     columns: dict[str, FlowColumn] = {}
+    """By name, the columns of payments."""
     indexation: dict[str, Increase] = {}
     """What the names in a column `indexation` mean; "fixed" and "inflation" are known."""
     assumed_inflation: Rate | None = None
@@ -68,7 +72,7 @@ class GivenCashFlows(CashFlowModel, FileSpec):
                     tranche, payments=payments[None] / tranche.increases(partial(index, inflation=assumed))
                 )
             tranches.append(tranche)
-        warnings += [f"{table.name}: {note}" for note in table.warnings]
+        warnings += table.named_warnings
         return lambda basis: CashFlows(tuple(tranches), basis.discount_rate or 0.0)
 
     def _streams(self, table: Table, years: np.ndarray, warnings: list[str]) -> dict[tuple[str, Rule], Array]:

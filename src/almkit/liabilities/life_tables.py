@@ -8,8 +8,10 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, unknown
-from almkit.tables import FileSpec, Table, read_table
 from almkit.tables.cells import folded
+from almkit.tables.records import read_table
+from almkit.tables.source import FileSpec
+from almkit.tables.table import Table
 
 AGES = 165
 _EXTENDED_TO = 120
@@ -95,7 +97,7 @@ def read_rates(
     rates = values[rows]
     if (wrong := (rates < 0) | (rates > 1)).any():
         raise table.fault(column, rows[wrong.argmax()], "{} is not a chance between 0 and 1")
-    warnings += [f"{table.name}: {note}" for note in table.warnings]
+    warnings += table.named_warnings
     if rates.max() < 0.99:
         extension = _extension(rates, ages[-1]) if extend else np.empty(0)
         how = (
@@ -126,8 +128,6 @@ def read_improvement(source: float | FileSpec, base_year: int, year: int, warnin
     first = min(base_year, year)
     years = np.arange(first + 1, max(base_year, year + AGES) + 1)
     if isinstance(source, FileSpec):
-        if source.file is None:
-            raise InputError("give a `file`")
         table = read_table(source, ("age",))
         rows, ages = _ages(table, np.arange(len(table)))
         columns = {int(name[:4]): name for name in table.names if re.fullmatch(r"\d{4}\+?", name)}
@@ -138,6 +138,7 @@ def read_improvement(source: float | FileSpec, base_year: int, year: int, warnin
                 f"{table.name}: it starts in {min(columns)}, and those rates were used from {first + 1}."
             )
         grid = np.column_stack([table.numbers(columns[key])[rows] for key in sorted(columns)])
+        warnings += table.named_warnings
         if np.abs(grid).max() > 0.3:
             raise InputError(f"{table.name}: improvements are decimals, and one is {np.abs(grid).max():g}")
         rates = grid[

@@ -12,9 +12,11 @@ from almkit.arrays import Array
 from almkit.errors import InputError, listing
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.life_tables import AGES, SEX_WORDS
-from almkit.tables import FileSpec, Table, read_table
 from almkit.tables.cells import folded
 from almkit.tables.dates import DAY
+from almkit.tables.records import read_table
+from almkit.tables.source import FileSpec
+from almkit.tables.table import Table
 
 STATUSES = ("active", "deferred", "pensioner", "dependant")
 _STATUS_WORDS = {

@@ -18,19 +18,19 @@ from almkit.liabilities.tranches import Tranche
 from almkit.liabilities.valued import Basis, CashFlowModel
 from almkit.market import Paths
 from almkit.market.rates import rate_along
-from almkit.tables import FileSpec
-from almkit.tables.source import Source
+from almkit.tables.source import TableFile
 
 Payments = Literal["yearly_in_advance", "yearly_in_arrears", "monthly_in_advance", "monthly_in_arrears"]
 
 
-class Members(CashFlowModel, FileSpec):
+class Members(CashFlowModel, TableFile):
     """A row a member, or with `count` a group: status, sex, age or date_of_birth, pension, salary and service."""
 
     model: Literal["members"] = "members"
-    file: Source
     mortality: Mortality
+    """A table or a law; {} is the Standard Ultimate Life Table."""
     payments: Payments = "monthly_in_advance"
+    """When pensions are paid."""
     future_accrual: bool = True
     """Whether actives go on earning benefits in a projection or a backtest. No one joins."""
 

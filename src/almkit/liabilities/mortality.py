@@ -11,7 +11,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.liabilities.life_tables import AGES, Improvement, read_improvement, read_rates
 from almkit.schema import Count, NonNegative, Number, Positive, Rate, Spec
-from almkit.tables import FileSpec
+from almkit.tables.source import FileSpec, TableFile
 
 SEXES = ("male", "female")
 
@@ -23,8 +23,11 @@ class Law(Spec):
     """
 
     accident: NonNegative = 0.00022
+    """The force of mortality at every age."""
     senescence: Positive = 2.7e-6
+    """The part that grows with age, at age 0."""
     growth: Annotated[Number, Field(gt=1, lt=2)] = 1.124
+    """Multiplies that part each year."""
 
     def hazard(self, age: Array, years: ArrayLike) -> Array:
         """The force of mortality, summed over so many years from an age."""
@@ -89,7 +92,9 @@ class EarlierRates(Spec):
     """Another column for the ages below one, such as employees' rates before annuitants'."""
 
     age: Count
+    """The first age at which the main column applies."""
     column: str
+    """The one used before that age."""
 
 
 class LifeTable(FileSpec):
@@ -100,20 +105,23 @@ class LifeTable(FileSpec):
     where: dict[str, str] = {}
     """Keeps the rows with these values, as { period = "2021-2023" }."""
     younger: EarlierRates | None = None
+    """Another column for the younger ages."""
     closing: Literal["extend", "close"] = "extend"
     """For a table that stops short of certain death: extend its trend to age 120, or end life a year on."""
     law: Law | None = None
+    """In place of a table."""
     scale: Annotated[Positive, Field(le=5)] = 1.0
     """Multiplies the rates."""
     age_shift: Annotated[int, Field(ge=-30, le=30)] = 0
     """−2 gives members the rates of people two years younger."""
-    improvement: Rate | FileSpec | None = None
+    improvement: Rate | TableFile | None = None
     """The yearly fall in the rates: one number, or a table with a row an age and a column a year."""
     base_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """The year that the rates are for. An improvement needs it."""
     life_expectancy: Annotated[Positive, Field(le=100)] | None = None
     """Scales the mortality to give this at `at_age`."""
     at_age: Count = 65
+    """For `life_expectancy`."""
 
     def life(self, sex: str, year: int | None, warnings: list[str]) -> Life:
         law = None if self.file is not None else self.law or Law()
@@ -142,7 +150,9 @@ class Mortality(LifeTable):
     """The keys for both sexes, and under `male` and `female` those that differ."""
 
     male: LifeTable | None = None
+    """What differs for men."""
     female: LifeTable | None = None
+    """What differs for women."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -20,7 +20,9 @@ class Population(Spec, Liabilities):
 
     model: Literal["population"] = "population"
     actives: NonNegative
+    """Their number today."""
     pensioners: NonNegative
+    """Their number today."""
     salary: Positive
     """The average, a year."""
     pension: Fraction
@@ -28,11 +30,13 @@ class Population(Spec, Liabilities):
     entrants: AnyRate = 0.0
     """As a share of the actives, like retirements and withdrawal."""
     retirements: AnyRate = 0.0
+    """As a share of the actives."""
     withdrawal: AnyRate = 0.0
     """Those who leave or die in service, and take nothing."""
     deaths: AnyRate = 0.0
     """As a share of the pensioners."""
     salary_growth: AnyRate = 0.0
+    """Of the average salary."""
     discount_rate: AnyRate
     """Net of pension increases. It values the pensions, and is never a payment."""
     pension_years: Positive

@@ -37,14 +37,23 @@ class Valuation(Spec):
     """What a formal valuation changed, from its date on. Other averages stay as they were."""
 
     date: Date
+    """From which they apply."""
     shares: Shares | None = None
+    """As in the liabilities."""
     age: Years | None = None
+    """As in the liabilities."""
     deferred_age: Years | None = None
+    """As in the liabilities."""
     retirement_age: Years | None = None
+    """As in the liabilities."""
     pension_years: Years | None = None
+    """As in the liabilities."""
     pensioner_years: Years | None = None
+    """As in the liabilities."""
     past_service: Years | None = None
+    """As in the liabilities."""
     accrual_rate: AccrualRate | None = None
+    """As in the liabilities."""
 
 
 class ThreeGroups(Spec, Liabilities):
@@ -52,6 +61,7 @@ class ThreeGroups(Spec, Liabilities):
 
     model: Literal["three_groups"] = "three_groups"
     discount_rate: AnyRate
+    """A rate, a yield series, or one point of a curve, with any spread."""
     inflation: AnyRate
     """Expected inflation."""
     salary_margin: Rate = 0.01
@@ -63,6 +73,7 @@ class ThreeGroups(Spec, Liabilities):
     deferred_age: Years | None = None
     """The average age of deferreds, if it differs."""
     retirement_age: Years
+    """At which actives and deferreds start their pensions."""
     pension_years: Years
     """For how long actives and deferreds will draw a pension."""
     pensioner_years: Years
@@ -72,6 +83,7 @@ class ThreeGroups(Spec, Liabilities):
     accrual_rate: AccrualRate | None = None
     """The pension earned by a year's service, as a share of salary: 0.0125 for eightieths."""
     valuations: Annotated[list[Valuation], AfterValidator(in_date_order)] = []
+    """What later valuations changed, in order of date."""
     returns: Literal["total", "revaluation"] = "total"
     """Whether liabilities also earn the discount rate. The paper's are revaluations alone."""
     count_demographic_changes: bool = False

@@ -20,6 +20,7 @@ class Basis(Spec):
     """Assumptions for a valuation. Under `bases`, those left out are the main basis's."""
 
     discount_rate: AnyRate | None = None
+    """A rate, a yield series, or a curve, with any spread."""
     inflation: AnyRate | None = None
     """Expected inflation: a rate, a series, a curve, or { curve = "nominal", less = "real" }."""
     salary_growth: Increase | None = None
@@ -31,7 +32,10 @@ class Basis(Spec):
 
 
 class FormalValuation(Spec):
+    """The last formal valuation."""
+
     value: Positive
+    """The liabilities that it found."""
     basis: str | None = None
     """The basis that it was made on, if not the main one."""
 
@@ -49,6 +53,7 @@ class Valued:
 
 class CashFlowModel(Basis):
     discount_rate: AnyRate
+    """A rate, a yield series, or a curve, with any spread."""
     price_index: str | None = None
     """The price index that increases follow on a path. Without one, expected inflation comes true."""
     bases: dict[str, Basis] = {}

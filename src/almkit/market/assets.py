@@ -70,6 +70,7 @@ class Currency(Spec):
     over: str | None = None
     """A second exchange rate to divide by, which makes a cross rate."""
     quote: Literal["home_per_foreign", "foreign_per_home"]
+    """Which way round the exchange rate is."""
     home_rate: AnyRate | None = None
     """The short rate at home, which prices a hedge."""
     foreign_rate: AnyRate | None = None
@@ -94,6 +95,7 @@ class Asset(Spec):
     series: str | None = None
     """A series of returns or prices."""
     bond: Bond | None = None
+    """A bond that is priced from a yield or a curve."""
     cash: AnyRate | None = None
     """A short rate, earned from the start of each period."""
     duration: Annotated[Positive, Field(le=100)] | None = None
@@ -185,6 +187,16 @@ class Asset(Spec):
                 first = paths.row_of(self.hedged_from) if self.hedged_from else 0
                 home[first:] += self.hedged * (currency.forward_premium(paths) - appreciation)[first:]
         return home
+
+
+def names_and_classes(assets: Mapping[str, Asset]) -> list[str]:
+    """All that may stand for some of the assets."""
+    return [*assets, *(asset.class_ for asset in assets.values() if asset.class_)]
+
+
+def classes_of(assets: Mapping[str, Asset]) -> np.ndarray:
+    """Each asset's class; one with none is a class of its own."""
+    return np.array([asset.class_ or name for name, asset in assets.items()])
 
 
 def asset_returns(assets: Mapping[str, Asset], currencies: Mapping[str, Currency], paths: Paths) -> Array:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from almkit.errors import InputError, listing, located, unknown
+from almkit.errors import InputError, listing, located, require_known, unknown
 from almkit.market.correlations import from_pairs, nearest_correlation, require_valid
 from almkit.market.moments import Moments
 from almkit.market.paths import Kind
 from almkit.schema import ByName, Fraction, Number, Rate, Spec
-from almkit.tables import FileSpec, Table, read_table
+from almkit.tables.records import read_table
+from almkit.tables.source import FileSpec, TableFile
+from almkit.tables.table import Table
 
 Distribution = Literal["normal", "lognormal", "t"]
 Pairs = list[tuple[str, str, Number]]
@@ -34,10 +36,15 @@ class RateAndNoise(Spec):
     """Karcher's (2006) liability return: a part that moves with bonds, and noise that leans on equities."""
 
     mean: Rate
+    """The yearly return."""
     bonds: str
+    """The series that it moves with."""
     rate_volatility: Fraction
+    """Of the part that moves with the bonds."""
     noise_volatility: Fraction = 0.0
+    """Of the rest."""
     equities: str | None = None
+    """The series that the noise leans on."""
     noise_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """With the equities."""
 
@@ -89,14 +96,19 @@ class Assumptions(FileSpec):
     """
 
     mean: ByName = {}
+    """By series."""
     volatility: ByName = {}
-    correlation: Pairs | FileSpec = []
+    """By series, the standard deviation of a year."""
+    correlation: Pairs | TableFile = []
     """Entries such as ["stocks", "bonds", 0.35], or a table of their own."""
     unit: Literal["decimal", "percent"] = "decimal"
     """Of the means and volatilities in the file."""
     average: Literal["arithmetic", "geometric"] = "arithmetic"
+    """Which kind the means are."""
     distribution: Distribution = "lognormal"
+    """Of the scenarios drawn from them."""
     degrees_of_freedom: Annotated[Number, Field(gt=2)] = 5.0
+    """For the t distribution."""
     repair: bool = False
     """Replace correlations that cannot all hold by the nearest that can."""
     yields: dict[str, AssumedYield] = {}
@@ -125,14 +137,12 @@ class Assumptions(FileSpec):
                 self._column(table, "mean") | mean,
                 self._column(table, "volatility") | volatility,
             )
-            pairs, warnings = _pairs_in(table), [f"{table.name}: {note}" for note in table.warnings]
-        if isinstance(self.correlation, FileSpec):
-            if self.correlation.file is None:
-                raise InputError("correlation: give a `file`")
+            pairs, warnings = _pairs_in(table), table.named_warnings
+        if isinstance(self.correlation, TableFile):
             table = read_table(self.correlation, list(mean))
             pairs, warnings = (
                 _pairs_in(table),
-                warnings + [f"{table.name}: {note}" for note in table.warnings],
+                warnings + table.named_warnings,
             )
         else:
             stated = {frozenset(pair[:2]) for pair in self.correlation}
@@ -175,9 +185,7 @@ class Assumptions(FileSpec):
 
     def _check(self, mean: dict[str, float], volatility: dict[str, float]) -> None:
         for key, names in (("volatility", volatility), ("yields", self.yields), ("levels", self.levels)):
-            for name in names:
-                if name not in mean:
-                    raise InputError(f"{key}: {unknown('series', name, mean)}")
+            require_known("series", names, mean, key)
         if lacking := [name for name in mean if name not in volatility]:
             raise InputError(f"volatility: none is given for {listing(lacking)}")
         for name in mean:

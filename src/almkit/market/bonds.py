@@ -1,4 +1,4 @@
-"""Annuities, and the price, duration and return of a bond on a flat yield."""
+"""Annuities, and the price and return of a bond on a flat yield."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +13,14 @@ def annuity(rate: ArrayLike, payments: ArrayLike) -> Array:
     return np.multiply(payments, exprel(-force * payments) / exprel(force))
 
 
+def annuity_due(rate: Array, payments: ArrayLike) -> Array:
+    """The same in advance."""
+    return (1 + rate) * annuity(rate, payments)
+
+
 def bond_price(coupon: ArrayLike, rate: ArrayLike, payments: float) -> Array:
     """The price of 1 of principal on a coupon date. Coupon and rate are per coupon period."""
     return np.multiply(coupon, annuity(rate, payments)) + np.exp(-payments * np.log1p(rate))
-
-
-def durations(coupon: float, rate: float, years: float, frequency: int) -> tuple[float, float]:
-    """Macaulay and modified duration on a coupon date, for a yield compounded with the coupons."""
-    periods = np.arange(1, round(years * frequency) + 1)
-    values = (coupon / frequency + (periods == periods[-1])) * (1 + rate / frequency) ** -periods
-    macaulay = float(periods @ values / values.sum() / frequency)
-    return macaulay, macaulay / (1 + rate / frequency)
 
 
 def bond_returns(yields: Array, maturity: float, coupons: int, periods_per_year: int) -> Array:

@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import InputError, listing, unknown
+from almkit.errors import InputError, listing, require_known
 
 
 def from_pairs(names: Sequence[str], pairs: Sequence[tuple[str, str, float]]) -> pd.DataFrame:
     """A matrix with NaN for each pair that is not given."""
     matrix = pd.DataFrame(np.where(np.eye(len(names)), 1, np.nan), names, names)
     for one, other, value in pairs:
-        for name in (one, other):
-            if name not in matrix:
-                raise InputError(unknown("series", name, names))
+        require_known("series", (one, other), names)
         if abs(value) > 1:
             raise InputError(f"that of {one} and {other} is {value:g}, outside −1 to 1")
         if abs(matrix.at[one, other] - value) > 1e-9:

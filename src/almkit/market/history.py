@@ -17,7 +17,8 @@ from almkit.market.plausibility import check_values
 from almkit.market.series import Series
 from almkit.market.yield_curves import LoadedCurve
 from almkit.schema import Count
-from almkit.tables import DatedTable, FileSpec, read_dated
+from almkit.tables.dated import DatedTable, read_dated
+from almkit.tables.source import FileSpec
 
 
 def _period_text(value: Any) -> str:
@@ -44,6 +45,7 @@ class History(FileSpec):
     """Past markets. Its `file` and reading options serve every series that gives no file of its own."""
 
     series: dict[str, Series] = {}
+    """By name. Only these columns are read."""
     frequency: Frequency | None = None
     """By default that of the least frequent series, and monthly at most."""
     start: PeriodText | None = None
@@ -131,7 +133,7 @@ class History(FileSpec):
             warnings += [f"history.series.{name}: {doubt}" for doubt in doubts]
             observed[name] = (series.compounded_yearly(values), frequency)
         for dated in tables.values():
-            warnings += [f"{dated.table.name}: {warning}" for warning in dated.table.warnings]
+            warnings += dated.table.named_warnings
         return observed
 
     def _trailing(self, series: Series, columns: dict[str, pd.Series], per_year: int) -> pd.Series:

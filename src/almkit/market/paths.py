@@ -91,10 +91,6 @@ class Paths:
         dates = calendar(self.closing_dates()[first], periods_per_year, self.steps // stride)
         return replace(self, series=series, periods_per_year=periods_per_year, dates=dates)
 
-    def to_frame(self, path: int = 0) -> pd.DataFrame:
-        """One path, a column a series."""
-        return pd.DataFrame({name: values[:, path] for name, values in self.series.items()}, self.dates)
-
 
 def calendar(today: dt.date | None, periods_per_year: int, steps: int) -> pd.PeriodIndex | None:
     """Periods of which the first ends with today's month."""

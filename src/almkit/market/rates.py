@@ -18,12 +18,15 @@ class MarketRate(Spec):
     """A yield series or a curve, plus a spread."""
 
     series: str | None = None
+    """A yield series."""
     curve: str | None = None
+    """One of `[curves]`."""
     less: str | None = None
     """Another series or curve to divide by: nominal less real is the inflation that markets imply."""
     maturity: NonNegative | tuple[int, int] | None = None
     """One point of the curve, or the mean of its yearly points from one maturity to another."""
     spread: Rate = 0.0
+    """Added to the rate."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

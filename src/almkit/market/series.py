@@ -8,7 +8,8 @@ from pydantic import model_validator
 
 from almkit.errors import InputError
 from almkit.schema import Positive
-from almkit.tables import DatedTable, FileSpec
+from almkit.tables.dated import DatedTable
+from almkit.tables.source import FileSpec
 
 _DIVISORS = {"decimal": 1, "percent": 100, "basis_points": 10_000}
 Unit = Literal["decimal", "percent", "basis_points"]
@@ -32,6 +33,7 @@ class Series(FileSpec):
     trailing: str | None = None
     """A `level` series: this yield is then its yearly growth over the past `years`."""
     years: Positive | None = None
+    """For a `trailing` rate."""
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -15,7 +15,8 @@ from almkit.market.frequency import observed_frequency
 from almkit.market.plausibility import check_values
 from almkit.market.series import TIMES_A_YEAR, Compounding, Series, Unit
 from almkit.schema import ByYears, Positive, Rate
-from almkit.tables import FileSpec, read_dated
+from almkit.tables.dated import read_dated
+from almkit.tables.source import FileSpec
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class YieldCurve(FileSpec):
     points: ByYears[Rate | str] | None = None
     """By maturity in years, a rate or a yield series."""
     unit: Unit | None = None
+    """Of the file's rates; needed unless they are decimals."""
     compounding: Compounding = "yearly"
+    """How they are quoted."""
     quote: Literal["zero", "par"] = "zero"
     """Par yields pay coupons as often as they compound, and are turned into zero rates."""
     maturities: dict[str, Positive] | None = None

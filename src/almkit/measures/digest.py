@@ -8,6 +8,9 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.workers.pieces import storable
 
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+"""Those that every fan of outcomes shows."""
+
 
 @storable
 @dataclass(frozen=True)

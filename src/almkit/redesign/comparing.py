@@ -7,7 +7,7 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.fund.ledger import funding_ratio, share
-from almkit.fund.projection import Summary
+from almkit.fund.tally import Summary
 from almkit.measures.digest import Digest
 from almkit.redesign.financing import present_values
 from almkit.redesign.options import Design

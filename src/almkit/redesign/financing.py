@@ -7,7 +7,7 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.fund.ledger import Ledger, World, share
-from almkit.market.bonds import annuity
+from almkit.market.bonds import annuity_due
 from almkit.redesign.options import Design, Terms
 from almkit.redesign.rights import Account
 from almkit.strategies.base import FundState
@@ -39,9 +39,7 @@ class Contributions:
         self.added[year] = self.added[year - 1] if year else 0
         if year and year % design.review_years == 0:
             net = owed.flows.net_rate[year]
-            repair = (owed.value[year] - state.holdings.sum(axis=0)) / (
-                (1 + net) * annuity(net, design.spread_years)
-            )
+            repair = (owed.value[year] - state.holdings.sum(axis=0)) / (annuity_due(net, design.spread_years))
             wanted = share(owed.flows.accrual[year] + repair - unchanged, payroll)
             outside = (state.funding_ratio < design.corridor[0]) | (state.funding_ratio > design.corridor[1])
             most = design.max_rate - self.opening.max()

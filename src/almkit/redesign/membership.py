@@ -9,7 +9,8 @@ from almkit.errors import InputError, listing, located, unknown
 from almkit.liabilities.benefits import Benefits, Rules
 from almkit.liabilities.mortality import Life
 from almkit.redesign.options import Redesign
-from almkit.tables import Table, read_table
+from almkit.tables.records import read_table
+from almkit.tables.table import Table
 
 STATUSES = ("active", "deferred", "pensioner")
 OLDEST = 115
@@ -58,12 +59,10 @@ def read_groups(
 ) -> tuple[list[Group], dict[str, float]]:
     """The groups, scaled to the totals of heads and pay, and the factors that did it."""
     sections = benefits.by_section()
-    if options.members.file is None:
-        raise InputError("members: give a `file`")
     table = read_table(options.members, ("status", "age", "count"))
     with located("members"):
         ages, cells = _cells(table, list(sections))
-    warnings += [f"{table.name}: {note}" for note in table.warnings]
+    warnings += table.named_warnings
     factors, totals = {}, {str(key): value for key, value in options.totals.items()}
     parts = {f"{status}s": (cells[:, :, k], cells[0, :, k]) for k, status in enumerate(STATUSES)}
     for key, (scaled, counted) in (parts | {"payroll": (cells[2], cells[2])}).items():
@@ -108,9 +107,7 @@ def _cells(table: Table, sections: list[str]) -> tuple[np.ndarray, Array]:
         texts = table.texts(column) if given else known * len(table)
         for row, text in enumerate(texts := [text.lower() if column == "status" else text for text in texts]):
             if text not in known:
-                raise table.fault(
-                    column, row, unknown(column, text, known).replace("{", "{{").replace("}", "}}")
-                )
+                raise table.fault(column, row, unknown(column, text, known))
         places[column] = np.array([known.index(text) for text in texts])
     first, count, pension = (table.numbers(column) for column in ("age", "count", "pension"))
     last = (

@@ -8,7 +8,7 @@ from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import Mortality
 from almkit.market.rates import AnyRate
 from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Positive, Rate, Spec
-from almkit.tables import FileSpec
+from almkit.tables.source import TableFile
 
 Age = Annotated[int, Field(ge=16, le=80)]
 Settings = dict[tuple[str, ...], Any]
@@ -19,8 +19,9 @@ class Terms(Rules):
     """What future service earns and costs. Rules left out stay as in `[benefits]`."""
 
     member_rate: Fraction = 0.0
-    """Opening contributions, as a share of salary."""
+    """The members' opening contributions, as a share of salary."""
     sponsor_rate: Fraction = 0.0
+    """The sponsor's opening contributions, as a share of salary."""
 
     @model_validator(mode="after")
     def _rules_only(self) -> Self:
@@ -43,9 +44,11 @@ class Design(Terms):
     member_share: Fraction = 0.0
     """Of changes in contributions, and of the closing surplus: 0 for balance-of-cost, 0.35 for cap-and-share."""
     review_years: Count = 3
+    """The time between the valuations that reset contributions."""
     corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
     """While the funding ratio is inside it, contributions stay as they are."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
+    """Over which a deficit or a surplus is spread."""
     max_rate: Fraction = 1.0
     """A cap on members' and sponsor's rates together, in the dearest section."""
 
@@ -91,7 +94,9 @@ class Entrants(Spec):
     rise: Number = 0.0
     """Added to the mean each year."""
     deviation: NonNegative = 0.0
+    """The standard deviation of each year's number."""
     ages: tuple[Age, Age] = (25, 44)
+    """The youngest and the oldest."""
     section: str | None = None
     """Whose rules they get unless a design says otherwise; needed if there are several."""
 
@@ -100,34 +105,43 @@ class Redesign(Spec):
     """An open scheme, projected under two or more sets of rules on the same paths."""
 
     designs: Annotated[dict[str, Design], Field(min_length=2)]
-    members: FileSpec
+    """By name. The others are compared with the first."""
+    members: TableFile
     """A row a cohort: status, age, count, and for each head its salary and pension. Optional: to_age, section."""
     totals: dict[Literal["actives", "deferreds", "pensioners", "payroll", "liabilities"], Positive] = {}
     """Published figures to scale the cohorts to."""
     money_unit: Positive = 1.0
     """The study's unit of money, in that of the members' table: 1e6 if the fund is in millions."""
     entrants: Entrants = Entrants()
+    """By default nobody joins."""
     withdrawal_deviation: Fraction = 0.0
     """The standard deviation of each year's leavers, as a share of those that `withdrawal` gives."""
     mortality: Mortality = Mortality()
+    """By default the Standard Ultimate Life Table."""
     male_share: Fraction = 0.5
+    """Of the members."""
     price_index: AnyRate
     """What pensions follow: a price index, or a rate."""
     salary_index: AnyRate | None = None
     """What salaries follow, if not `price_index`."""
     salary_margin: Rate = 0.0
+    """Added to the growth of salaries each year."""
     discount_rate: AnyRate
     """Of the valuations, as { curve = "gilts", maturity = [1, 20], spread = 0.017 }."""
     inflation: AnyRate
-    """What the valuations expect."""
+    """The inflation that the valuations expect."""
     salary_growth: AnyRate
+    """What the valuations expect."""
     short_rate: AnyRate
     """The riskless rate."""
     deflators: bool = False
     """Value with explicit deflators in place of the risk-neutral measure. Only mild models allow it."""
     years: Annotated[int, Field(gt=0, le=100)] = 50
+    """Until accrual stops and the scheme is run off."""
     paths: Annotated[int, Field(ge=20)] = 5000
+    """The number simulated."""
     rebalance_years: Count = 1
+    """The time between trades back to the mix."""
     band_years: Count = 5
     """The width of the age bands reported."""
 

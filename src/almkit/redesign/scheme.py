@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import InputError, located, unknown
+from almkit.errors import InputError, located, require_known
 from almkit.fund.ledger import Ledger, World, roll
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import Flows, LiabilityPaths
@@ -52,8 +52,7 @@ class OpenScheme:
         return replace(scheme, groups=with_pensions_scaled(groups, wanted / value), liabilities=wanted)
 
     def _check(self, design: Design, sections: list[str]) -> None:
-        for name in set(design.sections) - set(sections):
-            raise InputError(f"sections: {unknown('section', name, sections)}")
+        require_known("section", design.sections, sections, "sections")
         if design.retirement_ages and self.setting.market.today is None:
             raise InputError("retirement_ages needs today's date: give scheme.date")
         for group in self.groups:

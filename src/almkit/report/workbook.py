@@ -26,12 +26,13 @@ def render(results: Results, chapters: list[Chapter]) -> bytes:
         row = _HEADER_ROW
         for chapter in chapters:
             for block in chapter.blocks:
-                if isinstance(block, Text):
-                    continue
-                name = _sheet_name(block.table.title, list(book.sheetnames))
-                _write_table(book.add_worksheet(name), block.table, formats)
                 contents.write_string(row, 0, chapter.title)
-                contents.write_url(row, 1, f"internal:'{name}'!A1", string=block.table.title)
+                if isinstance(block, Text):
+                    contents.write_string(row, 1, block.text)
+                else:
+                    name = _sheet_name(block.table.title, list(book.sheetnames))
+                    _write_table(book.add_worksheet(name), block.table, formats)
+                    contents.write_url(row, 1, f"internal:'{name}'!A1", string=block.table.title)
                 row += 1
         for row_after, warning in enumerate(results["warnings"], row + 1):
             contents.write_string(row_after, 0, f"Warning: {warning}")

@@ -6,7 +6,6 @@ from almkit.scenarios.dynamics import Dynamics, SimulatedModel
 from almkit.scenarios.files import PathsFile, TreeFile
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.system import System
-from almkit.scenarios.tree import Tree
 from almkit.scenarios.var import Var
 
 __all__ = [
@@ -17,7 +16,6 @@ __all__ = [
     "Shocks",
     "SimulatedModel",
     "System",
-    "Tree",
     "TreeFile",
     "Var",
 ]

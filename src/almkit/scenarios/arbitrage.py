@@ -4,23 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from almkit.arrays import Array
 from almkit.scenarios.tree import Layer
-from almkit.solvers.linear import minimise_linear
 
 MOST_NODES = 300
+_LEAST_STATE_PRICE = 1e-8
 
 
 def has_arbitrage(growth: Array) -> bool:
     """For growth factors, (assets, children): whether no positive state prices give every asset the price 1."""
-    assets, children = growth.shape
-    rows = np.vstack([growth, np.eye(children)])
-    lower, upper = (
-        np.r_[np.ones(assets), np.full(children, 1e-8)],
-        np.r_[np.ones(assets), np.full(children, np.inf)],
-    )
-    return minimise_linear(np.zeros(children), rows, lower, upper) is None
+    # Least squares always has an answer, where a nearly feasible linear program can leave its solver undecided.
+    wanted = 1 - _LEAST_STATE_PRICE * growth.sum(axis=1)
+    return bool(nnls(growth, wanted, maxiter=30 * growth.shape[1])[1] > 1e-10)
 
 
 def arbitrage_share(layer: Layer, growth: Array) -> tuple[float, int]:

@@ -17,8 +17,11 @@ class Area(Spec):
     """A currency area's series."""
 
     equity: str
+    """A series of returns or prices."""
     short_rate: str
+    """A yield series."""
     long_rate: str
+    """A yield series."""
     exchange_rate: str | None = None
     """Against the one area that has none. All must be quoted the same way round."""
     economy: list[str] = []

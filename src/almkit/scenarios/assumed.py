@@ -20,6 +20,7 @@ class FromAssumptions(SimulatedModel):
 
     model: Literal["assumptions"] = "assumptions"
     frequency: Frequency = "yearly"
+    """Of the steps."""
 
     def dynamics(self, market: Market) -> Dynamics:
         assumed = market.assumed

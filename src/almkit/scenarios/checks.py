@@ -10,10 +10,10 @@ from almkit.errors import EstimationError
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.market import Market
+from almkit.measures.digest import QUANTILES
 from almkit.scenarios.dynamics import Simulation
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _PATHS = 2000
 
 

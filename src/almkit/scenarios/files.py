@@ -1,14 +1,13 @@
-"""A vendor's paths or tree, and the same two forms for writing."""
+"""A vendor's paths or tree."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, require_known
 from almkit.market import Paths
 from almkit.market.market import Market
 from almkit.market.paths import Kind, calendar
@@ -16,24 +15,20 @@ from almkit.scenarios.source import MarketModel, Scenarios
 from almkit.scenarios.stored import StoredPaths, StoredTree
 from almkit.scenarios.tree import Nodes, Tree, layers_of
 from almkit.schema import Number
-from almkit.tables import FileSpec, Table, read_table
 from almkit.tables.cells import folded
+from almkit.tables.records import read_table
+from almkit.tables.source import TableFile
+from almkit.tables.table import Table
 
-_CLOCKS = {"month": 12, "quarter": 4, "year": 1}
-_STRUCTURE = {"path", "node", "parent", "probability", *_CLOCKS}
+CLOCKS = {"month": 12, "quarter": 4, "year": 1}
+_STRUCTURE = {"path", "node", "parent", "probability", *CLOCKS}
 
 
-class _ScenarioFile(MarketModel, FileSpec):
+class _ScenarioFile(MarketModel, TableFile):
     kinds: dict[str, Kind] = {}
     """The series that are not returns. Their values today stand in rows for time 0, or for node 0."""
     unit: Literal["decimal", "percent"] | None = None
     """Of returns and yields; needed unless they are decimals."""
-
-    @model_validator(mode="after")
-    def _has_file(self) -> Self:
-        if self.file is None:
-            raise ValueError("give a `file`")
-        return self
 
     def _series(
         self, table: Table, today: np.ndarray, market: Market
@@ -41,8 +36,7 @@ class _ScenarioFile(MarketModel, FileSpec):
         """Each column of values, a row of the table each, as decimals."""
         factors = {node for curve in market.curves.values() for node in curve.nodes}
         names = [name for name in table.names if folded(name) not in _STRUCTURE]
-        for name in set(self.kinds) - set(names):
-            raise InputError(f"kinds: {unknown('column', name, names)}")
+        require_known("column", self.kinds, names, "kinds")
         if not names:
             raise InputError(f"{table.name}: it has no series")
         kinds: dict[str, Kind] = {n: self.kinds.get(n, "yield" if n in factors else "return") for n in names}
@@ -72,7 +66,7 @@ class _ScenarioFile(MarketModel, FileSpec):
 
 def _clock(table: Table) -> tuple[Nodes | None, int]:
     """Each row's step from today, if a column gives it, and the steps in a year."""
-    names = [name for name in _CLOCKS if name in table]
+    names = [name for name in CLOCKS if name in table]
     if len(names) > 1:
         raise InputError(f"{table.name}: give time in one column, not in {' and '.join(names)}")
     if not names:
@@ -80,7 +74,7 @@ def _clock(table: Table) -> tuple[Nodes | None, int]:
     steps = table.numbers(names[0])
     if (wrong := (steps < 0) | (steps % 1 != 0) | (steps > 1900)).any():
         raise table.fault(names[0], int(wrong.argmax()), "{} is not a whole number of steps from today")
-    return steps.astype(np.intp), _CLOCKS[names[0]]
+    return steps.astype(np.intp), CLOCKS[names[0]]
 
 
 def _places(table: Table, column: str, owner: Nodes, steps: Nodes, rows: Nodes, first: int) -> Nodes:
@@ -107,7 +101,7 @@ class PathsFile(_ScenarioFile):
     """The share of the paths, from the end, that strategies never see and the projection runs on."""
 
     def fit(self, market: Market) -> Scenarios:
-        table = read_table(self, ("path", *_CLOCKS))
+        table = read_table(self, ("path", *CLOCKS))
         steps, per_year = _clock(table)
         if steps is None or not steps.any():
             raise InputError(
@@ -128,7 +122,7 @@ class PathsFile(_ScenarioFile):
                 [np.full(places.shape[1], values[today[0]] if len(today) else np.nan), values[places]]
             )
         paths = Paths(series, kinds, per_year, calendar(market.today, per_year, len(places)), market.curves)
-        warnings = tuple(f"{table.name}: {note}" for note in table.warnings)
+        warnings = tuple(table.named_warnings)
         return StoredPaths(stored=paths, reserved=int(self.unseen * paths.count), warnings=warnings)
 
 
@@ -165,43 +159,5 @@ class TreeFile(_ScenarioFile):
                 replace(stretch, dates=None if dates is None else dates[row:], curves=market.curves)
             )
             closing, row = places[-1], row + len(places)
-        warnings = tuple(f"{table.name}: {note}" for note in dict.fromkeys(table.warnings))
+        warnings = tuple(table.named_warnings)
         return StoredTree(stored=Tree(layers, segments), warnings=warnings)
-
-
-def _clock_name(paths: Paths) -> str:
-    return next(name for name, per_year in _CLOCKS.items() if per_year == paths.periods_per_year)
-
-
-def paths_frame(paths: Paths) -> pd.DataFrame:
-    """Paths in the form that `file` reads."""
-    first = int(set(paths.kinds.values()) == {"return"})
-    steps = np.arange(first, paths.steps + 1)
-    frame = {
-        "path": np.repeat(np.arange(1, paths.count + 1), len(steps)),
-        _clock_name(paths): np.tile(steps, paths.count),
-    }
-    return pd.DataFrame(frame | {name: values[first:].T.ravel() for name, values in paths.series.items()})
-
-
-def tree_frame(tree: Tree) -> pd.DataFrame:
-    """A tree in the form that `tree_file` reads."""
-    opening, parts, above, first = tree.segments[0], [], 0, 1
-    clock = _clock_name(opening)
-    if set(opening.kinds.values()) != {"return"}:
-        today = {n: v[0, :1] if opening.kinds[n] != "return" else np.nan for n, v in opening.series.items()}
-        parts.append(pd.DataFrame({"node": [0], "parent": 0, "probability": 1.0, clock: 0} | today))
-    for layer, segment, row in zip(tree.layers, tree.segments, tree.rows, strict=False):
-        nodes = {
-            "node": first + np.arange(segment.count),
-            "parent": above + layer.parent,
-            "probability": layer.probability,
-        }
-        frame = {name: np.repeat(values, segment.steps) for name, values in nodes.items()}
-        frame[clock] = np.tile(row + 1 + np.arange(segment.steps), segment.count)
-        parts.append(
-            pd.DataFrame(frame | {name: values[1:].T.ravel() for name, values in segment.series.items()})
-        )
-        above, first = first, first + segment.count
-    frame = pd.concat(parts, ignore_index=True)
-    return frame.drop(columns=clock) if clock == "year" and tree.rows[-1] == len(tree.layers) else frame

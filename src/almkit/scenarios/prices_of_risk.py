@@ -46,9 +46,14 @@ def model_rates(parameters: Array, covariance: Array, factors: Array, maturities
 
 
 class PricesOfRisk(Spec):
+    """The curve whose prices of risk are estimated."""
+
     curve: str
+    """One of `[curves]`."""
     short_maturity: Positive = 0.25
+    """In years; the slope is this rate less the long one."""
     long_maturity: Positive = 20.0
+    """In years."""
     window_months: Count = 12
     """Drifts are averaged over this much of the past, and the model is fitted to the curve at its end."""
 

@@ -89,7 +89,9 @@ class Export(TreeShape):
     name: str = "scenarios.csv"
     """Ends in .csv or .parquet."""
     paths: Count = 1000
+    """Their number."""
     years: Count = 10
+    """Their length."""
 
     @model_validator(mode="after")
     def _plain_name(self) -> Self:
@@ -102,6 +104,7 @@ class MarketModel(Spec):
     """The `[scenarios]` section."""
 
     export: Export | None = None
+    """Scenarios to write beside the results."""
     holdout_months: Count | None = None
     """How much history the report's check holds back; by default a fifth, and at most ten years."""
 

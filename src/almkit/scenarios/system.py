@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, InputError, located, unknown
+from almkit.errors import EstimationError, InputError, located, require_known
 from almkit.market import Paths
 from almkit.market.assumptions import Pairs
 from almkit.market.correlations import from_pairs, require_valid
@@ -77,10 +77,16 @@ def _own_past(history: Paths, name: str) -> tuple[Array, Array]:
 
 
 class GarchParameters(Spec):
+    """An emerging market's log return, per period."""
+
     constant: Number
+    """Of the return."""
     autoregression: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    """On the last return."""
     reaction: Fraction
+    """Of the variance, to the last squared shock."""
     persistence: Fraction
+    """Of the variance."""
 
 
 class SystemParameters(Spec):
@@ -89,6 +95,7 @@ class SystemParameters(Spec):
     equations: dict[str, ByName] = {}
     """Coefficients, "constant" among them. Terms left out are zero."""
     emerging: dict[str, GarchParameters] = {}
+    """By series."""
     volatility: dict[str, NonNegative]
     """Of each equation's shock; for an emerging market, in the long run."""
     correlation: Pairs = []
@@ -100,11 +107,13 @@ class System(SimulatedModel):
 
     model: Literal["system"] = "system"
     areas: Annotated[dict[str, Area], Field(min_length=1)]
+    """By name."""
     home: str | None = None
     """The area against which exchange rates are modelled; by default the one they are quoted against."""
     emerging: list[str] = []
     """Returns that follow AR(1)-GARCH(1,1)."""
     significance: Probability = 0.05
+    """The level at which terms are kept."""
     index_levels: bool = False
     """Let drifts depend on the levels of share and economic indices, as the paper's do."""
     averaged: bool = False
@@ -112,7 +121,9 @@ class System(SimulatedModel):
     degrees_of_freedom: Annotated[Number, Field(gt=2)] | None = None
     """Makes the shocks Student t."""
     prices_of_risk: PricesOfRisk | None = None
+    """Also estimate a curve's market prices of risk."""
     parameters: SystemParameters | None = None
+    """Given, in place of fitted."""
 
     def dynamics(self, market: Market) -> Dynamics:
         history, plan = market.require_history(), Equations(self.areas, self.home, self.emerging)
@@ -213,8 +224,7 @@ class System(SimulatedModel):
             terms = ["constant", *(term.name for term in equation.terms)]
             stated.append(("term", list(given.equations.get(equation.name, {})), terms))
         for what, keys, known in stated:
-            for name in set(keys) - set(known):
-                raise InputError(unknown(what, name, known))
+            require_known(what, keys, known)
         for name in [*(set(every) - set(given.volatility)), *(set(self.emerging) - set(given.emerging))]:
             raise InputError(f"'{name}' needs a `volatility` and, if emerging, its parameters")
         correlation = from_pairs(every, given.correlation).fillna(0.0)

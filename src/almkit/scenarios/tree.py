@@ -16,7 +16,9 @@ from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.paths import calendar
 from almkit.schema import Count, Spec
-from almkit.tables import FileSpec, Table, read_table
+from almkit.tables.records import read_table
+from almkit.tables.source import TableFile
+from almkit.tables.table import Table
 
 Nodes = NDArray[np.intp]
 
@@ -89,8 +91,8 @@ def _factors(value: Any) -> Any:
 
 
 Branching = Annotated[
-    Annotated[list[Count], Field(min_length=1)] | FileSpec,
-    BeforeValidator(_factors, json_schema_input_type=str | list[int] | FileSpec),
+    Annotated[list[Count], Field(min_length=1)] | TableFile,
+    BeforeValidator(_factors, json_schema_input_type=str | list[int] | TableFile),
 ]
 
 
@@ -105,11 +107,8 @@ class TreeShape(Spec):
     def layers(self) -> list[Layer]:
         if self.branching is None:
             raise InputError('give a `branching`, such as "32.8.4"')
-        if isinstance(self.branching, FileSpec):
-            if self.branching.file is None:
-                raise InputError("branching: give a `file`")
-            table = read_table(self.branching, ("node", "parent"))
-            return layers_of(table, np.arange(len(table)))[0]
+        if isinstance(self.branching, TableFile):
+            return read_layers(self.branching)[0]
         parents = np.cumprod([1, *self.branching[:-1]])
         return [
             Layer(np.repeat(np.arange(above), children), np.full(above * children, 1 / children))
@@ -131,6 +130,12 @@ class TreeShape(Spec):
             if len(months) != stages:
                 raise InputError(f"it has {len(months)} lengths, for {stages} stages")
             return [periods_in(length, periods_per_year) for length in months]
+
+
+def read_layers(spec: TableFile) -> tuple[list[Layer], list[str]]:
+    """A tree's shape from a table, and the warnings."""
+    table = read_table(spec, ("node", "parent"))
+    return layers_of(table, np.arange(len(table)))[0], table.named_warnings
 
 
 def layers_of(table: Table, rows: Nodes) -> tuple[list[Layer], list[Nodes]]:

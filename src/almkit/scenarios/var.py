@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, InputError, listing, unknown
+from almkit.errors import EstimationError, InputError, listing, require_known, unknown
 from almkit.market import Paths
 from almkit.market.correlations import require_valid
 from almkit.market.frequency import PER_YEAR, Frequency
@@ -16,6 +16,7 @@ from almkit.market.market import Market
 from almkit.market.paths import Kind
 from almkit.scenarios.autoregression import Autoregression, opening_state, variables
 from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.least_squares import LeastSquares
 from almkit.scenarios.shocks import Shocks
 from almkit.schema import ByName, Count, Number, Rate, Spec
 
@@ -26,11 +27,15 @@ class VarParameters(Spec):
     """A VAR per period of its `frequency`. Rows and columns are in the order of `kinds`."""
 
     frequency: Frequency
+    """Of the steps."""
     kinds: Annotated[dict[str, Kind], Field(min_length=1)]
+    """The series, in order. Returns and levels enter as logarithmic changes."""
     intercept: list[Number]
+    """One a series."""
     coefficients: Annotated[list[Matrix], Field(min_length=1)]
     """A matrix a lag, with a row an equation."""
     covariance: Matrix
+    """Of the shocks."""
     start: ByName = {}
     """Today's variables. By default history's, or else the long-run means."""
 
@@ -57,11 +62,13 @@ class Var(SimulatedModel):
     lags: Count | Literal["aic", "bic", "hqic"] = 1
     """A number, or the criterion that chooses it."""
     max_lags: Count = 6
+    """The most that a criterion may choose."""
     long_run: dict[str, Rate] = {}
     """Yearly means to tend to: a yield's level, or the geometric growth of a return or a level."""
     degrees_of_freedom: Annotated[Number, Field(gt=2)] | None = None
     """Makes the shocks Student t."""
     parameters: VarParameters | None = None
+    """Given, in place of fitted."""
 
     def dynamics(self, market: Market) -> Dynamics:
         model = (
@@ -157,8 +164,7 @@ class Var(SimulatedModel):
 
     def _anchored(self, model: Autoregression) -> tuple[Autoregression, pd.DataFrame]:
         """The model with the intercept that gives the user's long-run means, and those means."""
-        for name in set(self.long_run) - set(model.kinds):
-            raise InputError(f"long_run: {unknown('series', name, model.kinds)}")
+        require_known("series", self.long_run, model.kinds, "long_run")
         grows = np.array([kind != "yield" for kind in model.kinds.values()])
         means, year = _means(model), model.periods_per_year
         own = pd.Series(np.where(grows, np.expm1(means * year), means), list(model.kinds))
@@ -176,45 +182,3 @@ def _reversion(model: Autoregression) -> Array:
 
 def _means(model: Autoregression) -> Array:
     return np.linalg.solve(_reversion(model), model.intercept)
-
-
-class LeastSquares:
-    """A VAR's equations by ordinary least squares. Parameters have a column an equation."""
-
-    def __init__(self, data: Array, lags: int) -> None:
-        outcomes = data[lags:]
-        design = np.hstack([np.ones((len(outcomes), 1)), *(data[lags - k : -k] for k in range(1, lags + 1))])
-        inverse = np.linalg.pinv(design)
-        self.parameters = inverse @ outcomes
-        residuals = outcomes - design @ self.parameters
-        self.periods, self.freedom = len(outcomes), len(outcomes) - design.shape[1]
-        self.covariance = residuals.T @ residuals / self.freedom
-        self.errors = np.sqrt(np.outer((inverse**2).sum(axis=1), np.diag(self.covariance)))
-        self.explained = 1 - np.diag(self.covariance) / outcomes.var(axis=0, ddof=1)
-        self._spread = float(np.linalg.slogdet(residuals.T @ residuals / self.periods)[1])
-        self.log_likelihood = -self.periods / 2 * (self._spread + data.shape[1] * np.log(2 * np.pi * np.e))
-
-    def criterion(self, name: str) -> float:
-        price = {"aic": 2, "bic": np.log(self.periods), "hqic": 2 * np.log(np.log(self.periods))}[name]
-        return self._spread + price * self.parameters.size / self.periods
-
-    def terms(self, names: list[str]) -> list[dict[str, Any]]:
-        from scipy.special import stdtr
-
-        regressors = [(None, 0)] + [
-            (name, k // len(names) + 1) for k, name in enumerate(names * (len(self.parameters) // len(names)))
-        ]
-        chances = 2 * stdtr(self.freedom, -np.abs(self.parameters) / np.maximum(self.errors, 1e-300))
-        return [
-            {
-                "equation": equation,
-                "term": f"{source}, lag {lag}" if source else "constant",
-                "source": source,
-                "lag": lag,
-                "coefficient": self.parameters[row, column],
-                "error": self.errors[row, column],
-                "significant": bool(chances[row, column] < 0.05),
-            }
-            for column, equation in enumerate(names)
-            for row, (source, lag) in enumerate(regressors[: len(self.parameters)])
-        ]

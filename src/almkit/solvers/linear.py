@@ -26,10 +26,7 @@ class LinearProgram:
     """A minimisation that can grow, and is re-solved from its last basis."""
 
     def __init__(self, cost: Array, polytope: Polytope) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self.highs = new_highs()
         if len(cost) < 500:  # presolve takes longer than a small problem does
             self.highs.setOptionValue("presolve", "off")
         self.size = 0
@@ -77,3 +74,13 @@ class LinearProgram:
 def minimise_linear(cost: Array, rows: Array, lower: Array, upper: Array) -> Array | None:
     """The x of least cost·x with lower ≤ rows·x ≤ upper, or None if there is no such x."""
     return LinearProgram(cost / (np.abs(cost).max() or 1), Polytope(rows, lower, upper)).solve()
+
+
+def new_highs(least_entry: float = 1e-9) -> Any:
+    """Silent and strict. Coefficients smaller than the least entry count as zero."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("small_matrix_value", least_entry)
+    return highs

@@ -1,6 +1,6 @@
 """Ways to choose an investment mix, and the limits that they share."""
 
-from almkit.strategies.base import Decision, FundState, Situation, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy
 from almkit.strategies.centre import Centre
 from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
 from almkit.strategies.estimation import View
@@ -24,6 +24,7 @@ from almkit.strategies.mean_variance import (
 from almkit.strategies.multistage import Multistage
 from almkit.strategies.robust import Robust
 from almkit.strategies.shortfall import Shortfall
+from almkit.strategies.situation import Situation
 from almkit.strategies.utility import Utility
 
 __all__ = [

@@ -4,133 +4,19 @@ import datetime as dt
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, NoSolutionError, listing, unknown
-from almkit.market import Asset, Moments
+from almkit.errors import InputError
 from almkit.schema import Spec
-from almkit.solvers.region import Region
 from almkit.strategies.hedge import Hedge
-from almkit.strategies.limits import Limits
-from almkit.strategies.outlook import Outlook, Source
-from almkit.strategies.screen import Admitted
+from almkit.strategies.outlook import Source
+from almkit.strategies.situation import Situation
 from almkit.workers.pieces import storable
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that a strategy may know at one date. Nothing in it is from after that date."""
-
-    date: dt.date | None
-    holdings: pd.Series | None
-    """The money in each asset, if the fund holds any yet."""
-    fund: float
-    funding_ratio: float
-    shares: pd.Series
-    """Each group's part of the liabilities; empty if there are none."""
-    limits: Limits
-    region: Region
-    """The mixes that the limits allow, in the order of `assets`."""
-    outlook: Outlook
-    source: Source
-    """Where `moments` come from."""
-    strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
-    """The study's strategies, for one that refers to another."""
-    month: int = 0
-    """Since the backtest or the projection opened."""
-    earlier_funds: Mapping[int, float] = field(default_factory=dict)
-    """The fund at its earlier decisions, by month."""
-
-    redesigned: bool = False
-    """Whether `[redesign]` gives the fund liabilities of its own."""
-
-    admitted: Admitted | None = None
-    """The assets that are listed and pass the screen, if not all are."""
-    left_out: frozenset[str] = frozenset()
-    """The others, once the situation is narrowed."""
-
-    @cached_property
-    def narrowed(self) -> "Situation":
-        """As if only the admitted assets existed."""
-        if self.admitted is None:
-            return self
-        names, scores, floor = self.admitted.names, self.admitted.scores, self.admitted.min_average
-        region = self.region.among(self.outlook.universe.asset_names.get_indexer(names))
-        if scores is not None and floor is not None:
-            region = region.with_row(
-                (floor - scores).reindex(names, fill_value=0).to_numpy(), 0, "screen.min_average"
-            )
-        try:
-            if not names:
-                raise NoSolutionError("there is nothing to hold")
-            region.require_feasible()
-        except NoSolutionError as error:
-            when = f"at {self.date}" if self.date else "today"
-            raise InputError(
-                f"{when} the screen and the listings leave {len(names)} assets, too few for the limits: {error}"
-            ) from None
-        return replace(
-            self,
-            holdings=None if self.holdings is None else self.holdings[names],
-            region=region,
-            outlook=self.outlook.among(names),
-            admitted=None,
-            left_out=frozenset(self.assets) - set(names),
-        )
-
-    @property
-    def owes(self) -> bool:
-        """Whether rules will be shown a funding ratio."""
-        return self.redesigned or not self.shares.empty
-
-    @property
-    def assets(self) -> Mapping[str, Asset]:
-        return self.outlook.universe.assets
-
-    @property
-    def past(self) -> pd.DataFrame:
-        """A row a period: returns of the assets and the liability groups, then changes in all other series."""
-        if self.outlook.past is None:
-            raise InputError("this needs [history]")
-        return self.outlook.past()
-
-    @property
-    def returns(self) -> pd.DataFrame:
-        """The past returns of the assets, then of the liability groups."""
-        return self.past.iloc[:, : len(self.assets) + len(self.shares)]
-
-    @cached_property
-    def moments(self) -> Moments:
-        """Of the assets, then of the liability groups."""
-        return self.outlook.moments(self.source)
-
-    def for_strategy(self, strategy: "Strategy") -> "Situation":
-        own = self.narrowed
-        return (
-            own
-            if strategy.source in (None, self.source)
-            else replace(own, source=strategy.source or self.source)
-        )
-
-    def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:
-        """Values matched to the assets by name, and zero for those not named. Screened assets' go to the rest."""
-        for name in values.keys():  # noqa: SIM118 (a Series iterates over its values)
-            if name not in self.assets and name not in self.left_out:
-                raise InputError(unknown("asset", name, self.assets))
-        given = pd.Series(values, dtype=float)
-        kept = given.reindex(list(self.assets), fill_value=0.0)
-        if self.left_out and given.sum() and not kept.sum():
-            raise InputError(f"at {self.date} the screen leaves none of {listing(given.index)}")
-        return kept * given.sum() / kept.sum() if self.left_out and kept.sum() else kept
-
-    def mix(self, weights: Array) -> pd.Series:
-        """Label weights that are in the order of the assets."""
-        return pd.Series(weights, self.outlook.universe.asset_names)
 
 
 @dataclass(frozen=True)
@@ -184,16 +70,28 @@ class Decision:
 
 
 class Strategy(Spec):
-    """A method of choosing a mix. Its fields are its keys in the study file."""
+    """A method of choosing a mix. Every one takes these keys, and its own fields are the rest."""
 
     plans_trades: ClassVar[bool] = False
     """Whether it starts from the holdings, and so heeds costs and turnover."""
 
+    uses_moments: ClassVar[bool] = True
+
     source: Source | None = None
-    """Where its view of markets comes from: by default the assumptions, else history, else the scenarios."""
+    """Of the means and covariances, if it uses them: by default assumptions, else history, else scenarios."""
 
     hedge: Hedge | None = None
     """A leveraged hedge, laid over the mix once that is chosen."""
+
+    @model_validator(mode="after")
+    def _heeds_source(self) -> Self:
+        if self.source and not self.uses_moments:
+            raise ValueError("`source` is for methods on means and covariances, and this one would ignore it")
+        return self
+
+    def table_warnings(self) -> list[str]:
+        """From reading any tables that its options name."""
+        return []
 
     def check(self, situation: Situation) -> None:
         """Raise an `InputError` if the options do not fit the study. Solve nothing."""

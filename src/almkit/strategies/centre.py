@@ -1,13 +1,16 @@
 """The middle of the limits."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from almkit.solvers.centre import analytic_centre
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
+from almkit.strategies.situation import Situation
 
 
 class Centre(Strategy):
     """The mix farthest inside all the limits. It uses no data, so it shows what the data add."""
+
+    uses_moments: ClassVar[bool] = False
 
     method: Literal["centre"] = "centre"
 

@@ -10,10 +10,11 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.schema import FundingRatio, NonNegative, Spec
 from almkit.solvers.tails import Dominance as Gaps
-from almkit.strategies.base import Decision, Situation, decide
+from almkit.strategies.base import Decision, decide
 from almkit.strategies.one_year import OneYear, Year, invested
-from almkit.tables import FileSpec, read_table
-from almkit.tables.source import Source
+from almkit.strategies.situation import Situation
+from almkit.tables.records import read_table
+from almkit.tables.source import TableFile
 
 _TIE_BREAK = 1e-6
 
@@ -22,7 +23,9 @@ class Range(Spec):
     """Evenly spaced funding ratios, one a scenario."""
 
     low: FundingRatio
+    """The lowest."""
     high: FundingRatio
+    """The highest."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -31,17 +34,18 @@ class Range(Spec):
         return self
 
 
-class Column(FileSpec):
+class Column(TableFile):
     """Funding ratios from a table. If they are not one a scenario, their quantiles are taken."""
 
-    file: Source
     column: str
+    """The name of the one that holds them."""
 
 
 class Other(Spec):
     """The outcomes of another strategy's mix."""
 
     strategy: str
+    """Its name."""
 
 
 class Dominance(OneYear):
@@ -52,6 +56,7 @@ class Dominance(OneYear):
 
     method: Literal["dominance"] = "dominance"
     target: FundingRatio | Annotated[list[FundingRatio], Field(min_length=1)] | Range | Column | Other = 1.0
+    """The funding ratios aimed at: one, a list, a range, a table's column, or another strategy's."""
     scaled: bool = True
     """Compare the tails' means, which stresses the very worst outcomes, rather than their sums."""
     epsilon: NonNegative | None = None
@@ -71,6 +76,13 @@ class Dominance(OneYear):
                 )
             other = situation.strategies[other.target.strategy]
         raise InputError("target: the strategies aim at one another in a circle")
+
+    def table_warnings(self) -> list[str]:
+        if not isinstance(self.target, Column):
+            return []
+        table = read_table(self.target, (self.target.column,))
+        table.numbers(self.target.column)
+        return table.named_warnings
 
     def _listed(self) -> Array:
         if not isinstance(self.target, Column):
@@ -127,6 +139,7 @@ class ExpectedShortfall(OneYear):
 
     method: Literal["expected_shortfall"] = "expected_shortfall"
     target: FundingRatio = 1.0
+    """The funding ratio from which a shortfall is measured."""
 
     def decide(self, situation: Situation) -> Decision:
         year = self.year(situation)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from almkit.errors import InputError, located, unknown
+from almkit.errors import InputError, located, require_known, unknown
 from almkit.market import Moments
 from almkit.market.estimators import bayes_stein, black_litterman, ledoit_wolf
 from almkit.schema import ByName, Mix, Positive, Rate, Spec
-from almkit.strategies.base import Situation, Strategy
+from almkit.strategies.base import Strategy
 from almkit.strategies.fixed import Fixed
+from almkit.strategies.situation import Situation
 from almkit.strategies.surplus import exposure
 
 
@@ -21,7 +22,9 @@ class View(Spec):
     on: str | ByName
     """An asset or a liability group, or a table of weights on several."""
     over: str | ByName | None = None
+    """Likewise; its return is taken from that of `on`."""
     mean: Rate
+    """Yearly and arithmetic."""
     confidence: Positive = 1.0
     """Multiplies the strategy's `view_confidence` for this view."""
 
@@ -47,6 +50,7 @@ class Views(Spec):
     views: Annotated[list[View], Field(min_length=1)] | None = None
     """By default, each series' own mean."""
     risk_aversion: Positive = 2.5
+    """Turns the reference mix into implied returns."""
     prior_uncertainty: Positive = 0.1625
     """The variance of the implied means, as a share of that of the returns."""
     view_confidence: Positive = 1.0
@@ -61,8 +65,7 @@ class Views(Spec):
             means, confidence = sample.mean.to_numpy(), np.ones(len(names))
         else:
             picks = pd.DataFrame([view.picks() for view in self.views])
-            for name in picks.columns.difference(names):
-                raise InputError(f"views: {unknown('asset or liability group', name, names)}")
+            require_known("asset or liability group", picks.columns, names, "views")
             means = np.array([view.mean for view in self.views]) / sample.periods_per_year
             confidence = np.array([view.confidence for view in self.views])
         doubt = 1 / (self.view_confidence * confidence)
@@ -86,6 +89,8 @@ class Views(Spec):
 
 
 class BlackLittermanEstimator(Views):
+    """Black-Litterman as a step before another method."""
+
     type: Literal["black_litterman"] = "black_litterman"
 
 

@@ -12,8 +12,9 @@ from almkit.schema import FundingRatio, NonNegative, Probability, Spec
 from almkit.solvers.cutting_planes import Optimum
 from almkit.solvers.linear import LinearProgram
 from almkit.solvers.tails import Outcomes, Plane
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
 from almkit.strategies.one_year import OneYear, Year
+from almkit.strategies.situation import Situation
 
 MOST_SCENARIOS = 1000
 _SECONDS = 300.0
@@ -24,7 +25,9 @@ class IntegratedChance(Spec):
 
     type: Literal["integrated_chance"]
     below: FundingRatio
+    """A funding ratio."""
     shortfall: NonNegative
+    """The most allowed, on average over all scenarios."""
 
     def slack(self, outcomes: Outcomes, x: Array) -> Plane:
         value, slope = outcomes.shortfall(x, self.below)
@@ -39,7 +42,9 @@ class Cvar(Spec):
 
     type: Literal["cvar"]
     probability: Probability
+    """The share of the scenarios in the tail."""
     at_least: FundingRatio
+    """A funding ratio."""
 
     def slack(self, outcomes: Outcomes, x: Array) -> Plane:
         value, slope = outcomes.tail_mean(x, self.probability)
@@ -54,7 +59,9 @@ class Chance(Spec):
 
     type: Literal["chance"]
     below: FundingRatio
+    """A funding ratio."""
     probability: Probability
+    """The most allowed."""
 
 
 class ExpectedWealth(OneYear):
@@ -62,6 +69,7 @@ class ExpectedWealth(OneYear):
 
     method: Literal["expected_wealth"] = "expected_wealth"
     constraint: Annotated[IntegratedChance | Cvar | Chance, Field(discriminator="type")]
+    """The limit on next year's funding ratio."""
 
     def check(self, situation: Situation) -> None:
         super().check(situation)

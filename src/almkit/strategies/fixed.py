@@ -2,30 +2,36 @@
 
 import datetime as dt
 from bisect import bisect_right
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.schema import Date, Mix, Spec, in_date_order
-from almkit.strategies.base import Decision, FundState, Situation, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy
+from almkit.strategies.situation import Situation
 
 
 class DatedMix(Spec):
     """A mix held from a date on."""
 
     date: Date
+    """From which it is held."""
     weights: Mix
+    """By asset."""
 
 
 class Fixed(Strategy):
     """One mix, or a dated schedule of mixes such as the scheme's actual holdings."""
 
+    uses_moments: ClassVar[bool] = False
+
     method: Literal["fixed"] = "fixed"
     weights: Mix | None = None
     """The mix; with a schedule, the mix before its first date. Assets left out are not held."""
     schedule: Annotated[list[DatedMix], AfterValidator(in_date_order)] = []
+    """Later mixes, in order of date."""
 
     @model_validator(mode="after")
     def _has_a_mix(self) -> Self:

@@ -15,11 +15,12 @@ from almkit.solvers.global_search import Judge, polish, search
 from almkit.solvers.region import Region
 from almkit.solvers.tree.problem import objective_weight
 from almkit.solvers.tree.solving import best_plan
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
 from almkit.strategies.on_tree import WithUtility
 from almkit.strategies.plan_figures import alternatives, plan_figures
 from almkit.strategies.planning import Planning
 from almkit.strategies.policies import Policy, follow
+from almkit.strategies.situation import Situation
 
 
 def rebalancing(mix: Array, band: float, region: Region) -> Policy:

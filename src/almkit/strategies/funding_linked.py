@@ -1,24 +1,28 @@
 """Risk management and risk shifting: section 5.7 of Platanakis (2015)."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, require_known
 from almkit.schema import FundingRatio, Mix, Positive
-from almkit.strategies.base import Decision, FundState, Situation, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy
+from almkit.strategies.situation import Situation
 
 Names = Annotated[list[str], Field(min_length=1)]
 
 
 class _FundingLinked(Strategy):
+    uses_moments: ClassVar[bool] = False
+
     weights: Mix
     """The mix at `funding_ratio`."""
     risky: Names
     """Assets or classes, like `safe`. Each side keeps its proportions, and the rest stay as they are."""
     safe: Names
+    """Assets or classes."""
     response: Positive = 1.0
     """The points of the fund moved for each point of funding."""
     funding_ratio: FundingRatio | None = None
@@ -30,9 +34,7 @@ class _FundingLinked(Strategy):
         self._decide(situation, 1)
 
     def _side(self, situation: Situation, names: list[str], weights: Array) -> Array:
-        known = [*situation.assets, *(asset.class_ for asset in situation.assets.values() if asset.class_)]
-        for name in set(names) - set(known):
-            raise InputError(unknown("asset or class", name, known))
+        require_known("asset or class", names, situation.nameable)
         side = weights * [name in names or asset.class_ in names for name, asset in situation.assets.items()]
         if not side.sum() > 0:
             raise InputError("`weights` must hold some of both `risky` and `safe`")

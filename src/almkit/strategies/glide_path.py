@@ -1,7 +1,7 @@
 """A mix that moves in steps, by date or by funding level."""
 
 import datetime as dt
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.schema import Date, FundingRatio, Mix, Positive, Spec
-from almkit.strategies.base import Decision, FundState, Situation, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy
+from almkit.strategies.situation import Situation
 
 _TRIGGERS = ("date", "after_years", "funding_ratio")
 
@@ -18,19 +19,25 @@ class Step(Spec):
     """A mix, and the one trigger that brings it in."""
 
     weights: Mix
+    """By asset."""
     date: Date | None = None
+    """From which the mix is held."""
     after_years: Positive | None = None
     """From the start of the projection or the backtest."""
     funding_ratio: FundingRatio | None = None
+    """At or above which it is held."""
 
 
 class GlidePath(Strategy):
     """A mix that moves along a list of steps as dates pass or the funding ratio rises."""
 
+    uses_moments: ClassVar[bool] = False
+
     method: Literal["glide_path"] = "glide_path"
     weights: Mix
     """The mix before the first step."""
     steps: Annotated[list[Step], Field(min_length=1)]
+    """In order, all with the same kind of trigger."""
     gradual: bool = False
     """Move in a straight line from each step to the next. The first leg is gradual only with `after_years`."""
     reversible: bool = False

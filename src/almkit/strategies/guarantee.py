@@ -15,11 +15,12 @@ from almkit.errors import InputError
 from almkit.schema import Positive, Probability, Rate
 from almkit.solvers.tree.problem import Plan, Reward
 from almkit.solvers.tree.solving import best_plan
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
 from almkit.strategies.on_tree import OnTree
 from almkit.strategies.plan_figures import plan_figures
 from almkit.strategies.planning import Planning
 from almkit.strategies.policies import as_rule, fitted
+from almkit.strategies.situation import Situation
 
 _TARGETS = (0.7, 0.9, 1.0, 1.04, 1.1, 1.2, 1.4)
 _AVERSIONS = (0.9, 0.99, 0.999)
@@ -83,6 +84,7 @@ class Guarantee(OnTree):
     at_years: Annotated[list[Positive], Field(min_length=1)] | None = None
     """When it applies, each the end of a stage; by default the last."""
     penalty: Literal["linear", "quadratic"] = "linear"
+    """On a shortfall, in the plans that the search tries."""
     paths: Annotated[int, Field(ge=100)] = 10_000
     """The number that steer the search. As many others test its result."""
 

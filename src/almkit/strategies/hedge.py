@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import require_known
 from almkit.market import Asset
 from almkit.schema import NonNegative, Number, Positive, Rate, Spec
 
@@ -50,9 +50,7 @@ class Hedge(Spec):
             (name for name in assets if name != self.collateral), key=lambda name: (assets[name].cost, name)
         )
         names = [self.collateral, *(self.sell or others)]
-        for name in names:
-            if name not in assets:
-                raise InputError(f"hedge: {unknown('asset', name, assets)}")
+        require_known("asset", names, assets, "hedge")
         return [list(assets).index(name) for name in names]
 
     def swaps(self, physical: Array, funding_ratio: Array | float) -> Array:

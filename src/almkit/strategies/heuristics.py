@@ -1,6 +1,6 @@
 """Mixes from a formula. They look at the assets alone, and ignore the liabilities."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from almkit.errors import EstimationError, InputError
 from almkit.schema import Positive
 from almkit.solvers.mean_risk import Risk, least_risk
 from almkit.solvers.risk_budgets import risk_budget_weights
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.estimation import OnMoments
+from almkit.strategies.situation import Situation
 
 
 def _within_limits(situation: Situation, merits: Array) -> Decision:
@@ -27,6 +28,8 @@ def _within_limits(situation: Situation, merits: Array) -> Decision:
 
 class EqualWeight(Strategy):
     """The same weight in every asset."""
+
+    uses_moments: ClassVar[bool] = False
 
     method: Literal["equal_weight"] = "equal_weight"
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from almkit.scenarios.tree import TreeShape
-from almkit.strategies.base import Situation
+from almkit.strategies.situation import Situation
 
 
 @dataclass(frozen=True)

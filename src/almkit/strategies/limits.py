@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from almkit.errors import InputError, unknown
+from almkit.errors import require_known
 from almkit.market import Asset
 from almkit.schema import Number, Spec
 from almkit.solvers.region import Region
@@ -32,7 +32,9 @@ class Limits(Spec):
     each_asset: Bounds = (0.0, 1.0)
     """For every asset not named under `assets`. A negative lower limit allows short sales."""
     assets: dict[str, Bounds] = {}
+    """[least, most] by asset."""
     classes: dict[str, Bounds] = {}
+    """[least, most] by class."""
     turnover: Turnover | dict[str, Turnover] | None = None
     """The most that may be traded in an asset at one date, for strategies that plan their trades."""
 
@@ -53,9 +55,7 @@ class Limits(Spec):
             ("turnover", "asset", self.turnover if isinstance(self.turnover, dict) else (), list(assets)),
             ("classes", "class", self.classes, classes),
         ]:
-            for name in named:
-                if name not in known:
-                    raise InputError(f"limits.{key}: {unknown(what, name, known)}")
+            require_known(what, named, known, f"limits.{key}")
         limits = []
         for name, row in zip(assets, np.eye(len(assets)), strict=True):
             key = f"assets.{name}" if name in self.assets else "each_asset"

@@ -1,6 +1,6 @@
 """Bonds chosen to mirror the liabilities."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -10,15 +10,19 @@ from almkit.liabilities.exposures import Exposures
 from almkit.schema import Rate, Shares
 from almkit.solvers.conic import Cone, minimise_conic
 from almkit.solvers.dedication import dedicate
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.hedge import Ratio
+from almkit.strategies.situation import Situation
 
 
 class Matching(Strategy):
     """Bonds that match the liabilities' sensitivities by tenor, or that pay their cash flows."""
 
+    uses_moments: ClassVar[bool] = False
+
     method: Literal["matching"] = "matching"
     by: Literal["sensitivities", "cash_flows"] = "sensitivities"
+    """What the bonds match."""
     ratio: Ratio | None = None
     """The share of the liabilities to match; by default the funding ratio, up to all of them."""
     rest: Shares | None = None

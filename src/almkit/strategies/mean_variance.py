@@ -13,8 +13,9 @@ from almkit.market.estimators import bayes_stein
 from almkit.market.history import periods_in
 from almkit.schema import Count, Number, Rate
 from almkit.solvers.mean_risk import least_risk
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
 from almkit.strategies.estimation import OnMoments, Views
+from almkit.strategies.situation import Situation
 from almkit.strategies.surplus import best_ratio, exposure, surplus
 
 

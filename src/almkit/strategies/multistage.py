@@ -12,11 +12,12 @@ from almkit.solvers.tree import comparisons
 from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
 from almkit.solvers.tree.problem import Plan
 from almkit.solvers.tree.solving import best_plan, whole_plan
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
 from almkit.strategies.on_tree import WithUtility
 from almkit.strategies.plan_figures import alternatives, plan_figures, stage_figures
 from almkit.strategies.planning import Planning
 from almkit.strategies.policies import fitted
+from almkit.strategies.situation import Situation
 from almkit.strategies.split_plan import solve_split
 from almkit.strategies.stability import Stability
 from almkit.workers.seam import on_cluster
@@ -29,6 +30,7 @@ class Multistage(WithUtility):
 
     method: Literal["multistage"] = "multistage"
     solver: Literal["tree", "general", "benders"] = "tree"
+    """almkit's own tree solver, the whole problem on Clarabel, or nested Benders decomposition."""
     export: Literal["mps", "smps"] | None = None
     """Write today's problem beside the results, under the strategy's name."""
     subtrees: Annotated[int, Field(ge=2)] | None = None

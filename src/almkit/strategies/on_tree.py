@@ -10,18 +10,21 @@ from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.machine import require_memory
 from almkit.scenarios.stored import StoredTree
-from almkit.scenarios.tree import Tree, TreeShape
+from almkit.scenarios.tree import Tree, TreeShape, read_layers
 from almkit.solvers.tree.problem import Reward
-from almkit.strategies.base import Decision, Promise, Situation, Strategy
+from almkit.strategies.base import Decision, Promise, Strategy
 from almkit.strategies.horizons import Horizon
-from almkit.strategies.planning import Planning, Prospect, per_liability
+from almkit.strategies.planning import Planning, Prospect, in_months, per_liability
 from almkit.strategies.policies import Policy, as_rule
+from almkit.strategies.situation import Situation
 from almkit.strategies.utility import Level, Utility
+from almkit.tables.source import TableFile
 
 
 class OnTree(Strategy, TreeShape):
     """A strategy that looks several decisions ahead."""
 
+    uses_moments: ClassVar[bool] = False
     plans_trades: ClassVar[bool] = True
 
     @property
@@ -32,6 +35,9 @@ class OnTree(Strategy, TreeShape):
         if self.telescopes and not isinstance(self.branching, list):
             raise InputError('a fixed end date needs a `branching` such as "32.8.4"')
         self.require_room(situation)
+
+    def table_warnings(self) -> list[str]:
+        return read_layers(self.branching)[1] if isinstance(self.branching, TableFile) else []
 
     def require_room(self, situation: Situation, parts: int = 1) -> None:
         from almkit.solvers.tree.forest import bytes_needed  # Numba is slow to import
@@ -70,6 +76,7 @@ class WithUtility(OnTree):
     """A strategy that seeks the highest expected utility."""
 
     utility: Utility
+    """What an outcome is worth."""
     solvency: Level | None = None
     """The least funding ratio at any node or, with no liabilities, the least multiple of today's fund."""
     horizon: Literal["rolling", "telescoping"] = "rolling"
@@ -107,7 +114,7 @@ class WithUtility(OnTree):
     def decision(
         self, situation: Situation, years: Array, weights: Array, objective: float, policy: Policy
     ) -> Decision:
-        horizon, months, fund = self.horizon_at(situation), [round(12 * end) for end in years], situation.fund
+        horizon, months, fund = self.horizon_at(situation), in_months(years), situation.fund
 
         def utility(assets: Array, liabilities: Array) -> Array:
             rewards = self._rewards(horizon, years, list(liabilities / fund))

@@ -18,8 +18,9 @@ from almkit.solvers.cutting_planes import Optimum, Oracle, maximise
 from almkit.solvers.linear import LinearProgram, Polytope
 from almkit.solvers.tails import Outcomes
 from almkit.solvers.tree.whole import Whole
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.planning import Prospect
+from almkit.strategies.situation import Situation
 
 _MOST_VARIABLES = 1_500_000
 
@@ -28,6 +29,7 @@ class LongTerm(Spec):
     """The years after the first, in which the fund goes on trading."""
 
     years: Annotated[int, Field(ge=1, le=60)]
+    """In all, the first included."""
     growth: Rate | None = None
     """The least yearly growth of expected wealth over those years."""
     branching: Branching | None = None
@@ -112,11 +114,13 @@ class Year:
 class OneYear(Strategy):
     """A strategy on the funding ratio a year from now, after costs and cash flows."""
 
+    uses_moments: ClassVar[bool] = False
     plans_trades: ClassVar[bool] = True
 
     paths: Count = 2000
     """Of the market model. A scenario file gives all its own."""
     long_term: LongTerm | None = None
+    """Later years, with a floor on the growth of expected wealth."""
 
     def check(self, situation: Situation) -> None:
         situation.outlook.year_ahead(2)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import InputError, located, unknown
+from almkit.errors import InputError, located, require_known
 from almkit.liabilities.base import Liabilities, LiabilityPaths
 from almkit.liabilities.exposures import Exposures
 from almkit.market import Asset, Currency, Moments, Paths
@@ -19,7 +19,8 @@ from almkit.scenarios import FromAssumptions
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 
 if TYPE_CHECKING:
-    from almkit.strategies.base import Decision, Situation
+    from almkit.strategies.base import Decision
+    from almkit.strategies.situation import Situation
 
 Source = Literal["history", "assumptions", "scenarios"]
 _SAMPLE = 20_000
@@ -161,7 +162,5 @@ class Outlook:
 def columns_of(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     if (columns := frame.columns.tolist())[: len(names)] == names:
         return frame if len(columns) == len(names) else frame.iloc[:, : len(names)]
-    for name in names:
-        if name not in frame:
-            raise InputError(unknown("series or asset", name, frame))
+    require_known("series or asset", names, columns)
     return frame[names]

@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
+from almkit.measures.digest import QUANTILES
 from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.tree import Layer
 from almkit.solvers.tree.comparisons import wealth_equivalent
 from almkit.solvers.tree.problem import Plan, Reward, Trading
-from almkit.strategies.base import Situation
 from almkit.strategies.planning import Planning, Reached
 from almkit.strategies.policies import bands
+from almkit.strategies.situation import Situation
 
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _BANDS = 8
 
 
 def spread(values: Array, chances: Array) -> dict[str, float]:
-    quantiles = np.quantile(values, _LEVELS, weights=chances, method="inverted_cdf")
-    return dict(zip(map(str, _LEVELS), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
+    quantiles = np.quantile(values, QUANTILES, weights=chances, method="inverted_cdf")
+    return dict(zip(map(str, QUANTILES), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
 
 
 def stage_figures(

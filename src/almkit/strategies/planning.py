@@ -10,8 +10,8 @@ from almkit.arrays import Array
 from almkit.market import Paths
 from almkit.scenarios.tree import Tree
 from almkit.solvers.tree.problem import Plan, Stage, Trading
-from almkit.strategies.base import Situation
 from almkit.strategies.horizons import Horizon
+from almkit.strategies.situation import Situation
 
 _CHUNK = 20_000
 
@@ -135,7 +135,7 @@ class Planning:
     @property
     def months(self) -> list[int]:
         """When each stage ends."""
-        return [round(12 * years) for years in self.prospect.years]
+        return in_months(self.prospect.years)
 
     def apart(self, mixes: Array) -> Array:
         """From weights by asset to weights by holding."""
@@ -166,6 +166,10 @@ class Planning:
         """(assets, deciding nodes)."""
         held = self.netting @ plan.holdings[date]
         return held / np.maximum(held.sum(axis=0), 1e-12)
+
+
+def in_months(years: Array) -> list[int]:
+    return [round(12 * own) for own in years]
 
 
 def per_liability(owed: Array) -> Array:

@@ -11,7 +11,8 @@ from almkit.errors import located
 from almkit.market.factors import FactorModel
 from almkit.schema import Probability
 from almkit.solvers.mean_risk import Gain, Risk
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
+from almkit.strategies.situation import Situation
 from almkit.strategies.surplus import best_ratio, exposure, surplus
 
 
@@ -30,6 +31,7 @@ class Robust(Strategy):
     factors: Annotated[list[str], Field(min_length=1)]
     """Assets or series. A yield enters as its change, and a level as its growth."""
     confidence: Probability = 0.99
+    """That the true parameters lie within the sets searched for the worst case."""
 
     def check(self, situation: Situation) -> None:
         self._model(situation)

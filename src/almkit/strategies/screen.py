@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from almkit.errors import InputError, listing, unknown
+from almkit.errors import InputError, listing, require_known, unknown
 from almkit.market import Asset
+from almkit.market.assets import names_and_classes
 from almkit.schema import Count, Number, Positive, Spec
-from almkit.tables import FileSpec, Table, read_table
+from almkit.tables.records import read_table
+from almkit.tables.source import TableFile
+from almkit.tables.table import Table
 
 OVERALL = ""
 
 
-class Scores(FileSpec):
+class Scores(TableFile):
     """A row for each `asset` and the `date` on which its scores became known. Higher is better."""
 
     dimensions: Annotated[dict[str, Positive], Field(min_length=1)] = {"score": 1.0}
@@ -25,8 +28,6 @@ class Scores(FileSpec):
 
     def load(self, assets: Mapping[str, Asset], warnings: list[str]) -> pd.DataFrame:
         """Indexed by date and asset, in order of date."""
-        if self.file is None:
-            raise InputError("give a `file`")
         table = read_table(self, ("asset", "date"))
         index = pd.MultiIndex.from_arrays(
             [pd.DatetimeIndex(table.dates("date").values), table.texts("asset")]
@@ -36,7 +37,7 @@ class Scores(FileSpec):
         frame = pd.DataFrame({name: _dimension(table, name) for name in self.dimensions}, index)
         weights, scored = pd.Series(self.dimensions), index.get_level_values(1)
         frame[OVERALL] = frame @ weights / weights.sum()
-        warnings += [f"{table.name}: {note}" for note in table.warnings]
+        warnings += table.named_warnings
         if unscored := sorted(set(assets) - set(scored)):
             warnings.append(
                 f"scores: these assets have none, so no screen on scores lets them in: {listing(unscored, 50)}."
@@ -68,6 +69,7 @@ class Screen(Spec):
     """Which assets every strategy may hold."""
 
     top: Count | None = None
+    """Admit so many of the best."""
     top_share: Annotated[Number, Field(gt=0, le=1)] | None = None
     """Of those with a score, rounded up."""
     within_classes: bool = False
@@ -96,9 +98,7 @@ class Screen(Spec):
         return bool(self.top or self.top_share or self.min_years or self.min_average is not None)
 
     def check(self, assets: Mapping[str, Asset], scores: pd.DataFrame | None) -> None:
-        known = [*assets, *(asset.class_ for asset in assets.values() if asset.class_)]
-        for name in {*self.exclude, *self.exempt} - set(known):
-            raise InputError(unknown("asset or class", name, known))
+        require_known("asset or class", [*self.exclude, *self.exempt], names_and_classes(assets))
         if self.uses_scores and scores is None:
             raise InputError("this needs [scores]")
         if self.dimension and scores is not None and self.dimension not in scores:

@@ -14,8 +14,9 @@ from almkit.market import Moments
 from almkit.schema import Count
 from almkit.solvers.mean_risk import Risk, least_risk
 from almkit.solvers.region import Region
-from almkit.strategies.base import Decision, Situation, Strategy
+from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.outlook import columns_of
+from almkit.strategies.situation import Situation
 from almkit.strategies.tail_limits import TailLimit
 from almkit.strategies.tail_problem import TailProblem
 
@@ -25,9 +26,11 @@ class Shortfall(Strategy):
 
     method: Literal["shortfall"] = "shortfall"
     constraints: Annotated[list[TailLimit], Field(min_length=1, max_length=12)]
+    """All must hold."""
     outcomes: Literal["normal", "scenarios"] = "normal"
     """Use the moments, with the funding ratio log-normal, or count the market model's scenarios."""
     paths: Count = 5000
+    """Of the market model, if scenarios are counted."""
 
     def _problem(self, situation: Situation) -> TailProblem:
         outlook, benchmarks = situation.outlook, [name for limit in self.constraints for name in limit.mix]

@@ -7,9 +7,9 @@ from almkit.errors import SolverError
 from almkit.scenarios.dynamics import Simulation
 from almkit.solvers.tree.problem import Plan, objective_weight
 from almkit.solvers.tree.solving import MOST_VIOLATION
-from almkit.strategies.base import Situation
 from almkit.strategies.on_tree import WithUtility
 from almkit.strategies.planning import Planning, Prospect, Reached
+from almkit.strategies.situation import Situation
 from almkit.workers.seam import Crew, keep
 
 _SAMPLE = 40_000

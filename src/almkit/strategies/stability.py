@@ -10,8 +10,8 @@ from almkit.errors import InputError
 from almkit.scenarios.dynamics import Simulation
 from almkit.scenarios.tree import Branching
 from almkit.schema import Fraction, Spec
-from almkit.strategies.base import Situation
 from almkit.strategies.on_tree import WithUtility
+from almkit.strategies.situation import Situation
 from almkit.workers.seam import spread
 
 CRITERION = 0.1
@@ -21,6 +21,7 @@ class Stability(Spec):
     """Today's decision is stable if each weight's standard deviation over trees is within 10% of its mean."""
 
     trees: Annotated[int, Field(ge=3, le=1000)] = 10
+    """The number drawn for each branching."""
     branchings: Annotated[list[Branching], Field(min_length=1)] | None = None
     """Those to try; by default the plan's own, and that with 4 and 16 times the first stage's branches."""
     ignore_below: Fraction = 0.01

@@ -6,7 +6,8 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.market import Moments
 from almkit.solvers.mean_risk import Gain, Risk, highest_ratio, least_risk
-from almkit.strategies.base import Decision, Situation
+from almkit.strategies.base import Decision
+from almkit.strategies.situation import Situation
 
 
 def exposure(situation: Situation) -> Array:

@@ -15,7 +15,7 @@ from almkit.market import Moments
 from almkit.schema import Mix, Number, Spec
 from almkit.solvers.mean_risk import matrix_root
 from almkit.solvers.tails import Outcomes
-from almkit.strategies.base import Situation
+from almkit.strategies.situation import Situation
 
 _NAMES = {"assets": "asset", "surplus": "surplus", "relative": "relative", "funding_ratio": "funding-ratio"}
 Return = Annotated[Number, Field(gt=-1, lt=1)]
@@ -25,9 +25,13 @@ class TailLimit(Spec):
     """A year's return is `below` a level with at most this probability, or loses at most `tail_loss` in that tail."""
 
     on: Literal["assets", "surplus", "relative", "funding_ratio"]
+    """Whose return it is."""
     probability: Annotated[Number, Field(gt=0, lt=0.5)]
+    """The share of outcomes in the tail."""
     below: Return | None = None
+    """A return, such as -0.1."""
     tail_loss: Return | None = None
+    """The mean loss in the tail, such as 0.15."""
     benchmark: Mix | str | None = None
     """For a relative limit: a series, or a mix of assets and series."""
 

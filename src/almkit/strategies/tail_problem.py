@@ -14,7 +14,7 @@ from almkit.solvers.conic import Cone, minimise_conic
 from almkit.solvers.cutting_planes import maximise
 from almkit.solvers.linear import Polytope
 from almkit.solvers.region import Region
-from almkit.strategies.base import Situation
+from almkit.strategies.situation import Situation
 from almkit.strategies.tail_limits import Analytic, Empirical, TailLimit
 
 _FEASIBLE = -1e-8

@@ -19,6 +19,7 @@ class Utility(Spec):
     type: Literal[
         "linear", "quadratic", "exponential", "power", "log", "downside_quadratic", "downside_linear"
     ]
+    """The form of the function."""
     aversion: Level | list[Level] | None = None
     """The a of the formulas: one, or one a stage."""
     target: Level | list[Level] | None = None
@@ -26,6 +27,7 @@ class Utility(Spec):
     target_growth: Rate = 0.0
     """The target is compounded at this rate a year."""
     on: Literal["wealth", "funding_ratio"] = "wealth"
+    """What w is."""
     stages: Literal["last", "all"] = "last"
     """Whether only the last stage counts, or the sum over all."""
 

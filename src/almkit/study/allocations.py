@@ -5,10 +5,10 @@ import time
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from almkit.errors import located
+from almkit.market.assets import classes_of
 from almkit.progress import Progress
 from almkit.strategies.base import Decision, decide
 from almkit.strategies.surplus import efficient_frontier, expectations
@@ -19,7 +19,7 @@ def allocations(
     prepared: Prepared, warnings: list[str], progress: Progress, explain: bool = False
 ) -> tuple[dict[str, Decision], dict[str, Any]]:
     today, decisions, found = prepared.today, {}, {}
-    classes = [asset.class_ or name for name, asset in today.assets.items()]
+    classes = classes_of(today.assets)
     for name, strategy in prepared.study.strategies.items():
         started = time.perf_counter()
         with located(f"strategies.{name}"):
@@ -39,7 +39,7 @@ def allocations(
             "objective": decision.objective,
             "solve_seconds": seconds,
             "weights": decision.weights,
-            "classes": decision.weights.groupby(np.array(classes), sort=False).sum(),
+            "classes": decision.weights.groupby(classes, sort=False).sum(),
             "binding": [
                 limit for limit in today.narrowed.region.binding_at(weights) if "least 0%" not in limit
             ],

@@ -20,7 +20,9 @@ _UNSEEN, _BATCHES = 20_000, 10
 def downside(prepared: Prepared, decisions: Mapping[str, Decision]) -> dict[str, Any]:
     today, strategies = prepared.today, prepared.study.strategies
     fitted = {name: own.year(today) for name, own in strategies.items() if isinstance(own, OneYear)}
-    targets = {name: own.details["target"] for name, own in decisions.items() if "target" in own.details}
+    targets = {
+        name: decisions[name].details["target"] for name in fitted if "target" in decisions[name].details
+    }
     level = next((float(target[0]) for target in targets.values() if np.ptp(target) == 0), 1.0)
     years = {"in_sample": {name: fitted.get(name, next(iter(fitted.values()))) for name in decisions}}
     if today.outlook.scenarios.has_unseen:

@@ -8,7 +8,7 @@ from almkit.errors import EstimationError, located
 from almkit.fund.setting import Setting
 from almkit.scenarios import checks
 from almkit.scenarios.arbitrage import tree_arbitrage
-from almkit.scenarios.files import paths_frame, tree_frame
+from almkit.scenarios.frames import paths_frame, tree_frame
 from almkit.scenarios.source import Export
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Tree

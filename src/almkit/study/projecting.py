@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from almkit.fund.projection import QUANTILES, Projection, Tally, tail_estimates
+from almkit.fund.projection import Projection, tail_estimates
+from almkit.fund.tally import Tally
+from almkit.measures.digest import QUANTILES
 from almkit.progress import Progress
 from almkit.strategies import Decision
 from almkit.study.preparation import Prepared

@@ -8,7 +8,8 @@ import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import located
-from almkit.fund.projection import Tally
+from almkit.fund.tally import Tally
+from almkit.market.assets import classes_of
 from almkit.progress import Progress
 from almkit.redesign.comparing import compare
 from almkit.redesign.scheme import OpenScheme
@@ -95,8 +96,7 @@ class _Figures:
         return pd.Series(values, self.cohorts.index)
 
     def fund(self, design: str, strategy: str) -> dict[str, Any]:
-        assets = self.scheme.setting.universe.assets
-        classes = np.array([asset.class_ or name for name, asset in assets.items()])
+        classes = classes_of(self.scheme.setting.universe.assets)
         mix = pd.DataFrame(self.mean("mix", design, strategy).T).groupby(classes, sort=False).sum().T
         by_year = pd.DataFrame({key: pd.Series(self.mean(key, design, strategy)) for key in _SERIES})
         both = by_year.join(mix.add_prefix("weight_in_"))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from almkit.errors import InputError
+from almkit.errors import InputError, require_known
 
 FORMAT = 1
 
@@ -38,7 +38,10 @@ class Results(Mapping[str, Any]):
         """A part as a DataFrame: `table("backtest", "measures")`."""
         part: Any = self._figures
         for key in keys:
+            require_known("part of the results", [key], part if isinstance(part, dict) else ())
             part = part[key]
+        if isinstance(part, dict) and not any(isinstance(own, dict | list) for own in part.values()):
+            return pd.DataFrame({keys[-1]: part})
         return pd.DataFrame(part)
 
     @property

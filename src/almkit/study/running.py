@@ -1,9 +1,6 @@
 """Running a study's sections into results."""
 
-import datetime as dt
-import platform
 import time
-from importlib.metadata import version
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -12,22 +9,21 @@ from almkit.errors import located
 from almkit.progress import Progress, silent
 from almkit.strategies.one_year import OneYear
 from almkit.study.allocations import allocations, frontier, strategy_files
-from almkit.study.backtesting import backtest, backtest_scores
+from almkit.study.backtesting import backtest
 from almkit.study.downside import downside
 from almkit.study.hedging import hedging
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
+from almkit.study.provenance import provenance
 from almkit.study.redesigning import redesign
 from almkit.study.results import FORMAT, Results
 from almkit.study.screening import screening
+from almkit.study.sensitivities import sensitivities
 from almkit.study.stressing import stress
 from almkit.study.study import Study
 from almkit.study.valuing import position
-from almkit.tables.saving import as_bytes
-from almkit.workers.seam import spread
-
-_PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "numba", "arch", "statsmodels")
+from almkit.tables.writing import as_bytes
 
 
 def check_study(study: Study) -> Results:
@@ -70,8 +66,8 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
         if study.scenarios and (export := study.scenarios.export):
             files[export.name] = as_bytes(scenario_table(base.setting, export), export.name)
         if cases:
-            figures["sensitivities"] = _sensitivities(study, cases, warnings, progress)
-    run = _provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
+            figures["sensitivities"] = sensitivities(study, cases, warnings, progress)
+    run = provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
     return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
 
 
@@ -97,73 +93,3 @@ def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
 def _heading(base: Prepared, warnings: list[str]) -> dict[str, Any]:
     study = base.study
     return {"format": FORMAT, "title": study.title, "about_data": study.about_data, "warnings": warnings}
-
-
-def _sensitivities(
-    study: Study, cases: dict[str, Prepared], warnings: list[str], progress: Progress
-) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    progress("Sensitivities", 0, len(cases))
-    pieces = [(name, case.study) for name, case in cases.items()]
-    for name, figures in zip(cases, spread(_sensitivity, None, pieces), strict=True):
-        own = [note for note in figures["warnings"] if note not in warnings]
-        found[name] = {"changes": _described(study.sensitivities[name])} | figures | {"warnings": own}
-        progress("Sensitivities", len(found), len(cases))
-    if noted := [name for name, figures in found.items() if figures["warnings"]]:
-        warnings.append(
-            f"these sensitivities have warnings of their own, in their chapter: {', '.join(noted)}."
-        )
-    return found
-
-
-def _sensitivity(_: None, piece: tuple[str, Study]) -> dict[str, Any]:
-    with located(f"sensitivities.{piece[0]}"):
-        case = prepare(piece[1])
-        own, figures = list(case.warnings), position(case)
-        decisions, figures["strategies"] = allocations(case, own, silent)
-        if case.study.projection:
-            projected = projection(case, decisions, own, silent)["strategies"]
-            figures["horizon"] = {strategy: part["horizon"] for strategy, part in projected.items()}
-        if case.study.redesign:
-            figures["redesign"] = redesign(case, own, silent)
-        if case.study.backtest:
-            figures["backtest"] = backtest_scores(case, own, silent)[1]
-    return dict(Results({"warnings": own} | figures))
-
-
-def fingerprint(study: Study) -> str | None:
-    """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
-    cases = [study, *(study.changed(changes) for changes in study.sensitivities.values())]
-    parts = [part for case in cases for part in (*case.strategies.values(), case.scenarios) if part]
-    if any(not type(part).__module__.startswith("almkit.") for part in parts):
-        return None
-    hashes = {source.identity: source for case in cases for source in case.sources()}.values()
-    return repr(
-        [[case.stated() for case in cases], [own.sha256() for own in hashes], *map(version, _PACKAGES)]
-    )
-
-
-def _described(changes: dict[str, Any], prefix: str = "") -> list[str]:
-    """A line for each key changed."""
-    return [
-        line
-        for key, value in changes.items()
-        for line in (
-            _described(value, f"{prefix}{key}.")
-            if isinstance(value, dict) and value
-            else [f"{prefix}{key} = {value!s:.200}"]
-        )
-    ]
-
-
-def _provenance(cases: list[Prepared]) -> dict[str, Any]:
-    sources = {source.identity: source for case in cases for source in case.study.sources()}
-    hashes: dict[str, str | None] = {}
-    for source in sources.values():
-        hashes[source.name if source.name not in hashes else f"{source.name} {len(hashes)}"] = source.sha256()
-    return {
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
-        "seed": cases[0].study.seed,
-        "inputs": hashes,
-        "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-    }

@@ -4,11 +4,11 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from almkit.errors import InputError, located, unknown
+from almkit.errors import InputError, listing, located
 from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
@@ -19,24 +19,30 @@ from almkit.schema import Spec
 from almkit.strategies import Limits, Strategy
 from almkit.strategies.catalogue import BuiltIn
 from almkit.strategies.screen import Scores, Screen
+from almkit.study.changes import as_tables, merged, remove
 from almkit.tables import sizes
 from almkit.tables.encoding import as_utf8
 from almkit.tables.source import Source
 
 
-def _own_class(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    """From Python, a user's own strategy or market model stands as it is."""
-    return value if isinstance(value, Strategy | MarketModel) else handler(value)
+def _choice(tag: str, union: Any, base: Any) -> WrapValidator:
+    """Lists the choices if none is named. From Python, an object of a user's own class stands as it is."""
+
+    def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(value, Mapping) and tag not in value:
+            names = (own.model_fields[tag].default for own in get_args(union))
+            raise ValueError(f"the key '{tag}' is missing. Choose from: {listing(names, 30)}")
+        return value if isinstance(value, base) else handler(value)
+
+    return WrapValidator(validate)
 
 
-AnyStrategy = Annotated[BuiltIn, Field(discriminator="method"), WrapValidator(_own_class)]
-AnyModel = Annotated[
-    FromAssumptions | Bootstrap | Var | System | PathsFile | TreeFile,
-    Field(discriminator="model"),
-    WrapValidator(_own_class),
-]
+_Models = FromAssumptions | Bootstrap | Var | System | PathsFile | TreeFile
+_Liabilities = GivenReturns | ThreeGroups | Members | GivenCashFlows | Population
+AnyStrategy = Annotated[BuiltIn, Field(discriminator="method"), _choice("method", BuiltIn, Strategy)]
+AnyModel = Annotated[_Models, Field(discriminator="model"), _choice("model", _Models, MarketModel)]
 AnyLiabilities = Annotated[
-    GivenReturns | ThreeGroups | Members | GivenCashFlows | Population, Field(discriminator="model")
+    _Liabilities, Field(discriminator="model"), _choice("model", _Liabilities, _Liabilities)
 ]
 
 
@@ -44,27 +50,47 @@ class Study(Spec):
     """A scheme, its markets and its limits. The sections present decide the work."""
 
     title: str = "Asset-liability study"
+    """The report's heading."""
     about_data: str = ""
     """Shown in the report: where the data come from, and which are made up."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """Of all random draws."""
     history: History | None = None
+    """Past markets."""
     curves: dict[str, YieldCurve] = {}
+    """Yield curves, by name."""
     assumptions: Assumptions | None = None
+    """Means, volatilities and correlations."""
     scenarios: AnyModel | None = None
+    """The market model; by default the assumptions, else a bootstrap of history."""
     currencies: dict[str, Currency] = {}
+    """Foreign currencies, by name."""
     assets: dict[str, Asset] = {}
+    """What can be held, by name."""
     scheme: Scheme = Scheme()
+    """The position today."""
     liabilities: AnyLiabilities | None = None
+    """What is owed."""
     benefits: Benefits | None = None
+    """The rules, for members or a redesign."""
     funding: Funding = Funding()
+    """How contributions are set."""
     limits: Limits = Limits()
+    """On every mix."""
     scores: Scores | None = None
+    """For a screen."""
     screen: Screen | None = None
+    """Which assets may be held."""
     strategies: dict[str, AnyStrategy] = {}
+    """By name, each with a `method`."""
     backtest: Backtest | None = None
+    """Adds a test on history."""
     projection: Projection | None = None
+    """Adds a test on scenarios."""
     redesign: Redesign | None = None
+    """Adds a comparison of the scheme's rules."""
     stress: dict[str, Stress] = {}
+    """Adds stress tests, by name."""
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
     _file: Path | None = None
@@ -130,22 +156,22 @@ class Study(Spec):
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some keys changed, after deleting the dotted keys listed under `remove`."""
         changes = dict(changes)
-        values = _plain(self)
+        values = as_tables(self)
         removals = changes.pop("remove", [])
         for key in removals if isinstance(removals, list) else [removals]:
-            _remove(values, str(key))
-        study = self.parse(_merged(values, changes), folder=self._file.parent if self._file else Path.cwd())
-        study._file = self._file
+            remove(values, str(key))
+        study = self.parse(merged(values, changes), folder=self._file.parent if self._file else Path.cwd())
+        study._file, study._warnings = self._file, self._warnings
         return study
 
     def stated(self) -> dict[str, Any]:
         """Nested tables, as a study file would hold them."""
-        return _plain(self)
+        return as_tables(self)
 
     def sources(self) -> list[Source]:
         """The study's own file, and every file or DataFrame that it names."""
         own = [Source(self._file.name, self._file)] if self._file else []
-        return [*own, *_sources(_plain(self))]
+        return [*own, *_sources(as_tables(self))]
 
 
 def _toml_hint(text: str, error: Exception) -> str:
@@ -159,42 +185,9 @@ def _toml_hint(text: str, error: Exception) -> str:
     return " Write a decimal with a point." if re.search(r"=\s*\d+,\d", line) else ""
 
 
-def _plain(value: Any) -> Any:
-    """Nested tables as a study file would hold them. A user's own strategy stays an object."""
-    if isinstance(value, Spec) and type(value).__module__.startswith("almkit."):
-        value = value.given()
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value
-
-
 def _sources(value: Any) -> Iterator[Source]:
     if isinstance(value, Source):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _sources(item)
-
-
-def _remove(values: Any, key: str) -> None:
-    if isinstance(values, dict) and key in values:
-        del values[key]
-        return
-    head, _, rest = key.partition(".")
-    if not isinstance(values, dict) or head not in values:
-        raise InputError(f"remove: {unknown('key', head, values if isinstance(values, dict) else ())}")
-    _remove(values[head], rest)
-
-
-def _merged(values: Any, changes: Any) -> Any:
-    """Tables merge key by key. A mix, or a table with another method or model, replaces the old one."""
-    if isinstance(values, Spec) and isinstance(changes, Mapping) and "method" not in changes:
-        return type(values).parse(_merged(values.given(), changes))
-    if not (isinstance(values, dict) and isinstance(changes, Mapping)):
-        return changes
-    if any(changes.get(tag, values.get(tag)) != values.get(tag) for tag in ("method", "model")):
-        return changes
-    whole = ("weights", "shares", "reference")
-    return values | {
-        key: change if key in whole else _merged(values.get(key), change) for key, change in changes.items()
-    }

@@ -84,17 +84,28 @@ class FileSpec(Spec):
     encoding: str | None = None
     """Of a text file, such as "cp1250"."""
     delimiter: Literal[",", ";", "|", "tab", "space"] | None = None
+    """Between cells. Like the next five, it is found from the file unless that is ambiguous."""
     decimal: Literal["point", "comma"] | None = None
+    """The decimal mark."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """Of dates such as 01/02/2020."""
     header_row: Count | None = None
     """The row that names the columns, counted from 1."""
     date_column: str | None = None
+    """The name of the column of dates."""
     key_column: str | None = None
     """In a long table, the column that says which series a row belongs to."""
     block: Count = 1
     """Which table to read, where several lie one below another."""
     missing: list[str] | None = None
     """Marks for a missing value besides the usual words. They replace the codes such as -99.99."""
+
+
+class TableFile(FileSpec):
+    """A table that must be in a file."""
+
+    file: Source
+    """A path relative to the study or, from Python, a DataFrame."""
 
 
 def settle(key: str, *values: str) -> str:

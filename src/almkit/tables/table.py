@@ -96,6 +96,11 @@ class Table:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
+    @property
+    def named_warnings(self) -> list[str]:
+        """Each once, led by the table's name. Converting a column may add to them, so ask last."""
+        return [f"{self.name}: {warning}" for warning in dict.fromkeys(self.warnings)]
+
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
         """A column's different texts, and which of them each row holds."""
         labels, codes = distinct(self.columns[self._required(column)])

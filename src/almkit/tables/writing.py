@@ -1,5 +1,6 @@
-"""Writing CSV in which a user's text stays text."""
+"""Writing tables, in which a user's text stays text."""
 
+import io
 from typing import TextIO
 
 import pandas as pd
@@ -22,3 +23,12 @@ def write_csv(frame: pd.DataFrame, file: TextIO, header: bool = True) -> None:
             frame.isetitem(place, frame.iloc[:, place].map(guarded, na_action="ignore"))
     names = [guarded(name) for name in frame.columns]
     frame.to_csv(file, index=False, header=names if header else False, lineterminator="\n")
+
+
+def as_bytes(frame: pd.DataFrame, name: str) -> bytes:
+    """Parquet or CSV, as the name's ending says."""
+    if name.endswith(".parquet"):
+        return frame.to_parquet(index=False)
+    text = io.StringIO()
+    write_csv(frame, text)
+    return text.getvalue().encode()

@@ -6,7 +6,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text
-from almkit.report.chapters.summary import money_style, money_unit
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 _STYLES = {"percent": "fine_percent", "ratio": "fine_ratio", "rank": "count"}

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from almkit.report.blocks import Block, Chapter, Table, Text
-from almkit.report.chapters.summary import money_style, money_unit
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 

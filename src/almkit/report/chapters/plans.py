@@ -7,7 +7,7 @@ import pandas as pd
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, Text, words
 from almkit.report.chapters.market_model import arbitrage
-from almkit.report.chapters.summary import money_style, money_unit
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 _ALTERNATIVES = {

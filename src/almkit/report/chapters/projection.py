@@ -6,7 +6,8 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, Text, words
-from almkit.report.chapters.summary import horizon, money_style, money_unit
+from almkit.report.chapters.findings import horizon
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 

@@ -6,7 +6,8 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text, words
-from almkit.report.chapters.summary import money_style, money_unit, redesign_findings
+from almkit.report.chapters.findings import redesign_findings
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 _MEASURES = {"market_consistent": "market-consistent", "riskless": "at riskless rates"}

@@ -7,7 +7,7 @@ import pandas as pd
 from almkit.report.blocks import Block, Chapter, Table, Text, words
 from almkit.report.chapters.backtest import measures
 from almkit.report.chapters.projection import closing_table
-from almkit.report.chapters.summary import money_style
+from almkit.report.money import money_style
 from almkit.study import Results
 
 
@@ -41,9 +41,9 @@ def chapter(results: Results) -> Chapter:
     if "base" in tested:
         blocks += _rankings(tested)
     closing = {
-        f"{strategy}: {name}": {"horizon": part}
+        f"{strategy}: {name}": part
         for name, case in cases.items()
-        for strategy, part in _horizons(case).items()
+        for strategy, part in case.get("projection", {}).get("strategies", {}).items()
     }
     if closing:
         blocks.append(
@@ -83,11 +83,6 @@ def chapter(results: Results) -> Chapter:
         frame = pd.DataFrame({"Warning": [note for _, note in notes]}, [name for name, _ in notes])
         blocks.append(Table("Warnings in each case", frame, folded=True))
     return Chapter("Sensitivities", blocks)
-
-
-def _horizons(case: Any) -> dict[str, Any]:
-    strategies = case.get("projection", {}).get("strategies", {})
-    return case.get("horizon") or {name: found["horizon"] for name, found in strategies.items()}
 
 
 def _rankings(tested: dict[str, Any]) -> list[Table]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, words
-from almkit.report.chapters.summary import money_style, money_unit
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 

@@ -5,7 +5,12 @@ from typing import Any
 import pandas as pd
 
 from almkit.report import charts
-from almkit.report.blocks import Block, Cards, Chapter, Table, Text, shown
+from almkit.report.blocks import Block, Cards, Chapter, Table, Text
+from almkit.report.chapters.findings import (
+    findings,
+    horizon,
+)
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 
@@ -16,17 +21,6 @@ def chapter(results: Results) -> Chapter:
         classes = pd.DataFrame({name: found["classes"] for name, found in results["strategies"].items()})
         blocks += [comparison(results), charts.mixes(Table("Today's mixes by class", classes, "percent"))]
     return Chapter("Summary", blocks)
-
-
-def money_unit(results: Results) -> str:
-    scheme = results["scheme"]
-    if not scheme["in_money"]:
-        return " (today's fund = 1)"
-    return f" ({scheme['money']})" if scheme["money"] else ""
-
-
-def money_style(results: Results) -> str:
-    return "money" if (results["scheme"]["assets"] or results["valuation"]["total"]) >= 500 else "number"
 
 
 def position(results: Results) -> Cards:
@@ -85,79 +79,3 @@ def comparison(results: Results) -> Table:
     ]
     styles = dict.fromkeys(columns, "percent") | {"Backtest Sharpe ratio": "ratio"}
     return Table("The strategies side by side", frame, styles, note)
-
-
-def findings(results: Results) -> list[str]:
-    """What differs, in plain words."""
-    sentences = []
-    risk = pd.Series(
-        {name: found["expected"]["surplus_volatility"] for name, found in results["strategies"].items()}
-    )
-    if risk.max() - risk.min() > 5e-4:
-        what = "The gap between assets and liabilities" if "valuation" in results else "The fund"
-        base = "of the liabilities" if "valuation" in results else "of its value"
-        sentences.append(
-            f"{what} typically moves by {shown(risk.min(), 'percent')} {base} in a year under "
-            f"‘{risk.idxmin()}’, the steadiest mix, and by {shown(risk.max(), 'percent')} under ‘{risk.idxmax()}’."
-        )
-    if "differences" in results.get("backtest", {}):
-        sentences += _backtest_finding(results["backtest"])
-    if "projection" in results:
-        sentences.append(_projection_finding(results))
-    return redesign_findings(results) + sentences
-
-
-def redesign_findings(results: Results) -> list[str]:
-    sentences = []
-    for name, change in results.get("redesign", {}).get("changes", {}).items():
-        strategy, measures = next(iter(change["by_strategy"].items()))
-        found = next(iter(measures.values()))
-        sponsor, members = (found["change"][party] for party in ("sponsor", "all members"))
-        sentences.append(
-            f"Under ‘{name}’, the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
-            f"and members {'gain' if members > 0 else 'lose'} {shown(abs(members), 'figure')}{money_unit(results)}, "
-            f"if the fund follows ‘{strategy}’."
-        )
-    return sentences
-
-
-def horizon(strategies: dict[str, Any], part: str) -> pd.DataFrame:
-    """The projection's closing estimates or errors, a row a strategy."""
-    return pd.DataFrame({name: found["horizon"][part] for name, found in strategies.items()}).T
-
-
-def _projection_finding(results: Results) -> str:
-    projection = results["projection"]
-    closing = horizon(projection["strategies"], "estimate")
-    chance, loss = closing["on_target"], closing["expected_shortfall"]
-    goal = "funded" if "valuation" in results else "of today's size"
-    text = f"In {projection['years']} years, the chance of being at least {projection['target']:.0%} {goal} "
-    if len(chance) == 1:
-        return f"{text}is {chance.iloc[0]:.0%}."
-    text += f"runs from {chance.min():.0%} under ‘{chance.idxmin()}’ to {chance.max():.0%} under ‘{chance.idxmax()}’."
-    return f"{text} When things go badly, ‘{loss.idxmin()}’ ends best and ‘{loss.idxmax()}’ worst."
-
-
-def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
-    pairs = [pair for pair in backtest["differences"]["pairs"] if pair["measure"] == "sharpe_ratio"]
-    if not pairs:
-        return []
-    leader = pairs[0]["leader"]
-    beaten, close = (
-        ", ".join(
-            f"‘{pair['other']}’" for pair in pairs if pair["leader"] == leader and pair["clear"] == clear
-        )
-        for clear in (True, False)
-    )
-    ratio = backtest["measures"][leader]["sharpe_ratio"]
-    text = (
-        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, ‘{leader}’ had the best return for "
-        f"its risk (a Sharpe ratio of {shown(ratio, 'ratio')}). "
-    )
-    if not beaten:
-        text += "Its lead over each of the others is small enough to be noise: history picks no winner."
-    elif not close:
-        text += "Its lead over every other strategy is too large to put down to noise."
-    else:
-        text += f"It was clearly ahead of {beaten}, but its lead over {close} could be noise."
-    return [text]

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from almkit.arrays import Array
 from almkit.errors import SolverError
+from almkit.solvers.linear import new_highs
 from almkit.solvers.staged.program import Node
-from almkit.solvers.staged.whole import Status, accepted, loaded, new_highs
+from almkit.solvers.staged.whole import LEAST_ENTRY, Status, accepted, loaded
 
 TOLERANCE = 1e-9
 
@@ -148,7 +149,7 @@ class Subproblem:
             highs.changeRowBounds(row, *ends)
 
     def _copy(self) -> Any:
-        highs = new_highs()
+        highs = new_highs(LEAST_ENTRY)
         highs.setOptionValue("presolve", "off")
         highs.passModel(self.highs.getLp())
         return highs

@@ -8,9 +8,11 @@ from scipy import sparse
 
 from almkit.errors import SolverError
 from almkit.machine import require_memory
+from almkit.solvers.linear import new_highs
 from almkit.solvers.staged.program import InfeasibleError, Node, Solution, Staged, UnboundedError
 
 Status = highspy.HighsModelStatus
+LEAST_ENTRY = 1e-12
 _BYTES_AN_ENTRY = 400
 
 
@@ -36,15 +38,6 @@ def flattened(program: Staged) -> Node:
     return Node(-1, 1.0, cost, least, most, rows, lower, upper, square if square.any() else None, constant)
 
 
-def new_highs() -> Any:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    return highs
-
-
 def accepted(status: Any) -> None:
     """HiGHS reports a refusal only by its return value."""
     if status == highspy.HighsStatus.kError:
@@ -53,7 +46,7 @@ def accepted(status: Any) -> None:
 
 def loaded(node: Node) -> Any:
     """HiGHS holding the linear part of a node that inherits nothing."""
-    highs, size, rows = new_highs(), len(node.cost), node.rows
+    highs, size, rows = new_highs(LEAST_ENTRY), len(node.cost), node.rows
     accepted(highs.addVars(size, node.least, node.most))
     accepted(highs.changeColsCost(size, np.arange(size, dtype=np.int32), node.cost))
     accepted(

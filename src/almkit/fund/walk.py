@@ -1,0 +1,125 @@
+"""One strategy's decisions through history, as the ledger's investor."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import EstimationError, NoSolutionError, SolverError
+from almkit.fund.ledger import Follower, Sponsor, World, funding_ratio
+from almkit.fund.setting import Setting
+from almkit.progress import Progress
+from almkit.strategies import Decision, MinVariance, Situation, Strategy
+from almkit.strategies.base import FundState, decide
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A backtest's windows, in rows and periods of the history."""
+
+    first: int
+    window: int | None
+    decisions: range
+    """Steps from the first row."""
+    rebalance: int
+
+
+def topping_up(ratios: dict[int, float], walk: "Walk", policy: Sponsor | None) -> Sponsor:
+    """Makes any reset, then pays what the policy asks of the fund as reset."""
+
+    def pay(state: FundState) -> Array:
+        found = fund = state.holdings.sum(axis=0)
+        if state.step in ratios:
+            fund = ratios[state.step] * walk.world.owed.value[state.step]
+            state = replace(state, holdings=fund[None], funding_ratio=np.full(1, ratios[state.step]))
+        walk.before_flows[state.step] = fund
+        return fund - found + (policy(state) if policy else 0)
+
+    return pay
+
+
+@dataclass
+class Walk:
+    """One strategy as the ledger's investor."""
+
+    setting: Setting
+    timetable: Timetable
+    world: World
+    listed: np.ndarray | None
+    strategy: Strategy
+    task: str
+    progress: Progress
+    decisions: dict[dt.date | None, Decision] = field(default_factory=dict)
+    failures: list[Exception] = field(default_factory=list)
+    before_flows: dict[int, Array] = field(default_factory=dict)
+    funds: dict[int, float] = field(default_factory=dict)
+    follower: Follower = field(init=False)
+
+    def open(self, funding_ratio: float) -> Array:
+        """The opening holdings: the study's own or, lacking those, the first mix at no cost."""
+        holdings = self.setting.holdings
+        decision = self._decide(0, holdings, funding_ratio)
+        return (decision.weights * self.setting.fund if holdings is None else holdings).to_numpy()
+
+    def invest(self, state: FundState) -> tuple[Array, Array | bool]:
+        """What a vanished asset left is spread over the rest of the mix."""
+        target, trade = self._target(state)
+        if self.listed is None:
+            return target, trade
+        listed = self.listed[state.step]
+        if not (kept := target * listed).sum() > 0:
+            kept = 1.0 * listed
+        return kept / kept.sum(), trade | bool(state.holdings[~listed].any())
+
+    def _target(self, state: FundState) -> tuple[Array, Array | bool]:
+        if (
+            state.step not in self.timetable.decisions
+            or state.holdings.sum() <= 0
+            or not self.world.owed.value[state.step, 0]
+        ):
+            return self.follower(state)
+        if state.step:
+            # Like today's, the decision is made before this date's benefits and contributions.
+            fund, owed = self.before_flows[state.step], self.world.owed.value[state.step]
+            scale = fund[0] / state.holdings.sum() if fund[0] > 0 else 1
+            holdings = pd.Series(state.holdings[:, 0] * scale, self.setting.universe.asset_names)
+            self._decide(state.step, holdings, funding_ratio(holdings.to_numpy().sum(), owed).item())
+        target, decision = self.follower(state), self.decisions[state.date]
+        if decision.rule is not None:  # a rule may remember what a fresh decision cannot
+            self.decisions[state.date] = replace(
+                decision, weights=pd.Series(target[0][:, 0], decision.weights.index)
+            )
+        return target
+
+    def _decide(self, step: int, holdings: pd.Series | None, ratio: float) -> Decision:
+        first, window, date = self.timetable.first, self.timetable.window, self.world.dates[step]
+        outlook = self.setting.looking_back(
+            first,
+            0 if window is None else first + step - window,
+            first + step,
+            self.world.owed.flows is not None,
+        )
+        situation = self.setting.situation(outlook, date, holdings, ratio, self.world.owed.shares[step, :, 0])
+        month = step * 12 // self.world.periods_per_year
+        situation = replace(situation, month=month, earlier_funds=dict(self.funds))
+        self.funds[month] = situation.fund
+        try:
+            decision = decide(self.strategy, situation)
+        except (EstimationError, NoSolutionError, SolverError) as error:
+            self.failures.append(error)
+            decision = _fall_back(replace(situation, source="history"), error)
+        self.decisions[date], self.follower = decision, Follower(decision, self.timetable.rebalance, step)
+        self.progress(self.task, len(self.decisions), len(self.timetable.decisions))
+        return decision
+
+
+def _fall_back(situation: Situation, error: Exception) -> Decision:
+    try:
+        decision, instead = decide(MinVariance(), situation), "The mix of least surplus variance is used."
+    except SolverError:
+        if situation.holdings is None:
+            raise
+        decision, instead = Decision(situation.holdings / situation.holdings.sum()), "The holdings are kept."
+    return replace(decision, status="fallback", objective=None, warnings=(f"{error}. {instead}",))

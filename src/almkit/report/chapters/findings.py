@@ -1,0 +1,88 @@
+"""What differs between the strategies, in plain words made from the figures."""
+
+from typing import Any
+
+import pandas as pd
+
+from almkit.report.blocks import shown
+from almkit.report.money import money_unit
+from almkit.study import Results
+
+
+def findings(results: Results) -> list[str]:
+    """What differs, in plain words."""
+    sentences = []
+    risk = pd.Series(
+        {name: found["expected"]["surplus_volatility"] for name, found in results["strategies"].items()}
+    )
+    if risk.max() - risk.min() > 5e-4:
+        what = "The gap between assets and liabilities" if "valuation" in results else "The fund"
+        base = "of the liabilities" if "valuation" in results else "of its value"
+        sentences.append(
+            f"{what} typically moves by {shown(risk.min(), 'percent')} {base} in a year under "
+            f"‘{risk.idxmin()}’, the steadiest mix, and by {shown(risk.max(), 'percent')} under ‘{risk.idxmax()}’."
+        )
+    if "differences" in results.get("backtest", {}):
+        sentences += _backtest_finding(results["backtest"])
+    if "projection" in results:
+        sentences.append(_projection_finding(results))
+    return redesign_findings(results) + sentences
+
+
+def redesign_findings(results: Results) -> list[str]:
+    sentences = []
+    for name, change in results.get("redesign", {}).get("changes", {}).items():
+        strategy, measures = next(iter(change["by_strategy"].items()))
+        found = next(iter(measures.values()))
+        sponsor, members = (found["change"][party] for party in ("sponsor", "all members"))
+        sentences.append(
+            f"Under ‘{name}’, the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
+            f"and members {'gain' if members > 0 else 'lose'} {shown(abs(members), 'figure')}{money_unit(results)}, "
+            f"if the fund follows ‘{strategy}’."
+        )
+    return sentences
+
+
+def horizon(strategies: dict[str, Any], part: str) -> pd.DataFrame:
+    """The projection's closing estimates or errors, a row a strategy."""
+    return pd.DataFrame({name: found["horizon"][part] for name, found in strategies.items()}).T
+
+
+def _projection_finding(results: Results) -> str:
+    projection = results["projection"]
+    closing = horizon(projection["strategies"], "estimate")
+    chance, loss = closing["on_target"], closing["expected_shortfall"]
+    goal = "funded" if "valuation" in results else "of today's size"
+    text = f"In {projection['years']} years, the chance of being at least {projection['target']:.0%} {goal} "
+    if len(chance) == 1:
+        return f"{text}is {chance.iloc[0]:.0%}."
+    if f"{chance.min():.0%}" == f"{chance.max():.0%}":
+        text += f"is {chance.min():.0%} under every strategy."
+    else:
+        text += f"runs from {chance.min():.0%} under ‘{chance.idxmin()}’ to {chance.max():.0%} under ‘{chance.idxmax()}’."
+    return f"{text} When things go badly, ‘{loss.idxmin()}’ ends best and ‘{loss.idxmax()}’ worst."
+
+
+def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
+    pairs = [pair for pair in backtest["differences"]["pairs"] if pair["measure"] == "sharpe_ratio"]
+    if not pairs:
+        return []
+    leader = pairs[0]["leader"]
+    beaten, close = (
+        ", ".join(
+            f"‘{pair['other']}’" for pair in pairs if pair["leader"] == leader and pair["clear"] == clear
+        )
+        for clear in (True, False)
+    )
+    ratio = backtest["measures"][leader]["sharpe_ratio"]
+    text = (
+        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, ‘{leader}’ had the best return for "
+        f"its risk (a Sharpe ratio of {shown(ratio, 'ratio')}). "
+    )
+    if not beaten:
+        text += "Its lead over each of the others is small enough to be noise: history picks no winner."
+    elif not close:
+        text += "Its lead over every other strategy is too large to put down to noise."
+    else:
+        text += f"It was clearly ahead of {beaten}, but its lead over {close} could be noise."
+    return [text]

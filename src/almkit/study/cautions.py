@@ -1,0 +1,83 @@
+"""What in a study may mislead its strategies."""
+
+import numpy as np
+import pandas as pd
+
+from almkit.errors import InputError, listing
+from almkit.fund.setting import Setting
+from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
+from almkit.strategies import Shortfall, Situation
+from almkit.strategies.outlook import Source
+from almkit.study.study import Study
+
+
+def cautions(study: Study, setting: Setting, today: Situation) -> list[str]:
+    sources = {own.source or setting.source for own in study.strategies.values() if own.uses_moments}
+    warnings = _listing_warnings(setting, today) if setting.changing else []
+    warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
+    return (
+        warnings + _fixed_rate_warnings(setting, today.narrowed) + _backtest_warnings(study, setting, sources)
+    )
+
+
+def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
+    if setting.past[setting.universe.liabilities.groups].isna().any(axis=None):
+        raise InputError("liabilities cannot follow a `partial` series")
+    for name, asset in setting.universe.assets.items():
+        if np.isnan(setting.past[name].iloc[-1]) and asset.delisting_return is None:
+            raise InputError(f"assets.{name}: its series ends early, so give its `delisting_return`")
+    short = [name for name in today.assets if today.past[name].isna().any()]
+    return [f"these lack a full window of returns, and cannot be chosen today: {listing(short)}."] * bool(
+        short
+    )
+
+
+def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> list[str]:
+    if study.backtest is None or study.history is None:
+        return []
+    window, warnings = study.backtest.timetable(setting).window, []
+    if "assumptions" in sources:
+        warnings.append(
+            'strategies use today\'s assumptions at every past date, which is hindsight; source = "history" avoids it.'
+        )
+    on_scenarios = "scenarios" in sources or any(
+        own.plans_trades or (isinstance(own, Shortfall) and own.outcomes == "scenarios")
+        for own in study.strategies.values()
+    )
+    if on_scenarios and isinstance(setting.model, PathsFile | TreeFile | FromAssumptions):
+        warnings.append("strategies that use scenarios see today's at every past date, which is hindsight.")
+    if window and study.backtest.estimation_months != study.history.estimation_months:
+        warnings += _too_few(window, setting.past[setting.universe.names].shape[1])
+    return [f"backtest: {note}" for note in warnings]
+
+
+def _fixed_rate_warnings(setting: Setting, today: Situation) -> list[str]:
+    unmoved = setting.has_rates and np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
+    note = (
+        "the liabilities' rates are fixed numbers, so they never move with markets, and no strategy can see a need to "
+        "hedge. To model that risk, let `discount_rate` name a yield series or a curve."
+    )
+    return [note] if unmoved else []
+
+
+def _too_few(observations: int, series: int) -> list[str]:
+    note = (
+        f"{observations} observations are too few for {series} assets and liability groups: some mixes "
+        'will look riskless by chance. Lengthen the history, use fewer assets, or use estimator = "ledoit_wolf".'
+    )
+    return [note] if observations <= series else []
+
+
+def _sample_warnings(returns: pd.DataFrame) -> list[str]:
+    """What in the sample will mislead an optimiser."""
+    warnings = _too_few(*returns.shape)
+    constant = returns.columns[np.ptp(returns.to_numpy(), axis=0) < 1e-12]
+    if len(constant):
+        warnings.append(f"constant returns, which are taken as riskless: {listing(constant)}.")
+    alike: dict[bytes, list[str]] = {}
+    for name, values in returns.items():
+        alike.setdefault((values.to_numpy().round(12) + 0.0).tobytes(), []).append(name)
+    for names in alike.values():
+        if len(names) > 1:
+            warnings.append(f"duplicate returns, so the split among them is arbitrary: {listing(names)}.")
+    return warnings

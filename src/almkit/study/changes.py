@@ -1,0 +1,40 @@
+"""A study as nested tables, and changes to them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from almkit.errors import InputError, unknown
+from almkit.schema import Spec
+
+
+def as_tables(value: Any) -> Any:
+    """Nested tables as a study file would hold them. A user's own strategy stays an object."""
+    if isinstance(value, Spec) and type(value).__module__.startswith("almkit."):
+        value = value.given()
+    if isinstance(value, list):
+        return [as_tables(item) for item in value]
+    return {key: as_tables(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
+def remove(values: Any, key: str) -> None:
+    if isinstance(values, dict) and key in values:
+        del values[key]
+        return
+    head, _, rest = key.partition(".")
+    if not isinstance(values, dict) or head not in values:
+        raise InputError(f"remove: {unknown('key', head, values if isinstance(values, dict) else ())}")
+    remove(values[head], rest)
+
+
+def merged(values: Any, changes: Any) -> Any:
+    """Tables merge key by key. A mix, or a table with another method or model, replaces the old one."""
+    if isinstance(values, Spec) and isinstance(changes, Mapping) and "method" not in changes:
+        return type(values).parse(merged(values.given(), changes))
+    if not (isinstance(values, dict) and isinstance(changes, Mapping)):
+        return changes
+    if any(changes.get(tag, values.get(tag)) != values.get(tag) for tag in ("method", "model")):
+        return changes
+    whole = ("weights", "shares", "reference")
+    return values | {
+        key: change if key in whole else merged(values.get(key), change) for key, change in changes.items()
+    }

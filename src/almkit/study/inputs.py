@@ -1,0 +1,43 @@
+"""The figures that show how holdings, limits and moments were understood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from almkit.fund.setting import Setting
+from almkit.strategies import Situation
+from almkit.study.study import Study
+
+_WIDEST_TABLE = 60
+
+
+def estimation(today: Situation) -> dict[str, Any]:
+    moments = today.moments
+    year, deviations = moments.periods_per_year, np.sqrt(np.diag(moments.covariance))
+    scale = np.where(deviations > 1e-12, deviations, np.nan)
+    figures = {
+        "source": today.source,
+        "moments": pd.DataFrame({"mean": moments.mean * year, "volatility": deviations * year**0.5}),
+    }
+    if len(scale) <= _WIDEST_TABLE:
+        figures["correlation"] = moments.covariance / np.outer(scale, scale)
+    if today.source == "history":
+        figures |= {"first": today.past.index[0], "last": today.past.index[-1], "periods": len(today.past)}
+    return figures
+
+
+def holdings_and_limits(study: Study, setting: Setting) -> dict[str, Any]:
+    holdings = pd.Series(np.nan, list(study.assets)) if setting.holdings is None else setting.holdings
+    limits = {"each asset": study.limits.each_asset} | {
+        f"{what} {name}": bounds
+        for what, named in (("asset", study.limits.assets), ("class", study.limits.classes))
+        for name, bounds in named.items()
+    }
+    assets = {
+        "class": {name: asset.class_ for name, asset in study.assets.items()},
+        "holding": holdings,
+        "weight": holdings / setting.fund,
+        "cost": {name: asset.cost for name, asset in study.assets.items()},
+    }
+    return {"assets": assets, "limits": pd.DataFrame(limits, ["least", "most"]).T}
