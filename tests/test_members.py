@@ -315,3 +315,13 @@ def test_the_accrued_benefit_service_cost_includes_the_years_pay_rise():
     member = {"status": ["a"], "sex": "f", "age": 50, "service": 10, "salary": 100.0}
     flows = valued(member, RULES | {"accrual_rate": 0.02}, salary_growth=0.05, measure="accrued_benefit").main
     assert flows.service_cost(TODAY)[0] == pytest.approx(flows.values(TODAY).sum() * (1.1 * 1.05 - 1))
+
+
+@pytest.mark.parametrize("timing", ["start", "middle", "end"])
+def test_the_report_shows_the_actuarys_payments_in_their_own_years(timing):
+    flows = pd.DataFrame({"year": [1, 2, 3], "amount": [5.0, 7, 9]})
+    liabilities = {"model": "cash_flows", "file": flows, "timing": timing, "discount_rate": 0.03}
+    results = almkit.run(almkit.Study(liabilities=liabilities))
+    assert results["inputs"]["settings"]["liabilities"]["liabilities.timing"] == timing
+    assert results["valuation"]["discount_rate"] == pytest.approx(0.03)
+    assert results["valuation"]["cash_flows"]["pensions"] == pytest.approx({"1": 5, "2": 7, "3": 9})

@@ -78,7 +78,7 @@ def show_blocks(blocks: Iterable["Block"]) -> None:
             for heading in table.frame.columns:
                 grid.add_column(inert(heading), justify="right", overflow="fold")
             for label, cells in table.rows():
-                grid.add_row(inert(label), *(inert(cell.text) for cell in cells))
+                grid.add_row(inert(label), *(inert(f"{cell.figure} {cell.margin}".strip()) for cell in cells))
             console.print(inert(table.title), style="bold")
             console.print(grid)
             console.print(inert(table.note), style="dim", end="\n\n" if table.note else "\n")

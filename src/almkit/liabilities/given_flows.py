@@ -47,6 +47,10 @@ class GivenCashFlows(CashFlowModel, TableFile):
     timing: Literal["start", "middle", "end"] = "middle"
     """When in its year an amount is paid. Year 1 starts today."""
 
+    @property
+    def in_arrears(self) -> bool:
+        return self.timing == "end"
+
     def _reader(
         self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
     ) -> Callable[[Basis], CashFlows]:

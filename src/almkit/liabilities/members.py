@@ -34,6 +34,10 @@ class Members(CashFlowModel, TableFile):
     future_accrual: bool = True
     """Whether actives go on earning benefits in a projection or a backtest. No one joins."""
 
+    @property
+    def in_arrears(self) -> bool:
+        return self.payments.endswith("arrears")
+
     def _reader(
         self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
     ) -> Callable[[Basis], CashFlows]:
@@ -72,7 +76,7 @@ class Members(CashFlowModel, TableFile):
                 + 1
                 + 20 * any(r.spouse for r in sections.values()),
                 instalments=12 if self.payments.startswith("monthly") else 1,
-                in_advance=self.payments.endswith("advance"),
+                in_advance=not self.in_arrears,
                 salary_growth=basis.salary_growth,
                 projected=basis.measure == "projected_unit",
                 inflation=inflation,

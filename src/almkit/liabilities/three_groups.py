@@ -111,6 +111,10 @@ class ThreeGroups(Spec, Liabilities):
     def groups(self) -> list[str]:
         return GROUPS
 
+    @property
+    def in_arrears(self) -> bool:
+        return True
+
     def group_returns(self, paths: Paths) -> Array:
         discount, inflation = self._rates(paths)
         people = self._demographics(paths)

@@ -26,7 +26,7 @@ def shown(value: Any, style: str = "general") -> str:
         return value
     if pd.isna(value):
         return "–"
-    if style in ("figure", "general") and 1e4 <= abs(value) < 1e15:
+    if style in ("figure", "general") and (1e4 <= abs(value) < 1e15 or value == 0):
         style = "count"
     elif style == "figure" and abs(value) < 1:
         style = "fine_ratio"
@@ -45,11 +45,12 @@ class Cell(NamedTuple):
     error: float | None
 
     @property
-    def text(self) -> str:
-        error = (
-            "" if self.error is None or pd.isna(self.error) else f" ±\u00a0{shown(self.error, self.style)}"
-        )
-        return shown(self.value, self.style) + error
+    def figure(self) -> str:
+        return shown(self.value, self.style)
+
+    @property
+    def margin(self) -> str:
+        return "" if self.error is None or pd.isna(self.error) else f"±\u00a0{shown(self.error, self.style)}"
 
 
 @dataclass(frozen=True)

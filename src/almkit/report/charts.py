@@ -42,7 +42,11 @@ def values(column: Iterable[Any]) -> list[Any]:
 
 def axis(title: str, style: object = "general", **options: Any) -> dict[str, Any]:
     ticks = _TICKS.get(str(style), ",.4~r")
-    return {"title": {"text": label(title)}, "tickformat": ticks, "automargin": True} | options
+    return {
+        "title": {"text": label(title), "standoff": 12},
+        "tickformat": ticks,
+        "automargin": True,
+    } | options
 
 
 def _positions(index: pd.Index) -> tuple[list[Any], bool]:
@@ -163,7 +167,11 @@ def fans(
 
 
 def _fills(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    styles = cycle({"color": c, "pattern": {"shape": p}} for p in _PATTERNS for c in _OTHER_COLOURS)
+    styles = cycle(
+        {"color": c, "pattern": {"shape": p, "fillmode": "overlay", "fgcolor": "#fff", "solidity": 0.2}}
+        for p in _PATTERNS
+        for c in _OTHER_COLOURS
+    )
     return dict(zip(names, styles, strict=False))
 
 
@@ -184,7 +192,7 @@ def mixes(table: Table) -> Chart:
             "textangle": 0,
         }
         for name, row in table.frame.iterrows()
-        if row.abs().max() > 0
+        if row.abs().max() > 1e-6
     ]
     layout = {
         "barmode": "relative",
@@ -219,7 +227,7 @@ def _bars(frame: pd.DataFrame) -> list[dict[str, Any]]:
             "marker": fills[name],
             "showlegend": True,
         }
-        for name, column in frame.loc[:, frame.abs().max() > 0].items()
+        for name, column in frame.loc[:, frame.abs().max() > 1e-6 * frame.abs().max(axis=None)].items()
     ]
 
 

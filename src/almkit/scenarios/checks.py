@@ -82,7 +82,7 @@ def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: S
         seen = _course(actual, name)[:, 0]
         coverage[name] = {
             label: ((fan[low] <= seen) & (seen <= fan[high]))[1:].mean()
-            for label, low, high in (("middle_half", 0.25, 0.75), ("middle_90", 0.05, 0.95))
+            for label, low, high in (("middle_half", 0.25, 0.75), ("middle_90%", 0.05, 0.95))
         }
         fans[name] = fan.assign(history=seen)
     return {"fans": fans, "coverage": pd.DataFrame(coverage).T}

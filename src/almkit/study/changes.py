@@ -1,10 +1,15 @@
 """A study as nested tables, and changes to them."""
 
+import datetime as dt
+import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from almkit.errors import InputError, unknown
+from almkit.liabilities.benefits import Indexation
 from almkit.schema import Spec
+from almkit.tables.source import Source
 
 
 def as_tables(value: Any) -> Any:
@@ -38,3 +43,30 @@ def merged(values: Any, changes: Any) -> Any:
     return values | {
         key: change if key in whole else merged(values.get(key), change) for key, change in changes.items()
     }
+
+
+def by_key(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Each value as text, under its dotted key."""
+    found: dict[str, str] = {}
+    for key, value in values.items():
+        if isinstance(value, Spec):
+            value = value.given() or ("inflation" if isinstance(value, Indexation) else "the defaults")
+        if isinstance(value, list) and value and isinstance(value[0], Mapping | Spec):
+            value = dict(enumerate(value, 1))
+        if isinstance(value, Mapping) and value:
+            found |= by_key(value, f"{prefix}{key}.")
+        else:
+            found[f"{prefix}{key}"] = textwrap.shorten(_text(value), 200, placeholder=" …")
+    return found
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, bool | float):
+        return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+    if isinstance(value, Source):
+        return value.name
+    return (
+        str(value) if isinstance(value, str | int | dt.date | Mapping | Path | None) else type(value).__name__
+    )

@@ -1,4 +1,4 @@
-"""The figures that show how holdings, limits and moments were understood."""
+"""The figures that show how a study was understood."""
 
 from typing import Any
 
@@ -7,9 +7,21 @@ import pandas as pd
 
 from almkit.fund.setting import Setting
 from almkit.strategies import Situation
+from almkit.study.changes import by_key
 from almkit.study.study import Study
 
 _WIDEST_TABLE = 60
+_SECTIONS = (
+    "liabilities",
+    "benefits",
+    "funding",
+    "curves",
+    "currencies",
+    "scenarios",
+    "screen",
+    "strategies",
+    "redesign",
+)
 
 
 def estimation(today: Situation) -> dict[str, Any]:
@@ -41,3 +53,9 @@ def holdings_and_limits(study: Study, setting: Setting) -> dict[str, Any]:
         "cost": {name: asset.cost for name, asset in study.assets.items()},
     }
     return {"assets": assets, "limits": pd.DataFrame(limits, ["least", "most"]).T}
+
+
+def settings(study: Study) -> dict[str, Any]:
+    """What the study states, section by section, where no table of its own shows it."""
+    stated = study.given()
+    return {"settings": {key: by_key({key: stated[key]}) for key in _SECTIONS if stated.get(key)}}

@@ -19,7 +19,7 @@ from almkit.strategies.outlook import Universe
 from almkit.study.cautions import (
     cautions,
 )
-from almkit.study.inputs import estimation, holdings_and_limits
+from almkit.study.inputs import estimation, holdings_and_limits, settings
 from almkit.study.markets import load_market
 from almkit.study.study import Study
 
@@ -75,7 +75,7 @@ def prepare(study: Study) -> Prepared:
         with located("redesign"):
             open_scheme = OpenScheme.load(study.redesign, study.benefits, setting, warnings)
         today = replace(today, redesigned=True)
-    inputs |= holdings_and_limits(study, setting)
+    inputs |= holdings_and_limits(study, setting) | settings(study)
     if study.strategies:
         setting.region.require_feasible()
         inputs["estimation"] = estimation(today.narrowed)

@@ -6,6 +6,7 @@ from almkit.errors import located
 from almkit.progress import Progress, silent
 from almkit.study.allocations import allocations
 from almkit.study.backtesting import backtest_scores
+from almkit.study.changes import by_key
 from almkit.study.preparation import Prepared
 from almkit.study.projecting import projection
 from almkit.study.redesigning import redesign
@@ -47,14 +48,9 @@ def _sensitivity(_: None, piece: tuple[str, Prepared]) -> dict[str, Any]:
     return dict(Results({"warnings": own} | figures))
 
 
-def _described(changes: dict[str, Any], prefix: str = "") -> list[str]:
+def _described(changes: dict[str, Any]) -> list[str]:
     """A line for each key changed."""
     return [
-        line
-        for key, value in changes.items()
-        for line in (
-            _described(value, f"{prefix}{key}.")
-            if isinstance(value, dict) and value
-            else [f"{prefix}{key} = {value!s:.200}"]
-        )
+        f"without {text.strip('[]')}" if key == "remove" else f"{key} = {text}"
+        for key, text in by_key(changes).items()
     ]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from almkit.liabilities import Population
 from almkit.liabilities.exposures import TENORS, Exposures
@@ -38,7 +39,7 @@ def position(prepared: Prepared) -> dict[str, Any]:
         ).item()
         valuation["standard_contribution_rate"] = pricing.standard_rate.item() + setting.funding.expenses
     if setting.has_rates:
-        valuation |= _profile(today.outlook.exposures, total)
+        valuation |= _profile(today.outlook.exposures, total, getattr(study.liabilities, "in_arrears", False))
     if valued is not None:
         bases = {"main": valued.main, **valued.bases}
         table = pd.DataFrame(
@@ -63,11 +64,22 @@ def _basis(exposures: Exposures) -> dict[str, float]:
     return {"total": total, "service_cost": cost, "payroll": payroll} | _sensitivities(exposures, total)
 
 
-def _profile(exposures: Exposures, total: float) -> dict[str, Any]:
+def _profile(exposures: Exposures, total: float, in_arrears: bool) -> dict[str, Any]:
     owed, today = exposures.owed, exposures.today
     schedule, scale = owed.schedule(today), total / owed.values(today).sum()
-    years = np.floor(schedule.times + 1e-9).astype(int)
+    # A payment on an anniversary closes one year or opens the next.
+    years = np.maximum(np.floor(schedule.times + (-1e-9 if in_arrears else 1e-9)), 0).astype(int)
     flows = pd.DataFrame(scale * schedule.amounts[..., 0].T, years + 1, owed.groups).groupby(level=0).sum()
     last = flows.index[flows.sum(axis=1) > 1e-6 * flows.sum(axis=1).max()][-1]
     tenors = pd.DataFrame(total * exposures.of_liabilities.T, TENORS, ["pv01", "ie01"])
-    return _sensitivities(exposures, total) | {"by_tenor": tenors, "cash_flows": flows.loc[:last]}
+    due = scale * schedule.amounts.sum(axis=0)[:, 0]
+    rate = (
+        brentq(lambda y: due @ (1 + y) ** -schedule.times - total, -0.6, 2)
+        if due @ schedule.times
+        else np.nan
+    )
+    return _sensitivities(exposures, total) | {
+        "discount_rate": rate,
+        "by_tenor": tenors,
+        "cash_flows": flows.loc[:last],
+    }

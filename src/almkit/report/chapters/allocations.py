@@ -4,6 +4,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table
+from almkit.report.chapters.hedging import uses_swaps
 from almkit.study import Results
 
 _EXPECTED = {
@@ -28,15 +29,15 @@ def chapter(results: Results) -> Chapter:
         for found in strategies.values()
     ).set_axis(list(strategies))
     expected = pd.DataFrame({name: found["expected"] for name, found in strategies.items()}).T
+    note = "Yearly, from the plain means and covariances."
+    if "valuation" in results:
+        note += " The surplus return is a share of the liabilities."
     blocks: list[Block] = [
         Table("Weights", results.weights, "percent"),
-        Table("Methods", methods, note="Objectives are per period of the data, and differ by method."),
         Table(
-            "Expected figures, in sample",
-            expected.rename(columns=_EXPECTED),
-            "fine_percent",
-            "Yearly, from the plain means and covariances. The surplus return is a share of the liabilities.",
+            "Methods", methods, note="Each method has an objective of its own, so they cannot be compared."
         ),
+        Table("Expected figures, in sample", _headed(results, expected), "fine_percent", note),
     ]
     if "frontier" in results:
         weights = results.table("frontier", "weights")
@@ -45,6 +46,11 @@ def chapter(results: Results) -> Chapter:
             Table("Mixes on the frontier", weights, "percent", folded=True),
         ]
     return Chapter("Today's mixes", blocks)
+
+
+def _headed(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    """With no liabilities, the surplus is the assets over again."""
+    return (frame if "valuation" in results else frame.filter(like="asset")).rename(columns=_EXPECTED)
 
 
 def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
@@ -60,11 +66,11 @@ def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
     note = (
         "The most that the limits allow for each level of risk, with hindsight. The future will offer less."
     )
-    table = Table(
-        "Surplus efficient frontier, in sample", frontier.rename(columns=_EXPECTED), "fine_percent", note
-    )
+    note += " It uses no swaps, so a mix that does may lie above it." * uses_swaps(results)
+    what = "Surplus" if "valuation" in results else "Asset"
+    table = Table(f"{what} efficient frontier, in sample", _headed(results, frontier), "fine_percent", note)
     layout = {
-        "xaxis": charts.axis("Surplus volatility, a year", "percent"),
-        "yaxis": charts.axis("Surplus return, a year", "percent"),
+        "xaxis": charts.axis(f"{what} volatility, a year", "percent"),
+        "yaxis": charts.axis(f"{what} return, a year", "percent"),
     }
     return Chart(table, [line, *charts.points(expected, x, y, charts.pens(results["strategies"]))], layout)

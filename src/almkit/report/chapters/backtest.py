@@ -13,7 +13,7 @@ _STYLES = {"percent": "fine_percent", "ratio": "fine_ratio", "rank": "count"}
 _SERIES = (
     ("funding_ratio", "Funding ratio", "Assets over liabilities", "percent"),
     ("contribution_rate", "Projected contribution rate", "Share of salaries", "percent"),
-    ("growth", "Growth of the assets", "Value of 1 invested (log scale)", "number"),
+    ("growth", "Growth of the assets", "Value of 1 invested", "number"),
     ("drawdown", "Drawdown of the assets", "Fall from the peak", "percent"),
 )
 _SUMMARY = {
@@ -33,8 +33,14 @@ def chapter(results: Results) -> Chapter:
     for key, title, y_title, style in _SERIES:
         if key in backtest:
             table = Table(title, results.table("backtest", key), style)
-            blocks.append(charts.lines(table, pens, y_title, log=key == "growth"))
+            log = key == "growth" and table.frame.max(axis=None) > 10 * table.frame.min(axis=None) > 0
+            blocks.append(charts.lines(table, pens, y_title + " (log scale)" * bool(log), log))
     summary = results.table("backtest", "summary").T.rename(columns=lambda key: _SUMMARY[key][0])
+    surplus = (
+        "The surplus return is the opening funding ratio times the asset return, less the liability return."
+        if "valuation" in results
+        else "With no liabilities the surplus return is the asset return, so ratios are measured from zero, not from cash."
+    )
     blocks += [
         measures(backtest, backtest["conventions"], "Measures"),
         *_differences(backtest, pens),
@@ -47,8 +53,7 @@ def chapter(results: Results) -> Chapter:
             results.table("backtest", "conventions")
             .set_index("label")[["better", "convention"]]
             .rename(columns=str.capitalize),
-            note=f"The tail confidence is {backtest['options']['tail_confidence'] * 100:g}%. The surplus "
-            "return is the opening funding ratio times the asset return, less the liability return.",
+            note=f"The tail confidence is {backtest['options']['tail_confidence'] * 100:g}%. {surplus}",
         ),
     ]
     return Chapter("Backtest", blocks)
@@ -133,7 +138,7 @@ def _collateral(results: Results, pens: charts.Pens) -> list[Block]:
             pens,
             "Rise in rates covered, basis points",
         ),
-        charts.lines(Table("Rate risk hedged", ratio, "percent"), pens, "Share of the liabilities'"),
+        charts.lines(Table("Rate risk hedged", ratio, "percent"), pens, "Share of the liabilities' risk"),
     ]
 
 
@@ -157,7 +162,7 @@ def _holding_periods(backtest: dict[str, Any]) -> list[Table]:
     for name, periods in backtest.get("holding_periods", {}).items():
         rows = {}
         for date, found in periods.items():
-            rows[f"{date[:7]} weight"] = backtest["decisions"][name][date]["weights"]
+            rows[f"{date[:7]} weight"] = {"The fund": 1.0} | backtest["decisions"][name][date]["weights"]
             rows[f"{date[:7]} return"] = found["assets"] | {"The fund": found["fund"]}
         note = "Returns run to the next decision, in the home currency. The fund's is after costs."
         title = f"{name}: decisions, and the returns that followed"

@@ -4,6 +4,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, words
+from almkit.report.chapters.hedging import uses_swaps
 from almkit.study import Results
 
 _SAMPLES = {"unseen": "on unseen scenarios", "in_sample": "in sample"}
@@ -35,7 +36,7 @@ def chapter(results: Results) -> Chapter:
         note = (
             "The first rows are of the asset return, with ratios measured from zero; the others are of the funding ratio "
             f"after costs and cash flows, with the shortfall measured from {found['level']:.0%}. ± is one standard error."
-        )
+        ) + " Swaps are left out here; the projection includes them." * uses_swaps(results)
         blocks += [
             charts.lines(tails, pens, what, x_title="Share of scenarios that are worse", x_style="percent"),
             Table(

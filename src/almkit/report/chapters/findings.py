@@ -1,5 +1,6 @@
 """What differs between the strategies, in plain words made from the figures."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -7,6 +8,11 @@ import pandas as pd
 from almkit.report.blocks import shown
 from almkit.report.money import money_unit
 from almkit.study import Results
+
+
+def quoted(names: Iterable[str]) -> str:
+    *others, last = (f"‘{name}’" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def findings(results: Results) -> list[str]:
@@ -26,7 +32,43 @@ def findings(results: Results) -> list[str]:
         sentences += _backtest_finding(results["backtest"])
     if "projection" in results:
         sentences.append(_projection_finding(results))
-    return redesign_findings(results) + sentences
+    if "differences" in results.get("screening", {}):
+        sentences += _screen_finding(results["screening"]["differences"])
+    guarantees = [
+        guarantee_finding(name, found["details"])
+        for name, found in results["strategies"].items()
+        if found["method"] == "guarantee" and "guarantee" in found["details"]
+    ]
+    return redesign_findings(results) + guarantees + sentences
+
+
+def guarantee_finding(name: str, details: dict[str, Any]) -> str:
+    found, verdict = (
+        details["guarantee"],
+        "meets" if details["met"] else "is the nearest found, but does not meet,",
+    )
+    return (
+        f"The plan of ‘{name}’ {verdict} a guarantee of {found['rate']:.2%} a year "
+        f"with a chance of {found['wanted']:.1%}. It gives up {found['return_given_up']:.2%} a year against "
+        "the plan with the highest expected return."
+    )
+
+
+def _screen_finding(differences: dict[str, Any]) -> list[str]:
+    gaps = {
+        name: own["mean_surplus_return"] for name, own in differences.items() if "mean_surplus_return" in own
+    }
+    if not gaps:
+        return []
+    changes = sorted(gap["difference"] for gap in gaps.values())
+    span = " to ".join(dict.fromkeys(shown(change, "fine_percent") for change in (changes[0], changes[-1])))
+    clear = [name for name, gap in gaps.items() if gap["clear"]]
+    verdict = (
+        f"That is more than noise under {quoted(clear)}."
+        if clear
+        else "Under every strategy that could be noise."
+    )
+    return [f"In the backtest, the screen changed the mean return by {span} a year. {verdict}"]
 
 
 def redesign_findings(results: Results) -> list[str]:
@@ -69,9 +111,7 @@ def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
         return []
     leader = pairs[0]["leader"]
     beaten, close = (
-        ", ".join(
-            f"‘{pair['other']}’" for pair in pairs if pair["leader"] == leader and pair["clear"] == clear
-        )
+        [pair["other"] for pair in pairs if pair["leader"] == leader and pair["clear"] == clear]
         for clear in (True, False)
     )
     ratio = backtest["measures"][leader]["sharpe_ratio"]
@@ -84,5 +124,5 @@ def _backtest_finding(backtest: dict[str, Any]) -> list[str]:
     elif not close:
         text += "Its lead over every other strategy is too large to put down to noise."
     else:
-        text += f"It was clearly ahead of {beaten}, but its lead over {close} could be noise."
+        text += f"It was clearly ahead of {quoted(beaten)}, but its lead over {quoted(close)} could be noise."
     return [text]

@@ -12,9 +12,7 @@ from almkit.study import Results
 def chapter(results: Results) -> Chapter:
     found, unit = results["hedging"]["mixes"], money_unit(results)
     ratios = words(pd.DataFrame({name: own["ratios"] for name, own in found.items()}).T)
-    note = (
-        "The assets' sensitivity as a share of the liabilities'. A bond fund counts if it has a `duration`."
-    )
+    note = "The assets' sensitivity as a share of the liabilities'. A bond fund counts if the study gives its duration."
     owed = tenors(results["valuation"]["by_tenor"])
     frames = {
         f"{name}, {slope}": pd.DataFrame(
@@ -46,3 +44,8 @@ def chapter(results: Results) -> Chapter:
             Table(f"Today's bonds{unit}", bonds.rename(columns=SLOPES | {"duration": "Duration"}), "figure")
         )
     return Chapter("Hedging", blocks)
+
+
+def uses_swaps(results: Results) -> bool:
+    ratios = [own["ratios"] for own in results.get("hedging", {}).get("mixes", {}).values()]
+    return any(own["rates_by_swaps"] or own["inflation_by_swaps"] for own in ratios)

@@ -6,6 +6,8 @@ from almkit.report.blocks import Block, Chapter, Table, Text
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
+_BASIS = ("liabilities", "benefits", "funding")
+
 
 def chapter(results: Results) -> Chapter:
     inputs = results["inputs"]
@@ -14,6 +16,14 @@ def chapter(results: Results) -> Chapter:
         return results.table(*keys).dropna(axis=1, how="all").rename(columns=str.capitalize)
 
     blocks: list[Block] = [Text(results["about_data"])] if results["about_data"] else []
+    for section, settings in inputs["settings"].items():
+        frame = pd.DataFrame(
+            {"Value": {key.removeprefix(f"{section}."): text for key, text in settings.items()}}
+        )
+        note = "Keys that are not listed have their defaults. Rates are yearly decimals."
+        blocks.append(
+            Table(f"{section.capitalize()}, as stated", frame, note=note, folded=section not in _BASIS)
+        )
     if history := inputs.get("history"):
         span = (
             f"{history['periods']} {history['frequency']} returns, {history['first']} to {history['last']}."

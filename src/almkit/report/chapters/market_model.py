@@ -7,6 +7,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text, words
+from almkit.report.chapters.findings import quoted
 from almkit.study import Results
 
 _SCALE = "A yield, or an index that starts at 1"
@@ -55,6 +56,7 @@ def chapter(results: Results) -> Chapter:
             "Share of periods",
             note,
             "fine_percent",
+            "percent",
         ),
         Table("The shapes of those distributions", summary, styles, folded=len(summary) > 16),
     ]
@@ -110,6 +112,11 @@ def _verdict(model: dict[str, Any]) -> str:
     if "stable" in model:
         verdict = "stable: shocks die away" if model["stable"] else "not stable: shocks last or grow"
         text += f" Its largest root is {model['largest_root']:.4f}, so it is {verdict}."
+    coverage = model.get("held_out", {}).get("coverage", {}).get("middle_90%", {})
+    if missed := [name for name, share in coverage.items() if share < 0.5]:
+        text += (
+            f" Tested on history that it had not seen, it was mostly wide of the mark for {quoted(missed)}."
+        )
     return f"{text} Every projected figure is only as good as this model."
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, Text, words
+from almkit.report.chapters.findings import guarantee_finding
 from almkit.report.chapters.market_model import arbitrage
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
@@ -32,7 +33,7 @@ def chapter(results: Results) -> Chapter:
 def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
     weights = {asset: pd.DataFrame(own) for asset, own in plan["weights"].items()}
     mean = pd.DataFrame({asset: own["mean"] for asset, own in weights.items()})
-    fund = f"Fund{money_unit(results)}"
+    fund, pens = f"Fund{money_unit(results)}", charts.pens(results["strategies"])
     blocks: list[Block] = [
         Text(
             f"‘{name}’ looks at {len(mean)} decision{'s' * (len(mean) > 1)} on {plan['scenarios']:,} scenarios. "
@@ -46,7 +47,7 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
         charts.fans(
             f"{name}: the fund along the plan",
             {name: pd.DataFrame(plan["wealth"])},
-            None,
+            pens,
             fund,
             money_style(results),
         ),
@@ -54,7 +55,7 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
     if "funding_ratio" in plan:
         ratio = {name: pd.DataFrame(plan["funding_ratio"])}
         blocks.append(
-            charts.fans(f"{name}: the funding ratio along the plan", ratio, None, "Funding ratio", "percent")
+            charts.fans(f"{name}: the funding ratio along the plan", ratio, pens, "Funding ratio", "percent")
         )
     if plan["response"]:
         what = "Funding ratio" if "funding_ratio" in plan else "Fund, over today's"
@@ -72,7 +73,13 @@ def _plan(name: str, plan: dict[str, Any], results: Results) -> list[Block]:
                 {name: mean},
                 charts.axis("Years from today", type="category"),
             ),
-            charts.fans(f"{name}: the range of each weight", weights, None, "Share of the fund", "percent"),
+            charts.fans(
+                f"{name}: the range of each weight",
+                weights,
+                dict.fromkeys(weights, pens[name]),
+                "Share of the fund",
+                "percent",
+            ),
             charts.mixes_over_time(
                 Table(f"{name}: how the mix responds", charts.stacked(frames), "percent", note),
                 frames,
@@ -117,13 +124,8 @@ def _guarantee(name: str, details: dict[str, Any], results: Results) -> list[Blo
         "cost": ("Expected cost to the guarantor", "figure"),
         "cost_error": ("Its standard error", "figure"),
     }
-    verdict = "meets" if details["met"] else "is the nearest found, but does not meet,"
     return [
-        Text(
-            f"The plan of ‘{name}’ {verdict} a guarantee of {found['rate']:.2%} a year "
-            f"with a chance of {found['wanted']:.1%}. It gives up {found['return_given_up']:.2%} a year against "
-            "the plan with the highest expected return."
-        ),
+        Text(guarantee_finding(name, details)),
         Table(
             f"{name}: the guarantee{money_unit(results)}",
             frame[list(columns)].rename(columns=lambda key: columns[key][0]),
@@ -154,9 +156,9 @@ def _stability(name: str, found: dict[str, Any]) -> list[Block]:
     return [
         Table(
             f"{name}: is the decision stable?",
-            mean,
+            mean.T,
             "percent",
             note,
-            errors=errors.reindex(columns=mean.columns),
+            errors=errors.reindex(columns=mean.columns).T,
         )
     ]

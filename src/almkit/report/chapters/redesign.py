@@ -175,10 +175,9 @@ def _change(name: str, change: dict[str, Any], results: Results) -> list[Block]:
 def _martingale(check: dict[str, Any], results: Results) -> list[Block]:
     mean, error = pd.DataFrame(check["mean"]), pd.DataFrame(check["error"])
     rows = list(dict.fromkeys([mean.index[0], *mean.index[9::10], mean.index[-1]]))
-    note = (
-        f"Each should be 1, within its error; the check {'passes' if check['passed'] else 'fails'}. Explicit deflators "
-        f"{'leave' if check['deflators'] else 'would leave'} an effective {check['effective_paths']:,.0f} of the paths."
-    )
+    note = f"Each should be 1, within its error; the check {'passes' if check['passed'] else 'fails'}."
+    if check["deflators"]:
+        note += f" The deflators leave an effective {check['effective_paths']:,.0f} of the paths."
     shown = mean.loc[rows].rename(index=lambda year: f"year {year}").T
     return [
         Table(

@@ -55,7 +55,8 @@ def _regions(name: str, details: dict[str, Any]) -> Chart:
                 "mean needed to meet the limit",
                 frame,
                 "needed_mean",
-                line={"color": "#CC6677", "dash": "dash"},
+                mode="markers",
+                marker={"color": "#CC6677", "symbol": "line-ew-open", "size": 11, "line": {"width": 2}},
             ),
             curve("mixes that meet it", met, "mean", mode="markers", marker={"color": "#117733", "size": 8}),
             curve(
@@ -66,7 +67,7 @@ def _regions(name: str, details: dict[str, Any]) -> Chart:
                 marker={"color": "#000", "size": 14, "symbol": "star-open"},
             ),
         ]
-    note = "At each mean return, the mix that suits the limit best meets it if it lies above the dashed line."
+    note = "At each mean return, the mix that suits the limit best meets it if it lies above the red mark at its volatility."
     table = Table(
         f"Where each limit of {name} is met",
         words(charts.stacked(frames | {"least volatile": attainable})),

@@ -1,5 +1,8 @@
 """What each stress does to each mix."""
 
+from itertools import starmap
+from typing import Any
+
 import pandas as pd
 
 from almkit.report import charts
@@ -8,16 +11,30 @@ from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 
+def _in_words(key: str, size: Any) -> str:
+    def signed(change: float) -> str:
+        return f"{change * 100:+g}%".replace("-", "−")
+
+    if key == "replay":
+        return f"history from {size[0]} to {size[1]}"
+    if key == "longevity":
+        return f"life expectancy at 65 {'up' if size >= 0 else 'down'} by {abs(size):g} years"
+    if key == "assets":
+        return ", ".join(f"{name} {signed(change)}" for name, change in size.items())
+    if isinstance(size, dict):
+        return f"{key} " + ", ".join(
+            f"{signed(change)} at {float(years):g} years" for years, change in size.items()
+        )
+    return f"{key} {signed(size or 0)}"
+
+
 def chapter(results: Results) -> Chapter:
     tests, money, unit = results["stress"], money_style(results), money_unit(results)
 
     def table(key: str) -> pd.DataFrame:
         return pd.DataFrame({name: test["mixes"][key] for name, test in tests.items()}).T
 
-    shocks = {
-        name: "; ".join(f"{key} = {value}" for key, value in test["shocks"].items())
-        for name, test in tests.items()
-    }
+    shocks = {name: "; ".join(starmap(_in_words, test["shocks"].items())) for name, test in tests.items()}
     described = pd.DataFrame({"Shocks": shocks})
     blocks: list[Block] = []
     if "valuation" in results:

@@ -9,13 +9,16 @@ from almkit.report.blocks import Block, Cards, Chapter, Table, Text
 from almkit.report.chapters.findings import (
     findings,
     horizon,
+    quoted,
 )
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 
 def chapter(results: Results) -> Chapter:
-    blocks: list[Block] = [position(results)] if results["strategies"] or "valuation" in results else []
+    blocks: list[Block] = (
+        [position(results)] if results["scheme"]["in_money"] or "valuation" in results else []
+    )
     if results["strategies"]:
         blocks += [Text(sentence) for sentence in findings(results)]
         classes = pd.DataFrame({name: found["classes"] for name, found in results["strategies"].items()})
@@ -73,9 +76,7 @@ def comparison(results: Results) -> Table:
             columns[f"Funding ratio in {years} years, 1 in 20 below"] = closing["lowest_5%"]
         note += " Projected figures have sampling errors, given in their chapter."
     frame = pd.DataFrame(columns)
-    frame["Today's mix"] = [
-        "fall-back" if found["status"] == "fallback" else "as asked"
-        for found in results["strategies"].values()
-    ]
+    if fallen := [name for name, found in results["strategies"].items() if found["status"] == "fallback"]:
+        note += f" Today's mix is a fall-back for {quoted(fallen)}; the warnings say why."
     styles = dict.fromkeys(columns, "percent") | {"Backtest Sharpe ratio": "ratio"}
     return Table("The strategies side by side", frame, styles, note)

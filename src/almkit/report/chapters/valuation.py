@@ -16,13 +16,19 @@ def chapter(results: Results) -> Chapter:
     groups = words(results.table("valuation", "groups"))
     blocks: list[Block] = [Table(f"Liabilities{unit}", groups, {"Value": money, "Share": "percent"})]
     if "duration" in valuation:
-        cards = [("Duration, years", valuation["duration"], "number")]
+        cards = [
+            ("Discount rate, as one figure", valuation["discount_rate"], "fine_percent"),
+            ("Duration, years", valuation["duration"], "number"),
+        ]
         cards += [(f"{label}{unit}", valuation[key], "figure") for key, label in SLOPES.items()]
         if valuation.get("payroll"):
             cards.append((f"Service cost, a year{unit}", valuation["service_cost"], money))
-        flows = Table("Expected payments", results.table("valuation", "cash_flows"), money)
+        note = "Each group is one average member, so its payments start and stop all at once." * (
+            valuation["model"] == "three_groups"
+        )
+        flows = Table("Expected payments", results.table("valuation", "cash_flows"), money, note)
         blocks += [
-            Cards("Sensitivity", cards),
+            Cards("Rate and sensitivity", cards),
             charts.columns(flows, "Year", f"Paid in the year{unit}", stack=True),
             Table("The liabilities by tenor", tenors(valuation["by_tenor"]).T, "figure", SLOPES_NOTE),
         ]
