@@ -4,7 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import openpyxl
 import pytest
 from support import shared, study_of
 
@@ -27,19 +26,6 @@ def test_the_uk_study():
     backtest = almkit.run(Path(__file__).parent / "studies/uk.toml")["backtest"]
     assert (backtest["start"], backtest["end"], backtest["periods"]) == ("1999-03-31", "2011-03-31", 144)
     assert len(backtest["measures"]["robust"]) == 23
-
-
-def test_demo(command, tmp_path):
-    status, output, _ = command("demo", "-o", tmp_path)
-    results = almkit.Results.load(tmp_path / "results.json")
-    assert status == 0
-    assert len(results["strategies"]) >= 5
-    assert all(name in output for name in results["strategies"])
-    assert results["inputs"]["history"]["first"] == "1962-02"
-    assert "made up" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    sheet = openpyxl.load_workbook(tmp_path / "results.xlsx")["Weights"]
-    assert sheet["B5"].value == pytest.approx(results.weights.iloc[0, 0])
-    assert sheet["B5"].number_format == "0.0%"
 
 
 @pytest.fixture

@@ -140,7 +140,7 @@ def test_the_fan_sees_the_future_and_a_tree_less_so():
     assert floored.details["expected_wealth"] == pytest.approx(0.999 * most)
     assert floored.objective < free.objective - 0.01
     with pytest.raises(NoSolutionError, match=f"the most is {most ** (1 / 3) - 1:.2%}"):
-        Maximin(paths=30, long_term={"years": 3, "branching": "6", "growth": 0.5}).decide(situation)
+        Maximin(paths=30, long_term={"years": 3, "branching": "6", "growth": 0.4}).decide(situation)
 
 
 POPULATION = {

@@ -1,5 +1,8 @@
 """Each example runs, shows what it is meant to, and gives a report that works in a browser."""
 
+import subprocess
+import sys
+
 import openpyxl
 import pytest
 from browser import read_through
@@ -24,7 +27,12 @@ EXAMPLES = {
 def folder(tmp_path_factory):
     def run(name):
         own = tmp_path_factory.getbasetemp() / f"example {name}"
-        if not own.exists():
+        if name == "starter" and not own.exists():
+            done = subprocess.run(
+                [sys.executable, "-m", "almkit", "demo", "-o", own], capture_output=True, check=True
+            )
+            (own / "printed").write_bytes(done.stdout)
+        elif not own.exists():
             almkit.run(almkit.Study.load(almkit.init(own, name)).changed(EXAMPLES[name]), own)
         return own
 
@@ -47,6 +55,17 @@ def test_it_runs_and_says_what_is_made_up(example, folder, name):
 @pytest.mark.parametrize("name", ["starter", "global", "redesign"])
 def test_the_report_works_in_a_browser(folder, name):
     read_through(folder(name) / "report.html")
+
+
+def test_the_demo(example, folder):
+    results, printed = example("starter"), (folder("starter") / "printed").read_text(encoding="utf-8")
+    assert len(results["strategies"]) >= 5
+    assert all(name in printed for name in results["strategies"])
+    assert results["inputs"]["history"]["first"] == "1962-02"
+    assert "made up" in (folder("starter") / "report.html").read_text(encoding="utf-8")
+    sheet = openpyxl.load_workbook(folder("starter") / "results.xlsx")["Weights"]
+    assert sheet["B5"].value == pytest.approx(results.weights.iloc[0, 0])
+    assert sheet["B5"].number_format == "0.0%"
 
 
 def test_projection(example):

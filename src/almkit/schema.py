@@ -31,7 +31,9 @@ else:
 class _Friendly(ModelMetaclass):
     """Gives Python callers the study file's messages. Nested validation does not pass through here."""
 
-    def __call__(cls, **values: Any) -> Any:
+    def __call__(cls, *unnamed: Any, **values: Any) -> Any:
+        if unnamed:
+            raise InputError(f"{cls.__name__} takes its options by name, as {cls.__name__}(key=value)")
         try:
             return super().__call__(**values)
         except ValidationError as error:
@@ -75,6 +77,11 @@ class Spec(BaseModel, metaclass=_Friendly):
             for name, field in type(self).model_fields.items()
             if name in self.model_fields_set or name in ("method", "model")
         }
+
+
+def is_built_in(part: object) -> bool:
+    """Whether its class is almkit's, and not a user's own."""
+    return type(part).__module__.startswith("almkit.")
 
 
 def _explain(error: ValidationError, values: Any) -> str:
@@ -125,9 +132,20 @@ def _message(fault: ErrorDetails) -> str:
 
 
 def _yearly_decimal(rate: float) -> float:
-    if abs(rate) > 0.5:
+    if abs(rate) >= 0.5:
         raise ValueError(f"rates are decimals: write {rate / 100:g} for {rate:g}%")
     return rate
+
+
+def small_decimal(most: float) -> AfterValidator:
+    """For a figure that is often a fraction of a percent, so that 0.5 may be meant as 0.5%."""
+
+    def check(size: float) -> float:
+        if abs(size) > most:
+            raise ValueError(f"this is a decimal of at most {most:g}: write {size / 100:g} for {size:g}%")
+        return size
+
+    return AfterValidator(check)
 
 
 def _plausible_funding_ratio(ratio: float) -> float:
@@ -176,6 +194,7 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(gt=0)]
 Rate = Annotated[Number, AfterValidator(_yearly_decimal)]
+Margin = Annotated[Number, small_decimal(0.1)]
 FundingRatio = Annotated[Positive, AfterValidator(_plausible_funding_ratio)]
 Date = Annotated[dt.date, BeforeValidator(_not_a_number)]
 ByName = Annotated[dict[str, Number], BeforeValidator(_labelled)]

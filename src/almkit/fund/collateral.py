@@ -20,7 +20,7 @@ class Collateral:
         self.hedge, self.world = hedge, world
         self._owed, self._held = owed.durations, world.durations
         self.place, *self._sell = hedge.order(world.assets)
-        financing = world.returns[:, self.place] + hedge.financing_cost * world.period
+        financing = world.returns[:, self.place] + (hedge.financing_cost + owed.spread) * world.period
         self._swap_returns = np.stack(
             [owed.rate_returns - financing, owed.returns - owed.rate_returns], axis=1
         )

@@ -1,5 +1,6 @@
 """The `[funding]` section: how contributions are set."""
 
+import datetime as dt
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from almkit.fund.ledger import Sponsor, World, share
 from almkit.liabilities.base import Pricing
 from almkit.market.bonds import annuity_due
 from almkit.market.history import periods_in
-from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Spec
+from almkit.schema import Count, Date, Fraction, FundingRatio, NonNegative, Number, Spec
 from almkit.strategies.base import FundState
 
 
@@ -24,6 +25,8 @@ class Funding(Spec):
     """For the fixed policy, a share of salaries."""
     amount: NonNegative | None = None
     """For the fixed policy, money a year."""
+    until: Date | None = None
+    """When that amount stops, as at the end of a recovery plan."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
     """Over which a deficit or a surplus is spread."""
     review_months: Count = 12
@@ -44,7 +47,13 @@ class Funding(Spec):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if (self.policy == "fixed") != (self.rate is not None or self.amount is not None):
-            raise ValueError('policy = "fixed" goes with a `rate`, an `amount`, or both')
+            raise ValueError(
+                "give a `rate` or an `amount`"
+                if self.policy == "fixed"
+                else 'with a `rate` or an `amount`, add policy = "fixed"'
+            )
+        if self.until and self.amount is None:
+            raise ValueError("`until` ends a fixed `amount`, and there is none")
         if self.corridor[0] > self.corridor[1] or self.min_rate > (
             1 if self.max_rate is None else self.max_rate
         ):
@@ -63,15 +72,21 @@ class Funding(Spec):
     def sponsor(self, world: World) -> Sponsor:
         """Who pays in under this policy. Between reviews a rate of salaries, or an amount, stays as set."""
         owed, year = world.owed, world.periods_per_year
-        flows, fixed = owed.flows, (self.amount or 0) / year
+        if self.until and world.dates[0] is None:
+            raise InputError("funding.until needs today's date: give scheme.date")
+        # A period's first day is the close of the one before.
+        paying = [
+            not (self.until and date and date + dt.timedelta(days=1) >= self.until) for date in world.dates
+        ]
+        flows, fixed = owed.flows, (self.amount or 0) / year * np.array(paying)
         if (self.rate or self.min_rate or self.max_rate is not None) and (
             flows is None or not flows.payroll[0].any()
         ):
             raise InputError("funding: a rate needs salaries, and these liabilities have none. Use an amount")
         if flows is None:
-            return lambda state: np.full(len(state.funding_ratio), fixed)
+            return lambda state: np.full(len(state.funding_ratio), fixed[state.step])
         if self.policy == "fixed":
-            return lambda state: (self.rate or 0) * flows.payroll[state.step] + fixed
+            return lambda state: (self.rate or 0) * flows.payroll[state.step] + fixed[state.step]
         with located("funding.review_months"):
             review = periods_in(self.review_months, year)
         rate = amount = np.zeros(1)

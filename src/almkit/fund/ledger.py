@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from almkit.arrays import Array
 from almkit.liabilities.base import LiabilityPaths
 from almkit.market import Asset
 from almkit.solvers.costs import value_after_trading
+from almkit.solvers.region import TOLERANCE, Region
 from almkit.strategies.base import Decision, FundState
 from almkit.workers.pieces import storable
 
@@ -113,6 +114,7 @@ def roll(
     spreads = np.array(
         [[(1 + asset.borrowing_spread) ** world.period - 1] for asset in world.assets.values()]
     )
+    memory: dict[str, Any] = {}
     for step in range(steps):
         fund, liabilities = ledger.assets[step], owed.value[step]
         ratio, when = (
@@ -129,7 +131,7 @@ def roll(
         money = money - ledger.paid[step]
         ratio = funding_ratio(money, liabilities - due)
         peak, drifted = np.maximum(peak, ratio), share(holdings, fund)
-        target, trade = investor(FundState(*when, drifted * money, ratio, peak))
+        target, trade = investor(FundState(*when, drifted * money, ratio, peak, memory))
         wanted = target if trade is True else np.where(trade | (fund <= 0), target, drifted)
         if overlay is not None:
             wanted, ledger.costs[step] = overlay.prepare(
@@ -160,12 +162,20 @@ class Follower:
     every: int
     since: int = 0
     """The step of the decision."""
+    region: Region | None = None
+    """The limits, if the rule is to be watched."""
+    strayed: Array = field(default_factory=lambda: np.zeros(1, bool))
+    """On each path, whether the rule has traded to a mix outside them."""
     _target: Array | None = None
 
     def __call__(self, state: FundState) -> tuple[Array, Array | bool]:
         rule, earlier = self.decision.rule, self._target
         if rule is not None or self._target is None:
             self._target = rule(state) if rule else self.decision.weights.to_numpy()[:, None]
+        if rule is not None and self.region is not None:
+            outside = (self.region.rows @ self._target > self.region.bounds[:, None] + TOLERANCE).any(axis=0)
+            drifted = share(state.holdings, state.holdings.sum(axis=0))
+            self.strayed = self.strayed | (outside & (np.abs(self._target - drifted) > 1e-9).any(axis=0))
         if earlier is None or (self.every and (state.step - self.since) % self.every == 0):
             return self._target, True
         return self._target, (self._target != earlier).any(axis=0)

@@ -17,9 +17,9 @@ from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.measures.digest import QUANTILES, Digest
 from almkit.progress import Progress, silent
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import Block, blocks
-from almkit.schema import FundingRatio, Probability, Spec
+from almkit.schema import FundingRatio, Probability, Spec, is_built_in
 from almkit.strategies import Decision, Multistage
 from almkit.workers.seam import spread
 
@@ -89,7 +89,8 @@ class Projection(Spec):
         (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
             opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
-            investor: Investor = Follower(decision, self.rebalance(world.periods_per_year))
+            watched = None if is_built_in(setting.strategies[name]) else setting.region
+            investor: Investor = Follower(decision, self.rebalance(world.periods_per_year), region=watched)
             sponsor, own = setting.funding.sponsor(world), {}
             if self.replans(setting, name):
                 investor = Replanner(
@@ -102,6 +103,8 @@ class Projection(Spec):
                 ledger = roll(world, opening.to_numpy(), investor, sponsor, collateral)
             if isinstance(investor, Replanner):
                 own["plan failures"] = np.array(investor.failures / block.count)
+            if isinstance(investor, Follower) and watched:
+                own["strayed"] = np.array(investor.strayed.mean())
             if decision.promise and decision.promise.months[-1] <= 12 * self.years:
                 rows = np.array(decision.promise.months) * world.periods_per_year // 12
                 own["plan utility"] = decision.promise.utility(

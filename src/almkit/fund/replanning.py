@@ -10,7 +10,7 @@ from almkit.errors import NoSolutionError
 from almkit.fund.ledger import Sponsor, World, share
 from almkit.fund.setting import Setting
 from almkit.market import Paths
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import Block
 from almkit.strategies import Decision, Strategy
 from almkit.strategies.base import FundState, decide

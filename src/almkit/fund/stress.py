@@ -17,16 +17,16 @@ from almkit.market.assets import names_and_classes
 from almkit.market.history import PeriodText
 from almkit.market.paths import calendar
 from almkit.market.rates import Shift
-from almkit.schema import ByYears, Number, Rate, Spec
+from almkit.schema import ByYears, Margin, Number, Spec
 from almkit.strategies import Situation
 
 
 class Stress(Spec):
     """Shocks that strike together and at once, or else a `replay`."""
 
-    rates: Rate | ByYears[Rate] | None = None
+    rates: Margin | ByYears[Margin] | None = None
     """A shift in interest rates: one number, or by maturity, as { 2 = 0.01, 30 = -0.005 }."""
-    inflation: Rate | ByYears[Rate] | None = None
+    inflation: Margin | ByYears[Margin] | None = None
     """A shift in expected inflation, with nominal rates unmoved."""
     assets: dict[str, Annotated[Number, Field(ge=-1, le=5)]] = {}
     """Changes in value by asset or by class, as { equities = -0.3 }."""
@@ -87,6 +87,8 @@ def _replayed(setting: Setting, first: str, last: str) -> Paths:
     dates = history.dates
     assert dates is not None
     start, end = pd.Period(first).asfreq(dates.freq, "start"), pd.Period(last).asfreq(dates.freq, "end")
+    if start > end:
+        raise InputError("replay: give the earlier period first")
     if not dates[0] < start <= end <= dates[-1]:
         raise InputError(f"replay: {first} to {last} is not within the history, {dates[1]} to {dates[-1]}")
     past = history.rows(dates.get_loc(start) - 1, dates.get_loc(end))

@@ -11,8 +11,11 @@ from almkit.errors import EstimationError, NoSolutionError, SolverError
 from almkit.fund.ledger import Follower, Sponsor, World, funding_ratio
 from almkit.fund.setting import Setting
 from almkit.progress import Progress
+from almkit.schema import is_built_in
 from almkit.strategies import Decision, MinVariance, Situation, Strategy
 from almkit.strategies.base import FundState, decide
+
+_STRAYED = "its rule traded to a mix outside the limits."
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ class Walk:
     def invest(self, state: FundState) -> tuple[Array, Array | bool]:
         """What a vanished asset left is spread over the rest of the mix."""
         target, trade = self._target(state)
+        date, last = next(reversed(self.decisions.items()))
+        if self.follower.strayed.any() and _STRAYED not in last.warnings:
+            self.decisions[date] = replace(last, warnings=(*last.warnings, _STRAYED))
         if self.listed is None:
             return target, trade
         listed = self.listed[state.step]
@@ -110,7 +116,11 @@ class Walk:
         except (EstimationError, NoSolutionError, SolverError) as error:
             self.failures.append(error)
             decision = _fall_back(replace(situation, source="history"), error)
-        self.decisions[date], self.follower = decision, Follower(decision, self.timetable.rebalance, step)
+        watched = None if is_built_in(self.strategy) else self.setting.region
+        self.decisions[date], self.follower = (
+            decision,
+            Follower(decision, self.timetable.rebalance, step, watched),
+        )
         self.progress(self.task, len(self.decisions), len(self.timetable.decisions))
         return decision
 

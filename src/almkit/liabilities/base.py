@@ -56,6 +56,8 @@ class LiabilityPaths:
     """The returns, had expected payments not changed: what a nominal hedge earns."""
     durations: Array | None = None
     """To interest rates and to inflation, (steps, 2, paths)."""
+    spread: float = 0.0
+    """The yearly part of the returns that is the discount rate's margin over the market. No swap earns it."""
 
     @classmethod
     def compounding(

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from almkit.arrays import Array
-from almkit.schema import ByYears, Fraction, NonNegative, Number, Positive, Rate, Spec
+from almkit.schema import ByYears, Fraction, Margin, NonNegative, Number, Positive, Rate, Spec
 
 
 class Indexation(Spec):
     """A yearly increase that follows inflation."""
 
-    margin: Rate = 0.0
+    margin: Margin = 0.0
     """Added to inflation first: −0.01, say, for a slower price index."""
     tiers: tuple[tuple[Rate, Fraction], ...] = ()
     """[[0.05, 1], [0.15, 0.5]] gives all of inflation up to 5%, half of it from there to 15%, and no more."""

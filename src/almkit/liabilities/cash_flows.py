@@ -13,7 +13,7 @@ from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
 from almkit.liabilities.benefits import index
 from almkit.liabilities.tranches import Indices, Pots, Tranche
 from almkit.market import Paths
-from almkit.market.rates import AnyRate, Shift, TermStructure, term_structure
+from almkit.market.rates import AnyRate, Shift, TermStructure, spread_of, term_structure
 
 _CHUNK = 2000
 
@@ -270,7 +270,12 @@ class CashFlows(Liabilities):
                 _growth(found["closing"], groups), np.vstack([shares, shares[-1:]])
             )
         return (
-            replace(owed, rate_returns=_growth(unrevised.sum(axis=1), invested), durations=slopes)
+            replace(
+                owed,
+                rate_returns=_growth(unrevised.sum(axis=1), invested),
+                durations=slopes,
+                spread=spread_of(self.discount_rate),
+            )
             if hedged
             else owed
         )

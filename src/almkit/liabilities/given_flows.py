@@ -76,6 +76,14 @@ class GivenCashFlows(CashFlowModel, TableFile):
                     tranche, payments=payments[None] / tranche.increases(partial(index, inflation=assumed))
                 )
             tranches.append(tranche)
+        if years.min():
+            warnings.append(
+                f"{table.name}: it starts in year {years.min() + 1} from today, so nothing is paid before then."
+            )
+        if self.assumed_inflation is not None and not any(
+            isinstance(own.increase, Indexation) for own in tranches
+        ):
+            warnings.append(f"{table.name}: no payment follows inflation. Give those that do an `increase`.")
         warnings += table.named_warnings
         return lambda basis: CashFlows(tuple(tranches), basis.discount_rate or 0.0)
 

@@ -24,8 +24,8 @@ from almkit.liabilities.tranches import Pots, Tranche
 from almkit.market import Paths
 from almkit.market.bonds import annuity
 from almkit.market.history import periods_in
-from almkit.market.rates import AnyRate, rate_along
-from almkit.schema import Count, Date, Positive, Rate, Shares, Spec, in_date_order
+from almkit.market.rates import AnyRate, rate_along, spread_of
+from almkit.schema import Count, Date, Margin, Positive, Shares, Spec, in_date_order
 
 GROUPS = ["actives", "deferreds", "pensioners"]
 Years = Annotated[Positive, Field(le=100)]
@@ -64,7 +64,7 @@ class ThreeGroups(Spec, Liabilities):
     """A rate, a yield series, or one point of a curve, with any spread."""
     inflation: AnyRate
     """Expected inflation."""
-    salary_margin: Rate = 0.01
+    salary_margin: Margin = 0.01
     """Salary growth above inflation."""
     shares: Shares
     """The parts of the liabilities that belong to `actives`, `deferreds` and `pensioners`."""
@@ -147,7 +147,10 @@ class ThreeGroups(Spec, Liabilities):
         carry = (1 + discount[:-1]) ** (1 / paths.periods_per_year) if self.returns == "total" else 1
         slopes = [growth(discount[:-1] - 1e-6, inflation[:-1]), growth(discount[:-1], inflation[:-1] + 1e-6)]
         rate_returns = growth(discount[1:], inflation[:-1]) * carry - 1
-        return replace(owed, rate_returns=rate_returns, durations=1e6 * (np.stack(slopes, axis=1) - 1))
+        spread = spread_of(self.discount_rate) * (self.returns == "total")
+        return replace(
+            owed, spread=spread, rate_returns=rate_returns, durations=1e6 * (np.stack(slopes, axis=1) - 1)
+        )
 
     def as_cash_flows(self, today: Paths) -> CashFlows:
         """Each group's annuity, payment by payment. A fraction of a year is split between two."""

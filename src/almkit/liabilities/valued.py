@@ -56,6 +56,8 @@ class CashFlowModel(Basis):
     """A rate, a yield series, or a curve, with any spread."""
     price_index: str | None = None
     """The price index that increases follow on a path. Without one, expected inflation comes true."""
+    money_unit: Positive = 1.0
+    """The study's unit of money, in that of the file: 1e6 if the fund is in millions and the file in pounds."""
     bases: dict[str, Basis] = {}
     """Other bases, valued side by side."""
     scale_to: FormalValuation | None = None
@@ -87,13 +89,14 @@ class CashFlowModel(Basis):
                 found[name] = self._checked(on(basis), basis)
                 found[name].values(today)
         formal = found[self.scale_to.basis or "main"].values(today).sum() if self.scale_to else 0
-        scale = self.scale_to.value / formal if self.scale_to and formal else 1.0
+        scale = self.scale_to.value * self.money_unit / formal if self.scale_to and formal else 1.0
         if abs(scale - 1) > 0.1:
             warnings.append(
                 f"the liabilities were scaled by {scale:.3g} to meet the formal valuation. Check the data."
             )
         scaled = {
-            k: replace(own.scaled(scale), with_longer_lives=own.with_longer_lives) for k, own in found.items()
+            k: replace(own.scaled(scale / self.money_unit), with_longer_lives=own.with_longer_lives)
+            for k, own in found.items()
         }
         return Valued(scaled.pop("main"), scaled, float(scale), facts, tuple(dict.fromkeys(warnings)))
 

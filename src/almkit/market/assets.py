@@ -11,7 +11,7 @@ from almkit.errors import InputError, located, unknown
 from almkit.market.bonds import bond_returns
 from almkit.market.paths import Paths
 from almkit.market.rates import AnyRate, TermStructure, rate_along, term_structure
-from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec
+from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec, small_decimal
 
 
 class Bond(Spec):
@@ -106,7 +106,7 @@ class Asset(Spec):
     """The class under which limits apply."""
     holding: Number | None = None
     """Today's holding, in money."""
-    cost: Annotated[NonNegative, Field(le=0.2)] = 0.0
+    cost: Annotated[NonNegative, small_decimal(0.2)] = 0.0
     """The cost of buying or selling, as a share of the amount traded."""
     borrowing_spread: Annotated[NonNegative, Field(le=0.5)] = 0.0
     """What a negative holding costs each year, beyond the asset's return."""

@@ -1,5 +1,6 @@
 """The `[assumptions]` section: a table of means, volatilities and correlations."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
@@ -12,6 +13,7 @@ from almkit.market.correlations import from_pairs, nearest_correlation, require_
 from almkit.market.moments import Moments
 from almkit.market.paths import Kind
 from almkit.schema import ByName, Fraction, Number, Rate, Spec
+from almkit.tables.cells import folded
 from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec, TableFile
 from almkit.tables.table import Table
@@ -21,6 +23,7 @@ Pairs = list[tuple[str, str, Number]]
 
 
 _HEADINGS = {"mean": ("mean", "expected return"), "volatility": ("volatility", "standard deviation")}
+_UNIT = re.compile(r"[ ,(]*((in )?%|p\.?a\b).*")
 
 
 class AssumedYield(Spec):
@@ -175,7 +178,11 @@ class Assumptions(FileSpec):
         return Assumed(self, means, deviations, correlation, kinds, repairs, tuple(warnings))
 
     def _column(self, table: Table, column: str) -> dict[str, float]:
-        column = next((heading for heading in _HEADINGS[column] if heading in table), column)
+        headed = [name for name in table.names if _UNIT.sub("", folded(name)) in _HEADINGS[column]]
+        if len(headed) != 1:
+            choices = " or ".join(f"'{heading}'" for heading in _HEADINGS[column])
+            raise InputError(f"{table.name}: head just one column {choices}. It has {listing(table.names)}")
+        column = headed[0]
         found, names = table.attempt_numbers(column), _names(table)
         marked = table.checked(column, found)
         if len(set(names)) < len(names):

@@ -64,18 +64,21 @@ class History(FileSpec):
             for name, values in curve.series.items():
                 with located(curve.source):
                     observed[name] = (values, observed_frequency(values.dropna().index))
-                specs[name], sources[name] = Series(kind="yield"), curve.source
+                specs[name], sources[name] = Series(kind="yield", unit=curve.unit), curve.source
         if not observed:
             raise InputError("history.series: no series is read from a file")
         coarsest = min(12, *(frequency for _, frequency in observed.values()))
         per_year = PER_YEAR[self.frequency] if self.frequency else coarsest
         columns = {}
         for name, (values, frequency) in observed.items():
-            with located(f"history.series.{name}"):
+            where = f"history.series.{name}" if name in self.series else sources[name]
+            with located(where):
                 columns[name], notes = resample(values, specs[name].kind == "return", frequency, per_year)
                 if columns[name].empty:
-                    raise InputError("it does not cover one whole period")
-            where = f"history.series.{name}" if name in self.series else sources[name]
+                    raise InputError(
+                        f"it runs from {values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}, which closes no whole "
+                        "period. Beside [history] every file must cover the same span"
+                    )
             warnings += [f"{where}: {note}." for note in notes]
         for name, series in self.series.items():
             if series.trailing:

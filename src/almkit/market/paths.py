@@ -46,7 +46,10 @@ class Paths:
             raise InputError(unknown("series", name, self.series))
         if self.kinds[name] not in kinds:
             wanted = " or ".join("return or price" if kind == "return" else kind for kind in kinds)
-            raise InputError(f"the series '{name}' is a {self.kinds[name]}, but a {wanted} is needed here")
+            raise InputError(
+                f"the series '{name}' is a {self.kinds[name]}, but a {wanted} is needed here. "
+                "History gives a series a `kind`; assumptions list their `yields` and `levels`"
+            )
         return self.series[name]
 
     def changes(self, name: str) -> Array:

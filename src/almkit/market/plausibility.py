@@ -38,6 +38,8 @@ def _too_large(values: pd.Series, series: Series, periods_per_year: float) -> st
             f"every return is a gain, typically of {typical:.0%} a period. "
             f'If these are prices, set kind = "price". {in_percent}'
         )
+    if values.min() > 0 and len(values) > 24 and typical * periods_per_year > 0.2:
+        return f'it never loses, and earns {typical * periods_per_year:.0%} a year. If it is a rate, set kind = "yield".'
     if typical > 0.6 / periods_per_year**0.5 or values.median() * periods_per_year > 0.9:
         return f"the typical return is {typical:.0%} a period. {in_percent}"
     return None

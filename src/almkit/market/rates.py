@@ -11,7 +11,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.market.curves import Curve
 from almkit.market.paths import Paths
-from almkit.schema import NonNegative, Rate, Spec
+from almkit.schema import Margin, NonNegative, Rate, Spec
 
 
 class MarketRate(Spec):
@@ -25,7 +25,7 @@ class MarketRate(Spec):
     """Another series or curve to divide by: nominal less real is the inflation that markets imply."""
     maturity: NonNegative | tuple[int, int] | None = None
     """One point of the curve, or the mean of its yearly points from one maturity to another."""
-    spread: Rate = 0.0
+    spread: Margin = 0.0
     """Added to the rate."""
 
     @model_validator(mode="after")
@@ -75,6 +75,10 @@ class TermStructure:
     def discount(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
         """The value of 1 due after each time, (rows, times, paths)."""
         return np.exp(self.rates(times, rows) * -np.asarray(times, float)[:, None])
+
+
+def spread_of(rate: AnyRate) -> float:
+    return rate.spread if isinstance(rate, MarketRate) else 0.0
 
 
 def shift_at(shift: Shift | None, times: Array | float) -> Array:

@@ -28,6 +28,7 @@ class LoadedCurve:
     warnings: tuple[str, ...] = ()
     errors: pd.Series | None = None
     """Of a Nelson-Siegel fit, by date."""
+    unit: Unit | None = None
 
 
 class YieldCurve(FileSpec):
@@ -71,7 +72,9 @@ class YieldCurve(FileSpec):
             fitted, errors = fit_nelson_siegel(rates.to_numpy(), years, self.decay)
             series = dict(pd.DataFrame(fitted, rates.index, factors).items())
             curve = Curve(factors, decay=self.decay)
-            return LoadedCurve(curve, series, self.file.name, warnings, pd.Series(errors, rates.index))
+            return LoadedCurve(
+                curve, series, self.file.name, warnings, pd.Series(errors, rates.index), self.unit
+            )
         quoted = rates.notna().any(axis=1)
         if blanks := rates[quoted].isna().any(axis=1).sum():
             warnings += (
@@ -79,7 +82,9 @@ class YieldCurve(FileSpec):
             )
         rates = np.expm1(rates.interpolate("index", axis=1, limit_direction="both"))
         series = {f"{name}.{year:g}": values for year, values in rates.items()}
-        return LoadedCurve(Curve(tuple(series), tuple(years)), series, self.file.name, warnings)
+        return LoadedCurve(
+            Curve(tuple(series), tuple(years)), series, self.file.name, warnings, unit=self.unit
+        )
 
     def _zero_rates(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """Continuous rates, a column a maturity."""

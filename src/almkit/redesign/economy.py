@@ -10,7 +10,7 @@ from almkit.market import Paths
 from almkit.market.rates import AnyRate, rate_along
 from almkit.redesign.options import Redesign
 from almkit.redesign.pricing import deflators, risk_neutral, shocks_and_drifts
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import Block
 
 

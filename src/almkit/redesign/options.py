@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import Mortality
 from almkit.market.rates import AnyRate
-from almkit.schema import Count, Fraction, FundingRatio, NonNegative, Number, Positive, Rate, Spec
+from almkit.schema import Count, Fraction, FundingRatio, Margin, NonNegative, Number, Positive, Spec
 from almkit.tables.source import TableFile
 
 Age = Annotated[int, Field(ge=16, le=80)]
@@ -124,7 +124,7 @@ class Redesign(Spec):
     """What pensions follow: a price index, or a rate."""
     salary_index: AnyRate | None = None
     """What salaries follow, if not `price_index`."""
-    salary_margin: Rate = 0.0
+    salary_margin: Margin = 0.0
     """Added to the growth of salaries each year."""
     discount_rate: AnyRate
     """Of the valuations, as { curve = "gilts", maturity = [1, 20], spread = 0.017 }."""

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import re
+import textwrap
 from functools import cache
 from typing import Any
 
@@ -42,7 +43,7 @@ def render(results: Results, chapters: list[Chapter]) -> bytes:
 def _sheet_name(title: str, taken: list[str]) -> str:
     """Excel allows 31 characters, bans some, and ignores case."""
     base = re.sub(r"[\[\]:*?/\\'!\x00-\x1f]", "", title).strip()
-    name, copies = base[:31].strip(), 1
+    name, copies = textwrap.shorten(base, 31, placeholder="").rstrip(",") or base[:31], 1
     while name.casefold() in [other.casefold() for other in [*taken, "History"]]:
         copies += 1
         name = f"{base[:27]} {copies}"
@@ -61,6 +62,8 @@ def _write_table(sheet: Any, table: Table, formats: Any) -> None:
     for row, (label, cells) in enumerate(table.rows(), _HEADER_ROW + 1):
         if (date := _date(label)) is not None:
             sheet.write_datetime(row, 0, date, formats(num_format="yyyy-mm-dd", align="left"))
+        elif re.fullmatch(r"(0|[1-9]\d{0,3})(\.\d+)?", str(label)):
+            sheet.write_number(row, 0, float(label), formats(align="left"))
         else:
             sheet.write_string(row, 0, str(label))
         errors = [cell._replace(value=cell.error) for cell in cells if table.errors is not None]

@@ -2,9 +2,10 @@
 
 from almkit.scenarios.assumed import FromAssumptions
 from almkit.scenarios.bootstrap import Bootstrap
-from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.files import PathsFile, TreeFile
 from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.simulation import SimulatedModel
 from almkit.scenarios.system import System
 from almkit.scenarios.var import Var
 

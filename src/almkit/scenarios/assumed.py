@@ -10,8 +10,9 @@ from almkit.errors import InputError
 from almkit.market.correlations import nearest_correlation
 from almkit.market.frequency import PER_YEAR, Frequency
 from almkit.market.market import Market
-from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.simulation import SimulatedModel
 from almkit.scenarios.walk import Walk
 
 

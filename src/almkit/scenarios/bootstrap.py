@@ -10,8 +10,9 @@ from almkit.arrays import Array
 from almkit.errors import EstimationError
 from almkit.market.history import periods_in
 from almkit.market.market import Market
-from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.simulation import SimulatedModel
 from almkit.scenarios.walk import Walk
 from almkit.schema import Count
 

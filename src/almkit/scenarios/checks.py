@@ -11,7 +11,7 @@ from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.market import Market
 from almkit.measures.digest import QUANTILES
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 
 _PATHS = 2000
@@ -106,7 +106,17 @@ def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stre
         histograms[name] = pd.DataFrame(shares, [f"{centre:.7g}" for centre in (edges[1:] + edges[:-1]) / 2])
         histograms[name] = histograms[name].groupby(level=0, sort=False).sum()
         summary |= {f"{name}: {source}": _shape(sample) for source, sample in samples.items()}
-    return {"summary": pd.DataFrame(summary).T, "histograms": histograms, "paths": drawn.count}
+    negative = {
+        name: (drawn.series[name][-1] < 0).mean()
+        for name in shared
+        if history is not None and drawn.kinds[name] == "yield" and history.series[name].min() > 0
+    }
+    return {
+        "negative_yields": negative,
+        "summary": pd.DataFrame(summary).T,
+        "histograms": histograms,
+        "paths": drawn.count,
+    }
 
 
 def _shape(sample: Array) -> dict[str, float]:

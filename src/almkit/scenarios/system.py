@@ -16,10 +16,11 @@ from almkit.market.correlations import from_pairs, require_valid
 from almkit.market.market import Market
 from almkit.scenarios.areas import Area, Equation, Equations
 from almkit.scenarios.autoregression import Autoregression, variables
-from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.garch import Garch, fit_garch
 from almkit.scenarios.prices_of_risk import PricesOfRisk
 from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.simulation import SimulatedModel
 from almkit.scenarios.sur import fit_parsimonious
 from almkit.schema import ByName, Fraction, NonNegative, Number, Probability, Spec
 

@@ -15,9 +15,10 @@ from almkit.market.frequency import PER_YEAR, Frequency
 from almkit.market.market import Market
 from almkit.market.paths import Kind
 from almkit.scenarios.autoregression import Autoregression, opening_state, variables
-from almkit.scenarios.dynamics import Dynamics, SimulatedModel
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.least_squares import LeastSquares
 from almkit.scenarios.shocks import Shocks
+from almkit.scenarios.simulation import SimulatedModel
 from almkit.schema import ByName, Count, Number, Rate, Spec
 
 Matrix = list[list[Number]]

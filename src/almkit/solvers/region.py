@@ -22,6 +22,9 @@ class Region:
     labels: tuple[str, ...]
     long_only: bool
 
+    def __post_init__(self) -> None:
+        self.rows.flags.writeable = self.bounds.flags.writeable = False  # all strategies share them
+
     @property
     def size(self) -> int:
         return self.rows.shape[1]

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError
-from almkit.schema import Spec
+from almkit.errors import InputError, require_known
+from almkit.schema import Spec, is_built_in
 from almkit.strategies.hedge import Hedge
 from almkit.strategies.outlook import Source
 from almkit.strategies.situation import Situation
@@ -21,7 +21,7 @@ from almkit.workers.pieces import storable
 
 @dataclass(frozen=True)
 class FundState:
-    """A fund at one date, on every path at once."""
+    """A fund at one date, on a block of paths."""
 
     step: int
     """Periods since the ledger opened."""
@@ -33,6 +33,8 @@ class FundState:
     """(paths,)."""
     peak_funding_ratio: Array
     """The highest so far."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """For what a rule must remember. One rule serves many blocks, and each starts with this empty."""
 
     @property
     def month(self) -> int:
@@ -68,9 +70,16 @@ class Decision:
     rule: Rule | None = None
     promise: Promise | None = None
 
+    def __post_init__(self) -> None:
+        require_known("status", [self.status], ("optimal", "fallback"))
+        notes: Any = self.warnings
+        object.__setattr__(self, "warnings", (notes,) if isinstance(notes, str) else tuple(notes))
+
 
 class Strategy(Spec):
     """A method of choosing a mix. Every one takes these keys, and its own fields are the rest."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)  # a user's option may be a Series
 
     plans_trades: ClassVar[bool] = False
     """Whether it starts from the holdings, and so heeds costs and turnover."""
@@ -111,7 +120,12 @@ class Strategy(Spec):
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
     whole, situation = situation, situation.for_strategy(strategy)
-    decision = strategy.decide(situation)
+    try:
+        decision = strategy.decide(situation)
+    except Exception as error:
+        if not is_built_in(strategy):
+            error.add_note(f"In {type(strategy).__name__}.decide, at {situation.date or 'today'}.")
+        raise
     if not isinstance(decision, Decision) or not isinstance(decision.weights, pd.Series):
         raise InputError(
             "`decide` must return a Decision whose weights are a Series, such as Decision(situation.by_asset({...}))"

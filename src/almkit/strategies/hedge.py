@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from almkit.arrays import Array
 from almkit.errors import require_known
 from almkit.market import Asset
-from almkit.schema import NonNegative, Number, Positive, Rate, Spec
+from almkit.schema import Margin, NonNegative, Number, Positive, Spec
 
 Ratio = Annotated[Number, Field(ge=0, le=1.5)]
 
@@ -25,7 +25,7 @@ class Hedge(Spec):
     """With "assets", the ratios are multiplied by the funding ratio, which steadies it rather than the deficit."""
     collateral: str
     """The asset that gains and losses are settled in. The swaps pay its return."""
-    financing_cost: Rate = 0.0
+    financing_cost: Margin = 0.0
     """Paid a year on the amount hedged, on top of that."""
     buffer_basis_points: Annotated[Positive, Field(ge=1)] = 250.0
     """The rise in rates that the collateral is topped up to withstand."""

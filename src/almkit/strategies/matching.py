@@ -34,7 +34,16 @@ class Matching(Strategy):
         situation.outlook.exposures  # noqa: B018 (raises if the liabilities have no rates)
         if not any(asset.hedges for asset in situation.assets.values()):
             raise InputError("there is nothing to match with: give some assets a `bond` or a `duration`")
+        if self.by == "sensitivities":
+            size = len(situation.assets)
+            self._nearest(situation, np.eye(size), np.zeros(size), self._parts(situation))
         self._rest(situation)
+
+    def _parts(self, situation: Situation) -> Array:
+        """A column for each bond, and one for the rest."""
+        rest = self._rest(situation)
+        bonds = np.eye(len(rest))[:, [asset.hedges for asset in situation.assets.values()]]
+        return np.c_[bonds, rest] if rest.any() else bonds
 
     def _rest(self, situation: Situation) -> Array:
         cash = [name for name, asset in situation.assets.items() if asset.cash is not None]
@@ -53,8 +62,7 @@ class Matching(Strategy):
         )
         unit = np.abs(wanted).max() or 1e-4
         held, wanted = held.reshape(wanted.size, -1) / unit, wanted.ravel() / unit
-        bonds = np.eye(len(rest))[:, [asset.hedges for asset in situation.assets.values()]]
-        weights = self._nearest(situation, held, wanted, np.c_[bonds, rest] if rest.any() else bonds)
+        weights = self._nearest(situation, held, wanted, self._parts(situation))
         mismatch = float(np.sqrt(np.mean((held @ weights - wanted) ** 2)))
         warnings = (f"these bonds and limits miss the sensitivities by {mismatch:.0%}.",) * (mismatch > 0.05)
         return Decision(situation.mix(weights), objective=mismatch, warnings=warnings)
@@ -68,7 +76,9 @@ class Matching(Strategy):
         ]
         found = minimise_conic(design.T @ design + 1e-9 * np.eye(parts.shape[1]), -design.T @ wanted, cones)
         if found is None:
-            raise NoSolutionError("the limits need assets that are neither bonds nor in `rest`")
+            raise NoSolutionError(
+                "bonds and cash alone cannot meet [limits]. Say where the other money goes, as rest = { equity = 1 }"
+            )
         return region.checked(parts @ found)
 
     def _dedicated(self, situation: Situation, exposures: Exposures, rest: Array, size: float) -> Decision:

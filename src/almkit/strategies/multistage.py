@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from almkit.errors import InputError
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.solvers.tree import comparisons
 from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
 from almkit.solvers.tree.problem import Plan

@@ -16,7 +16,7 @@ from almkit.market import Asset, Currency, Moments, Paths
 from almkit.market.assets import asset_returns
 from almkit.market.market import Market
 from almkit.scenarios import FromAssumptions
-from almkit.scenarios.source import MarketModel, Scenarios, Stream
+from almkit.scenarios.source import Scenarios, Stream
 
 if TYPE_CHECKING:
     from almkit.strategies.base import Decision
@@ -136,7 +136,7 @@ class Outlook:
                 raise InputError("this needs [history]")
             return Moments.of_sample(columns_of(self.past(), names), self.periods_per_year)
         if source == "scenarios":
-            return replace(Moments.of_sample(columns_of(self._simulated, names), 1), observations=None)
+            return replace(Moments.of_sample(columns_of(self.sample(source)[1], names), 1), observations=None)
         assumed = self.recall().assumed
         if assumed is None:
             raise InputError("this needs [assumptions]")
@@ -145,18 +145,25 @@ class Outlook:
             covariance = pd.DataFrame(stated.covariance.loc[series, series].to_numpy(), names, names)
             return replace(stated, mean=stated.mean[series].set_axis(names), covariance=covariance)
         return replace(
-            Moments.of_sample(columns_of(self._assumed, names), 1), observations=stated.observations
+            Moments.of_sample(columns_of(self.sample(source)[1], names), 1), observations=stated.observations
         )
 
-    @cached_property
-    def _simulated(self) -> pd.DataFrame:
-        return self.universe.outcomes(self.year_ahead(_SAMPLE))
+    def sample(self, source: Source) -> tuple[Paths, pd.DataFrame]:
+        """A year of the market model or of the assumptions, and the changes over it.
+
+        Bonds and liabilities that are priced from yields have no moments in a table of assumptions itself.
+        """
+        if source not in self._samples:
+            model = (
+                FromAssumptions(moment_matching=True).fit(self.recall()) if source == "assumptions" else None
+            )
+            paths = self.year_ahead(_SAMPLE, model)
+            self._samples[source] = paths, self.universe.outcomes(paths)
+        return self._samples[source]
 
     @cached_property
-    def _assumed(self) -> pd.DataFrame:
-        """Bonds and liabilities that are priced from yields have no moments in the table itself."""
-        model: MarketModel = FromAssumptions(moment_matching=True)
-        return self.universe.outcomes(self.year_ahead(_SAMPLE, model.fit(self.recall())))
+    def _samples(self) -> dict[Source, tuple[Paths, pd.DataFrame]]:
+        return {}
 
 
 def columns_of(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:

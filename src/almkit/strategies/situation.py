@@ -101,7 +101,7 @@ class Situation:
         """A row a period: returns of the assets and the liability groups, then changes in all other series."""
         if self.outlook.past is None:
             raise InputError("this needs [history]")
-        return self.outlook.past()
+        return self.outlook.past().copy()
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -113,12 +113,18 @@ class Situation:
         """Of the assets, then of the liability groups."""
         return self.outlook.moments(self.source)
 
+    def next_year(self, paths: int) -> pd.DataFrame:
+        """A row a scenario of the market model: a year's returns of the assets and the liability groups."""
+        return self.outlook.universe.outcomes(self.outlook.year_ahead(paths))[self.outlook.universe.names]
+
     def for_strategy(self, strategy: "Strategy") -> "Situation":
+        """A copy of its own, so that nothing it does to the holdings or the moments can reach another."""
         own = self.narrowed
-        return (
-            own
-            if strategy.source in (None, self.source)
-            else replace(own, source=strategy.source or self.source)
+        return replace(
+            own,
+            holdings=None if own.holdings is None else own.holdings.copy(),
+            shares=own.shares.copy(),
+            source=strategy.source or self.source,
         )
 
     def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from almkit.arrays import Array
 from almkit.errors import SolverError
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.solvers.tree.problem import Plan, objective_weight
 from almkit.solvers.tree.solving import MOST_VIOLATION
 from almkit.strategies.on_tree import WithUtility

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from almkit.errors import InputError
-from almkit.scenarios.dynamics import Simulation
+from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.tree import Branching
 from almkit.schema import Fraction, Spec
 from almkit.strategies.on_tree import WithUtility

@@ -10,6 +10,7 @@ import pandas as pd
 from almkit.errors import located
 from almkit.market.assets import classes_of
 from almkit.progress import Progress
+from almkit.schema import is_built_in
 from almkit.strategies.base import Decision, decide
 from almkit.strategies.surplus import efficient_frontier, expectations
 from almkit.study.preparation import Prepared
@@ -33,7 +34,7 @@ def allocations(
         weights = shown.weights.to_numpy()
         warnings += [f"{name}, today: {note}" for note in decision.warnings]
         found[name] = {
-            "method": getattr(strategy, "method", type(strategy).__name__),
+            "method": strategy.method if is_built_in(strategy) else type(strategy).__name__,
             "description": (type(strategy).__doc__ or "").strip().split("\n")[0].split(". ")[0].rstrip("."),
             "status": decision.status,
             "objective": decision.objective,

@@ -5,6 +5,7 @@ import pandas as pd
 
 from almkit.errors import InputError, listing
 from almkit.fund.setting import Setting
+from almkit.market.rates import MarketRate, spread_of
 from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
 from almkit.strategies import Shortfall, Situation
 from almkit.strategies.outlook import Source
@@ -15,9 +16,13 @@ def cautions(study: Study, setting: Setting, today: Situation) -> list[str]:
     sources = {own.source or setting.source for own in study.strategies.values() if own.uses_moments}
     warnings = _listing_warnings(setting, today) if setting.changing else []
     warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
-    return (
-        warnings + _fixed_rate_warnings(setting, today.narrowed) + _backtest_warnings(study, setting, sources)
-    )
+    warnings += _fixed_rate_warnings(study, setting, today.narrowed) + _linked_bond_warnings(study)
+    if study.projection and study.liabilities and "funding" not in study.model_fields_set:
+        warnings.append(
+            "there is no [funding], so the sponsor is taken to pay for new benefits and to spread any deficit over "
+            f'{study.funding.spread_years:g} years. For no contributions, write policy = "fixed" and amount = 0 there.'
+        )
+    return warnings + _backtest_warnings(study, setting, sources)
 
 
 def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
@@ -51,13 +56,32 @@ def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> 
     return [f"backtest: {note}" for note in warnings]
 
 
-def _fixed_rate_warnings(setting: Setting, today: Situation) -> list[str]:
-    unmoved = setting.has_rates and np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
+def _fixed_rate_warnings(study: Study, setting: Setting, today: Situation) -> list[str]:
+    constant = isinstance(getattr(study.liabilities, "discount_rate", None), float)
+    unmoved = setting.has_rates and (
+        constant or np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
+    )
     note = (
-        "the liabilities' rates are fixed numbers, so they never move with markets, and no strategy can see a need to "
+        "the discount rate is fixed, so only hedge ratios and stresses move it, and no strategy can see a need to "
         "hedge. To model that risk, let `discount_rate` name a yield series or a curve."
     )
     return [note] if unmoved else []
+
+
+def _linked_bond_warnings(study: Study) -> list[str]:
+    def market(rate: object) -> object:
+        return (None if rate.less else rate.series or rate.curve) if isinstance(rate, MarketRate) else rate
+
+    bonds = {name: asset.bond for name, asset in study.assets.items() if asset.bond}
+    nominal = {market(bond.yield_) for bond in bonds.values() if not bond.price_index}
+    return [
+        f"assets.{name}: an index-linked bond needs a real yield, but '{market(bond.yield_)}' also prices a fixed bond."
+        for name, bond in bonds.items()
+        if bond.price_index
+        and isinstance(bond.yield_, str | MarketRate)
+        and not spread_of(bond.yield_)
+        and market(bond.yield_) in nominal - {None}
+    ]
 
 
 def _too_few(observations: int, series: int) -> list[str]:

@@ -8,13 +8,13 @@ from typing import Any
 
 from almkit.errors import InputError, unknown
 from almkit.liabilities.benefits import Indexation
-from almkit.schema import Spec
+from almkit.schema import Spec, is_built_in
 from almkit.tables.source import Source
 
 
 def as_tables(value: Any) -> Any:
     """Nested tables as a study file would hold them. A user's own strategy stays an object."""
-    if isinstance(value, Spec) and type(value).__module__.startswith("almkit."):
+    if isinstance(value, Spec) and is_built_in(value):
         value = value.given()
     if isinstance(value, list):
         return [as_tables(item) for item in value]
@@ -33,12 +33,18 @@ def remove(values: Any, key: str) -> None:
 
 def merged(values: Any, changes: Any) -> Any:
     """Tables merge key by key. A mix, or a table with another method or model, replaces the old one."""
-    if isinstance(values, Spec) and isinstance(changes, Mapping) and "method" not in changes:
-        return type(values).parse(merged(values.given(), changes))
+    if isinstance(values, Spec) and isinstance(changes, Mapping):
+        tag = type(values).model_fields.get("method")
+        if "method" not in changes or (tag and tag.annotation is str):  # an option that only shares the word
+            return type(values).parse(_by_keys(values.given(), changes))
     if not (isinstance(values, dict) and isinstance(changes, Mapping)):
         return changes
     if any(changes.get(tag, values.get(tag)) != values.get(tag) for tag in ("method", "model")):
         return changes
+    return _by_keys(values, changes)
+
+
+def _by_keys(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     whole = ("weights", "shares", "reference")
     return values | {
         key: change if key in whole else merged(values.get(key), change) for key, change in changes.items()
@@ -49,7 +55,9 @@ def by_key(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     """Each value as text, under its dotted key."""
     found: dict[str, str] = {}
     for key, value in values.items():
-        if isinstance(value, Spec):
+        if isinstance(value, Spec) and not is_built_in(value):  # its defaults are in no manual
+            value = {"class": type(value).__name__} | {name: own for name, own in value if own is not None}
+        elif isinstance(value, Spec):
             value = value.given() or ("inflation" if isinstance(value, Indexation) else "the defaults")
         if isinstance(value, list) and value and isinstance(value[0], Mapping | Spec):
             value = dict(enumerate(value, 1))

@@ -1,6 +1,7 @@
 """How much interest-rate and inflation risk each mix hedges, and where its funding risk comes from."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -43,38 +44,37 @@ def hedging(prepared: Prepared, decisions: Mapping[str, Decision]) -> dict[str, 
             },
             "by_tenor": pd.DataFrame(total * (bonds + swaps[:, None] * owed).T, TENORS, ["pv01", "ie01"]),
         }
-        if sample is not None:
-            found[name]["risk"] = sample.attribution(prepared, weights, hedge, swaps)
+        found[name]["risk"] = sample.attribution(prepared, weights, hedge, swaps)
     slopes = pd.DataFrame(exposures.of_assets.sum(axis=1).T, list(setting.universe.assets), ["pv01", "ie01"])
     slopes = slopes[slopes.any(axis=1) & (True if setting.holdings is None else setting.holdings != 0)]
     held = np.nan if setting.holdings is None else setting.holdings[slopes.index]
     return {"mixes": found, "bonds": slopes.mul(held, axis=0).assign(duration=1e4 * slopes["pv01"])}
 
 
+@dataclass(frozen=True)
 class _Sample:
-    """Periods of the assets' returns, and of the liabilities' split into rates and inflation."""
+    """The returns behind today's moments, with the liabilities' split into rates and inflation."""
 
-    def __init__(self, assets: Array, rates: Array, inflation: Array, periods_per_year: int) -> None:
-        self.assets, self.rates, self.inflation, self.year = assets, rates, inflation, periods_per_year
+    assets: Array
+    rates: Array
+    inflation: Array
+    year: int
+    spread: float
 
     @classmethod
-    def of(cls, prepared: Prepared) -> "_Sample | None":
+    def of(cls, prepared: Prepared) -> "_Sample":
         setting, today = prepared.setting, prepared.today
         if setting.source == "history":
-            paths = setting.history.rows(setting.history.steps - len(today.past))
-        elif setting.model is not None:
-            paths = today.outlook.year_ahead(4000)
+            paths, sample = setting.history.rows(setting.history.steps - len(today.past)), today.past
         else:
-            return None
+            paths, sample = today.outlook.sample(setting.source)
         owed = setting.universe.owed(paths, hedged=True)
         assert owed.rate_returns is not None
-        assets = setting.universe.returns(paths).swapaxes(1, 2).reshape(-1, len(today.assets))
-        return cls(
-            assets,
-            owed.rate_returns.ravel(),
-            (owed.returns - owed.rate_returns).ravel(),
-            paths.periods_per_year,
-        )
+        inflation = owed.returns - owed.rate_returns
+        inflation = inflation[:, 0] if setting.source == "history" else inflation.sum(axis=0)
+        whole = (sample[today.shares.index] @ today.shares).to_numpy()
+        year = paths.periods_per_year if setting.source == "history" else 1
+        return cls(sample[list(today.assets)].to_numpy(), whole - inflation, inflation, year, owed.spread)
 
     def attribution(
         self, prepared: Prepared, weights: Array, hedge: Hedge | None, swaps: Array
@@ -90,7 +90,7 @@ class _Sample:
         )
         if hedge is not None:
             rest = rest - swaps[0] * (
-                self.assets[:, hedge.order(assets)[0]] + hedge.financing_cost / self.year
+                self.assets[:, hedge.order(assets)[0]] + (hedge.financing_cost + self.spread) / self.year
             )
         drivers = np.c_[self.rates, self.inflation]
         drivers = drivers - drivers.mean(axis=0)

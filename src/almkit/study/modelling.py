@@ -28,6 +28,12 @@ def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
     }
     with located("scenarios"):
         figures["distributions"] = checks.distributions(setting.market, scenarios, steps, stream.child(0))
+        warnings += [
+            f"the market model takes '{name}' below zero on {share:.0%} of paths in {steps // year} years, which it "
+            "never was in history. If that is not your view, set scenarios.bounds, or a VAR's `long_run`."
+            for name, share in figures["distributions"]["negative_yields"].items()
+            if share > 0.2
+        ]
         figures["calm_path"] = checks.calm_path(setting.market, scenarios)
         try:
             figures["held_out"] = checks.held_out(model, setting.market, scenarios, stream.child(1))

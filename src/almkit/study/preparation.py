@@ -1,5 +1,6 @@
 """Reading a study's data and checking that its parts fit, before anything is solved."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.valued import CashFlowModel, Valued
 from almkit.market import Paths
 from almkit.market.history import periods_in
+from almkit.market.market import Market
 from almkit.redesign.scheme import OpenScheme
 from almkit.scenarios import Bootstrap, FromAssumptions
 from almkit.scenarios.source import Stream
@@ -36,10 +38,24 @@ class Prepared:
     """How the study was understood."""
     warnings: list[str]
     open_scheme: OpenScheme | None
+    on_reading: int
+    """How many of the first warnings are only about reading the markets' files."""
 
 
 def prepare(study: Study) -> Prepared:
-    market, inputs, warnings = load_market(study)
+    market, inputs, reading = load_market(study)
+    try:
+        return _prepare(study, market, inputs, reading)
+    except InputError as error:
+        # A history that is too short is most often the work of one file.
+        causes = [note for note in reading if note.startswith(("history starts", "history ends"))]
+        if causes and re.search("too (few|short)", str(error)):
+            raise type(error)("\n".join([str(error), *causes])) from error
+        raise
+
+
+def _prepare(study: Study, market: Market, inputs: dict[str, Any], reading: list[str]) -> Prepared:
+    warnings: list[str] = []
     setting = Setting(
         market=market,
         model=study.scenarios
@@ -91,7 +107,16 @@ def prepare(study: Study) -> Prepared:
             test.world(setting, today)
     if study.projection:
         study.projection.check(setting)
-    return Prepared(study, setting, today, valued, inputs, [*study._warnings, *warnings], open_scheme)
+    return Prepared(
+        study,
+        setting,
+        today,
+        valued,
+        inputs,
+        [*study._warnings, *reading, *warnings],
+        open_scheme,
+        len(study._warnings) + len(reading),
+    )
 
 
 def _screened(study: Study, setting: Setting, warnings: list[str]) -> Setting:
@@ -136,7 +161,8 @@ def _fund_against(study: Study, liabilities: float, warnings: list[str]) -> floa
     fund = ratio * liabilities if ratio else stated or liabilities
     if not 0.02 < fund / liabilities < 20:
         raise InputError(
-            f"the assets are {fund:,.6g} and the liabilities {liabilities:,.6g}. Are they in the same unit?"
+            f"the assets are {fund:,.6g} and the liabilities {liabilities:,.6g}. Are they in the same unit? "
+            "Cash flows and members can be converted with liabilities.money_unit"
         )
     return fund
 

@@ -24,6 +24,10 @@ def projection(
     count, tallies = options.count(setting), options.run(setting, decisions, progress)
     found = {name: _figures(options, tally, list(setting.universe.assets)) for name, tally in tallies.items()}
     for name, decision in decisions.items():
+        if (strayed := tallies[name].estimates.get("strayed")) and strayed.mean:
+            warnings.append(
+                f"the rule of {name} trades outside the limits on {strayed.mean:.1%} of the projection's paths."
+            )
         if decision.promise:
             found[name]["plan"] = plan = _plan(decision, tallies[name], options.replans(setting, name))
             if failures := round(plan.get("failures", 0) * count):

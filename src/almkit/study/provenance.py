@@ -5,6 +5,7 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+from almkit.schema import is_built_in
 from almkit.study.preparation import Prepared
 from almkit.study.study import Study
 
@@ -15,7 +16,7 @@ def fingerprint(study: Study) -> str | None:
     """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
     cases = [study, *(study.changed(changes) for changes in study.sensitivities.values())]
     parts = [part for case in cases for part in (*case.strategies.values(), case.scenarios) if part]
-    if any(not type(part).__module__.startswith("almkit.") for part in parts):
+    if not all(map(is_built_in, parts)):
         return None
     hashes = {source.identity: source for case in cases for source in case.sources()}.values()
     return repr(

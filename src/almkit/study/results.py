@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -35,7 +36,24 @@ class Results(Mapping[str, Any]):
         return f"<Results of {self['title']!r}: {', '.join(self)}>"
 
     def table(self, *keys: str) -> pd.DataFrame:
-        """A part as a DataFrame: `table("backtest", "measures")`."""
+        """A part as a DataFrame: `table("backtest", "measures")`. Rows by date or by year have such an index."""
+        frame = self.as_stored(*keys)
+        labels, names = (
+            [str(label) for label in frame.index],
+            {*self["inputs"]["assets"]["cost"], *self.get("strategies", ())},
+        )
+        if not labels or names.issuperset(labels):
+            return frame
+        if all(re.fullmatch(r"\d{4}-\d\d-\d\d", label) for label in labels):
+            return frame.set_axis(pd.DatetimeIndex(labels))
+        return (
+            frame.set_axis(pd.to_numeric(labels))
+            if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels)
+            else frame
+        )
+
+    def as_stored(self, *keys: str) -> pd.DataFrame:
+        """The same with every label as text."""
         part: Any = self._figures
         for key in keys:
             require_known("part of the results", [key], part if isinstance(part, dict) else ())
@@ -54,7 +72,8 @@ class Results(Mapping[str, Any]):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Open a `results.json`."""
+        """Open a `results.json`, or the one in a folder."""
+        path = Path(path, "results.json") if Path(path).is_dir() else path
         try:
             figures = json.loads(Path(path).read_bytes())
         except (OSError, ValueError) as error:

@@ -74,7 +74,8 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
 def _allow_for_hedges(study: Study, figures: dict[str, Any]) -> None:
     """The moments know nothing of swaps, so a hedged strategy's surplus comes from the attribution."""
     for name, strategy in study.strategies.items():
-        if strategy.hedge and (risk := figures["hedging"]["mixes"][name].get("risk")):
+        if strategy.hedge:
+            risk = figures["hedging"]["mixes"][name]["risk"]
             figures["strategies"][name]["expected"] |= {
                 "surplus_return": risk["mean"],
                 "surplus_volatility": risk["total"],
@@ -91,5 +92,5 @@ def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
 
 
 def _heading(base: Prepared, warnings: list[str]) -> dict[str, Any]:
-    study = base.study
+    study, warnings = base.study, warnings[base.on_reading :] + warnings[: base.on_reading]
     return {"format": FORMAT, "title": study.title, "about_data": study.about_data, "warnings": warnings}

@@ -16,7 +16,7 @@ from almkit.redesign import Redesign
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
-from almkit.strategies import Limits, Strategy
+from almkit.strategies import Guarantee, Limits, Strategy
 from almkit.strategies.catalogue import BuiltIn
 from almkit.strategies.screen import Scores, Screen
 from almkit.study.changes import as_tables, merged, remove
@@ -29,6 +29,8 @@ def _choice(tag: str, union: Any, base: Any) -> WrapValidator:
     """Lists the choices if none is named. From Python, an object of a user's own class stands as it is."""
 
     def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(value, type):
+            raise ValueError(f"this is a class: write {value.__name__}()")
         if isinstance(value, Mapping) and tag not in value:
             names = (own.model_fields[tag].default for own in get_args(union))
             raise ValueError(f"the key '{tag}' is missing. Choose from: {listing(names, 30)}")
@@ -62,7 +64,7 @@ class Study(Spec):
     assumptions: Assumptions | None = None
     """Means, volatilities and correlations."""
     scenarios: AnyModel | None = None
-    """The market model; by default the assumptions, else a bootstrap of history."""
+    """The market model; by default the assumptions. With neither, strategies bootstrap history, and nothing is projected."""
     currencies: dict[str, Currency] = {}
     """Foreign currencies, by name."""
     assets: dict[str, Asset] = {}
@@ -108,10 +110,12 @@ class Study(Spec):
             raise ValueError("[scores] needs a [screen], and that needs [strategies]")
         if self.backtest and not self.history:
             raise ValueError("[backtest] needs [history]")
-        if self.projection and not (self.strategies and (self.assumptions or self.scenarios)):
-            raise ValueError(
-                '[projection] needs [strategies], and [assumptions] or [scenarios], such as model = "bootstrap"'
-            )
+        if self.projection and not self.strategies:
+            raise ValueError("[projection] needs [strategies] to test")
+        if self.projection and not (self.assumptions or self.scenarios):
+            raise ValueError('[projection] needs [assumptions], or [scenarios] such as model = "bootstrap"')
+        if self.funding.until and any(isinstance(own, Guarantee) for own in self.strategies.values()):
+            raise ValueError("funding.until: a guarantee needs contributions that stay level")
         if self.history and self.scheme.date:
             raise ValueError("scheme.date: today is the end of the history; set history.end instead")
         if self.strategies and not self.assets:
@@ -154,13 +158,17 @@ class Study(Spec):
         return study
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with some keys changed, after deleting the dotted keys listed under `remove`."""
+        """A copy with some keys changed, nested or dotted, after deleting the dotted keys listed under `remove`."""
         changes = dict(changes)
         values = as_tables(self)
         removals = changes.pop("remove", [])
         for key in removals if isinstance(removals, list) else [removals]:
             remove(values, str(key))
-        study = self.parse(merged(values, changes), folder=self._file.parent if self._file else Path.cwd())
+        for key, change in changes.items():
+            for part in reversed(key.split(".")):
+                change = {part: change}
+            values = merged(values, change)
+        study = self.parse(values, folder=self._file.parent if self._file else Path.cwd())
         study._file, study._warnings = self._file, self._warnings
         return study
 

@@ -1,7 +1,6 @@
 """Tables of series by date, wide or long."""
 
 import re
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located, unknown
 from almkit.tables import sizes
-from almkit.tables.cells import folded, tidy
+from almkit.tables.cells import folded
 from almkit.tables.dates import DAY, PRECISIONS, is_date, parts_of
 from almkit.tables.grid import Grid, Rows, encoded, take, texts
 from almkit.tables.layout import find_date_column, find_date_row, find_layout, is_date_word
@@ -57,6 +56,13 @@ class DatedTable:
     def column(self, name: str) -> pd.Series:
         with located(self.table.name):
             index = find(name, self.names)
+        coded = (
+            [k for k, other in enumerate(self.names) if other.endswith(f" {name}")] if index is None else []
+        )
+        if len(coded) == 1 and re.fullmatch(
+            r"[A-Z][A-Z\d]{4,}", name
+        ):  # a description, then the series' code
+            index = coded[0]
         if index is None:
             if (place := self.table.place(name)) is not None:
                 self.table.checked(place, self.table.attempt_numbers(place))
@@ -138,19 +144,8 @@ def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
         layout = find_layout(grid, spec, date_column)
         table = Table.of_grid(grid, spec, layout.header, layout.body)
     if layout.header and grid.delimiter != " ":
-        _tell_names_apart(table, grid.row(layout.header - 1))
+        table.tell_names_apart(grid.row(layout.header - 1), is_date_word)
     return _arranged(table, _join_date_parts(table, table.positions.index(date_column)))
-
-
-def _tell_names_apart(table: Table, above: list[str]) -> None:
-    """Under a header of two rows, a repeated name takes the word above it."""
-    words = [tidy(above[position]) for position in table.positions]
-    repeated = {name for name, count in Counter(table.names).items() if count > 1 and not is_date_word(name)}
-    # A word that spans several columns stands over only one of them, and may be taken for another's.
-    repeated -= {name for name, word in zip(table.names, words, strict=True) if not word}
-    table.names = [
-        f"{word} {name}" if name in repeated else name for name, word in zip(table.names, words, strict=True)
-    ]
 
 
 def _join_date_parts(table: Table, place: int) -> int:

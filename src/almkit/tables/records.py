@@ -19,6 +19,7 @@ from almkit.tables.source import FileSpec, settle
 from almkit.tables.table import Table
 
 _RECORD_WORDS = re.compile(r"id|age|(member|employee|policy|path|scenario|node)( ?(id|no\.?|number))?")
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum")
 
 
 def read_table(spec: FileSpec, expected: Sequence[str] = ()) -> Table:
@@ -42,7 +43,8 @@ def read_any(spec: FileSpec) -> pd.DataFrame:
         with located(spec.file.name):
             table = _records(grid, spec, ())
         frame = table.to_frame()
-        table.warnings.append(f"no column of dates was found. If there is one: {settle('date_column')}.")
+        doubts = table.notes if _RECORD_WORDS.fullmatch(folded(table.names[0])) else table.warnings
+        doubts.append(f"no column of dates was found. If there is one: {settle('date_column')}.")
     frame.attrs |= {"notes": table.notes, "warnings": table.warnings}
     return frame
 
@@ -77,7 +79,10 @@ def _records(grid: Grid, spec: FileSpec, expected: Sequence[str]) -> Table:
         grid.warnings.append(
             f"{len(rows)} rows below the table were left out, first row {rows[0] + 1} ('{text}')."
         )
-    return Table.of_grid(grid, spec, header, body)
+    table = Table.of_grid(grid, spec, header, body)
+    if header and grid.delimiter != " ":
+        table.tell_names_apart(grid.row(header - 1))
+    return table
 
 
 def _header(grid: Grid, first: int, expected: Sequence[str]) -> int:
@@ -109,5 +114,7 @@ def _body(grid: Grid, header: int) -> tuple[Rows, Rows]:
         after_blank = np.flatnonzero(np.diff(rows) > 1)[:HEAD_ROWS] + 1
         end = next((int(k) for k in after_blank if not is_record(rows[k])), end)
         while end > 1 and grid.filled(rows[end - 1 : end])[0] == 1 and not is_record(rows[end - 1]):
+            end -= 1
+        while end > 1 and _TOTAL.fullmatch(folded(next(filter(None, grid.row(rows[end - 1]))))):
             end -= 1
     return rows[:end], rows[end:]

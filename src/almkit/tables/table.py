@@ -1,5 +1,7 @@
 """Named columns, converted only when asked for, so that an unused column can never stop a study."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -66,6 +68,19 @@ class Table:
                 positions.append(place)
         name = grid.label(spec.file.name)
         return cls(name, names, columns, body + 1, spec, grid.delimiter, grid.notes, grid.warnings, positions)
+
+    def tell_names_apart(self, above: list[str], spared: Callable[[str], bool] = lambda name: False) -> None:
+        """Under a header of two rows, a repeated name takes the word above it."""
+        words = [tidy(above[position]) for position in self.positions]
+        counts = Counter(self.names)
+        places = [k for k, name in enumerate(self.names) if counts[name] > 1 and not spared(name)]
+        # A word may span several columns. It surely starts its span only if each stands over the same name.
+        if len({self.names[k] for k in places if words[k]}) == 1 and words[places[0]]:
+            for k in range(1, len(words)):
+                words[k] = words[k] or words[k - 1]
+        bare = {self.names[k] for k in places if not words[k]}
+        for k in [k for k in places if self.names[k] not in bare]:
+            self.names[k] = f"{words[k]} {self.names[k]}"
 
     def __len__(self) -> int:
         return len(self.rows)

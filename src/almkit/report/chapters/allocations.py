@@ -21,7 +21,7 @@ def chapter(results: Results) -> Chapter:
         {
             "Method": found["method"],
             "Aim": found["description"],
-            "Status": found["status"],
+            "Status": "fall-back" if found["status"] == "fallback" else "as asked",
             "Objective": found["objective"],
             "Limits reached": "; ".join(limit.removeprefix("limits.") for limit in found["binding"])
             or "none",
@@ -40,7 +40,7 @@ def chapter(results: Results) -> Chapter:
         Table("Expected figures, in sample", _headed(results, expected), "fine_percent", note),
     ]
     if "frontier" in results:
-        weights = results.table("frontier", "weights")
+        weights = results.as_stored("frontier", "weights")
         blocks += [
             _frontier(results, expected),
             Table("Mixes on the frontier", weights, "percent", folded=True),
@@ -54,7 +54,7 @@ def _headed(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
-    frontier = results.table("frontier", "points")
+    frontier = results.as_stored("frontier", "points")
     x, y = "surplus_volatility", "surplus_return"
     line = {
         "mode": "lines",
@@ -63,9 +63,7 @@ def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
         "y": charts.values(frontier[y]),
         "line": {"color": "#888"},
     }
-    note = (
-        "The most that the limits allow for each level of risk, with hindsight. The future will offer less."
-    )
+    note = "The most that the limits allow for each level of risk, if these means and covariances are right."
     note += " It uses no swaps, so a mix that does may lie above it." * uses_swaps(results)
     what = "Surplus" if "valuation" in results else "Asset"
     table = Table(f"{what} efficient frontier, in sample", _headed(results, frontier), "fine_percent", note)

@@ -32,10 +32,10 @@ def chapter(results: Results) -> Chapter:
     blocks: list[Block] = [Text(_design(backtest))]
     for key, title, y_title, style in _SERIES:
         if key in backtest:
-            table = Table(title, results.table("backtest", key), style)
+            table = Table(title, results.as_stored("backtest", key), style)
             log = key == "growth" and table.frame.max(axis=None) > 10 * table.frame.min(axis=None) > 0
             blocks.append(charts.lines(table, pens, y_title + " (log scale)" * bool(log), log))
-    summary = results.table("backtest", "summary").T.rename(columns=lambda key: _SUMMARY[key][0])
+    summary = results.as_stored("backtest", "summary").T.rename(columns=lambda key: _SUMMARY[key][0])
     surplus = (
         "The surplus return is the opening funding ratio times the asset return, less the liability return."
         if "valuation" in results
@@ -50,7 +50,7 @@ def chapter(results: Results) -> Chapter:
         *_holding_periods(backtest),
         Table(
             "Conventions",
-            results.table("backtest", "conventions")
+            results.as_stored("backtest", "conventions")
             .set_index("label")[["better", "convention"]]
             .rename(columns=str.capitalize),
             note=f"The tail confidence is {backtest['options']['tail_confidence'] * 100:g}%. {surplus}",
@@ -119,9 +119,9 @@ def _collateral(results: Results, pens: charts.Pens) -> list[Block]:
     if "collateral" not in results["backtest"]:
         return []
     forced, headroom, ratio = (
-        results.table("backtest", "collateral", key) for key in ("forced", "headroom", "ratio")
+        results.as_stored("backtest", "collateral", key) for key in ("forced", "headroom", "ratio")
     )
-    gone = results.table("backtest", "collateral", "exhausted")
+    gone = results.as_stored("backtest", "collateral", "exhausted")
     totals = pd.DataFrame(
         {"Calls": (forced > 0).sum(), "Collateral ran out": gone.sum(), "Forced sales": forced.sum()}
     )

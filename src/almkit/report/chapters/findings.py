@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from almkit.report.blocks import shown
-from almkit.report.money import money_unit
+from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
 
@@ -31,7 +32,9 @@ def findings(results: Results) -> list[str]:
     if "differences" in results.get("backtest", {}):
         sentences += _backtest_finding(results["backtest"])
     if "projection" in results:
-        sentences.append(_projection_finding(results))
+        sentences.append(_projection_finding(results) + _contributions_finding(results))
+    if results.get("stress") and "valuation" in results:
+        sentences.append(_stress_finding(results))
     if "differences" in results.get("screening", {}):
         sentences += _screen_finding(results["screening"]["differences"])
     guarantees = [
@@ -103,6 +106,23 @@ def _projection_finding(results: Results) -> str:
     else:
         text += f"runs from {chance.min():.0%} under ‘{chance.idxmin()}’ to {chance.max():.0%} under ‘{chance.idxmax()}’."
     return f"{text} When things go badly, ‘{loss.idxmin()}’ ends best and ‘{loss.idxmax()}’ worst."
+
+
+def _contributions_finding(results: Results) -> str:
+    paid = horizon(results["projection"]["strategies"], "estimate")["total_contributions"]
+    span = " to ".join(dict.fromkeys(shown(own, money_style(results)) for own in (paid.min(), paid.max())))
+    return f" On average {span}{money_unit(results)} is paid in along the way." * bool(paid.max() > 0)
+
+
+def _stress_finding(results: Results) -> str:
+    ratios = pd.DataFrame({name: test["mixes"]["funding_ratio"] for name, test in results["stress"].items()})
+    ratios = ratios.loc[list(results["strategies"])]
+    worst = ratios.min().idxmin()
+    after = ratios[worst]
+    text = (
+        f"The hardest stress, ‘{worst}’, leaves the scheme {after.min():.0%} funded under ‘{after.idxmin()}’"
+    )
+    return text + (f" and {after.max():.0%} under ‘{after.idxmax()}’." if np.ptp(after) > 0.005 else ".")
 
 
 def _backtest_finding(backtest: dict[str, Any]) -> list[str]:

@@ -13,7 +13,7 @@ def chapter(results: Results) -> Chapter:
     inputs = results["inputs"]
 
     def table(*keys: str) -> pd.DataFrame:
-        return results.table(*keys).dropna(axis=1, how="all").rename(columns=str.capitalize)
+        return results.as_stored(*keys).dropna(axis=1, how="all").rename(columns=str.capitalize)
 
     blocks: list[Block] = [Text(results["about_data"])] if results["about_data"] else []
     for section, settings in inputs["settings"].items():
@@ -65,7 +65,7 @@ def chapter(results: Results) -> Chapter:
             blocks.append(
                 Table(
                     "Correlations",
-                    results.table("inputs", "estimation", "correlation"),
+                    results.as_stored("inputs", "estimation", "correlation"),
                     "number",
                     folded=True,
                 )

@@ -63,7 +63,8 @@ def chapter(results: Results) -> Chapter:
         ("by_year_errors", "Their sampling errors"),
     ):
         frame = charts.stacked({name: pd.DataFrame(found[part]) for name, found in strategies.items()})
-        styles = dict.fromkeys(frame, "percent") | {"value_at_risk": money, "expected_shortfall": money}
+        frame = words(frame)
+        styles = dict.fromkeys(frame, "percent") | {"Value at risk": money, "Expected shortfall": money}
         blocks.append(Table(title, frame, styles, folded=True))
     return Chapter("Projection", blocks)
 

@@ -98,7 +98,7 @@ def _by_age(
 
 
 def _change(name: str, change: dict[str, Any], results: Results) -> list[Block]:
-    cohorts, money, unit = results.table("redesign", "cohorts"), money_style(results), money_unit(results)
+    cohorts, money, unit = results.as_stored("redesign", "cohorts"), money_style(results), money_unit(results)
     frames = {
         f"{strategy}, {_MEASURES[measure]}": pd.DataFrame(frame, dtype=float)
         for strategy, own in change["by_strategy"].items()

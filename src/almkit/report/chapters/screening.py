@@ -8,7 +8,7 @@ from almkit.study import Results
 
 
 def chapter(results: Results) -> Chapter:
-    found, assets = results["screening"], results.table("screening", "assets")
+    found, assets = results["screening"], results.as_stored("screening", "assets")
     blocks: list[Block] = [
         Text(f"Today the screen admits {assets['admitted'].sum()} of the {len(assets)} assets.")
     ]

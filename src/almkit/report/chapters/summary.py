@@ -11,6 +11,7 @@ from almkit.report.chapters.findings import (
     horizon,
     quoted,
 )
+from almkit.report.chapters.hedging import uses_swaps
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
@@ -50,20 +51,25 @@ def comparison(results: Results) -> Table:
     """The strategies side by side."""
     expected = pd.DataFrame({name: found["expected"] for name, found in results["strategies"].items()}).T
     against = "Surplus" if "valuation" in results else "Asset"
+    sharpe = f"Backtest {against.lower()} Sharpe ratio"
     columns = {
         "Expected return (in sample)": expected["asset_return"],
         f"{against} risk (in sample)": expected["surplus_volatility"],
     }
     note = "Return and risk are yearly, and estimated from the same data that chose the mixes."
+    note += " Swaps count in the risk, but not in the expected return." * uses_swaps(results)
     if hedges := results.get("hedging", {}).get("mixes"):
         columns["Rate risk hedged"] = pd.Series(
             {name: hedges[name]["ratios"]["rates"] for name in expected.index}
         )
     if "backtest" in results:
-        summary, measures = results.table("backtest", "summary"), results.table("backtest", "measures")
+        summary, measures = (
+            results.as_stored("backtest", "summary"),
+            results.as_stored("backtest", "measures"),
+        )
         columns |= {
             "Backtest return a year": summary.loc["yearly_return"],
-            "Backtest Sharpe ratio": measures.loc["sharpe_ratio"],
+            sharpe: measures.loc["sharpe_ratio"],
             "Backtest worst fall in assets": measures.loc["maximum_drawdown"],
         }
         if "lowest_funding_ratio" in summary.index:
@@ -78,5 +84,5 @@ def comparison(results: Results) -> Table:
     frame = pd.DataFrame(columns)
     if fallen := [name for name, found in results["strategies"].items() if found["status"] == "fallback"]:
         note += f" Today's mix is a fall-back for {quoted(fallen)}; the warnings say why."
-    styles = dict.fromkeys(columns, "percent") | {"Backtest Sharpe ratio": "ratio"}
+    styles = dict.fromkeys(columns, "percent") | {sharpe: "ratio"}
     return Table("The strategies side by side", frame, styles, note)

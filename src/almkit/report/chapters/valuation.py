@@ -13,7 +13,7 @@ SLOPES_NOTE = "PV01 is the rise in value if rates fall by 0.01%; IE01, if expect
 
 def chapter(results: Results) -> Chapter:
     valuation, money, unit = results["valuation"], money_style(results), money_unit(results)
-    groups = words(results.table("valuation", "groups"))
+    groups = words(results.as_stored("valuation", "groups"))
     blocks: list[Block] = [Table(f"Liabilities{unit}", groups, {"Value": money, "Share": "percent"})]
     if "duration" in valuation:
         cards = [
@@ -26,14 +26,14 @@ def chapter(results: Results) -> Chapter:
         note = "Each group is one average member, so its payments start and stop all at once." * (
             valuation["model"] == "three_groups"
         )
-        flows = Table("Expected payments", results.table("valuation", "cash_flows"), money, note)
+        flows = Table("Expected payments", results.as_stored("valuation", "cash_flows"), money, note)
         blocks += [
             Cards("Rate and sensitivity", cards),
             charts.columns(flows, "Year", f"Paid in the year{unit}", stack=True),
             Table("The liabilities by tenor", tenors(valuation["by_tenor"]).T, "figure", SLOPES_NOTE),
         ]
     if len(valuation.get("bases", {}).get("total", ())) > 1:
-        frame = words(results.table("valuation", "bases").dropna(axis=1)).rename(
+        frame = words(results.as_stored("valuation", "bases").dropna(axis=1)).rename(
             columns={"Pv01": "PV01", "Ie01": "IE01"}
         )
         styles = dict.fromkeys(frame, money) | {

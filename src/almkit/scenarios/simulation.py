@@ -1,0 +1,219 @@
+"""The paths and trees that are written once, above any dynamics."""
+
+import datetime as dt
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from almkit.arrays import Array
+from almkit.errors import InputError, unknown
+from almkit.machine import cores, require_memory
+from almkit.market import Paths
+from almkit.market.curves import Curve
+from almkit.market.market import Market
+from almkit.market.paths import calendar
+from almkit.scenarios.dynamics import Dynamics, try_out
+from almkit.scenarios.shocks import Siblings
+from almkit.scenarios.source import Block, MarketModel, Scenarios, Stream, blocks
+from almkit.scenarios.tree import Layer, Tree, TreeShape
+from almkit.schema import ByYears, Rate, is_built_in
+
+Line = Rate | ByYears[Rate]
+
+
+class SimulatedModel(MarketModel):
+    """A market model that is simulated from its dynamics."""
+
+    antithetic: bool = False
+    """Draw flat paths in opposite pairs. In a tree, so are the children of a node."""
+    moment_matching: bool | None = None
+    """Give the shocks exactly the model's means and covariances: by default in trees, but not flat paths."""
+    bounds: dict[str, tuple[Line, Line]] = {}
+    """[floor, cap] for a yield series or a curve. A curve's may vary, as { 1 = 0.004, 20 = 0.038 }."""
+
+    @abstractmethod
+    def dynamics(self, market: Market) -> Dynamics: ...
+
+    def fit(self, market: Market) -> "Simulation":
+        dynamics, curves, bounds = self.dynamics(market), dict(market.curves), {}
+        if not is_built_in(self):
+            try_out(dynamics)
+        yields = [name for name, kind in dynamics.kinds.items() if kind == "yield"]
+        for name, lines in self.bounds.items():
+            floor, cap = (tuple(line.items()) if isinstance(line, dict) else ((0.0, line),) for line in lines)
+            if name not in (*curves, *yields):
+                raise InputError(f"bounds: {unknown('yield or curve', name, [*curves, *yields])}")
+            if not floor or not cap or max(rate for _, rate in floor) > max(rate for _, rate in cap):
+                raise InputError(f"bounds.{name}: give a floor, then a cap above it")
+            if name in curves:
+                curves[name] = replace(curves[name], floor=floor, cap=cap)
+            else:
+                bounds[name] = (floor[0][1], cap[0][1])
+        return Simulation(
+            dynamics=dynamics,
+            options=self,
+            curves=curves,
+            bounds=bounds,
+            date=market.today,
+            warnings=dynamics.warnings,
+            findings=dynamics.findings,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Scenarios):
+    dynamics: Dynamics
+    options: SimulatedModel
+    curves: Mapping[str, Curve]
+    bounds: Mapping[str, tuple[float, float]]
+    date: dt.date | None
+
+    @property
+    def today(self) -> Paths:
+        return self.calm(0)
+
+    def restarted(self, state: Array, date: dt.date | None) -> Self:
+        """The same model from another state."""
+        return replace(self, dynamics=replace(self.dynamics, start=state), date=date)
+
+    def calm(self, steps: int) -> Paths:
+        """The path without shocks."""
+        values = self._empty(steps, 1)
+        self._fill(values, self._states(1), np.zeros((steps, len(self.dynamics.shocks.covariance), 1)))
+        return self._labelled(values, self.date)
+
+    def block(self, steps: int, block: Block, unseen: bool = False) -> Paths:
+        values = self._empty(steps, block.count)
+        self._fill(values, self._states(block.count), self._flat_shocks(block))
+        return self._labelled(values, self.date)
+
+    def paths(self, steps: int, count: int, stream: Stream, unseen: bool = False) -> Paths:
+        values = self._empty(steps, count)
+
+        def fill(block: Block) -> None:
+            part = values[..., block.first : block.first + block.count]
+            self._fill(part, self._states(block.count), self._flat_shocks(block))
+
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as pool:
+            list(pool.map(fill, blocks(count, stream)))
+        return self._labelled(values, self.date)
+
+    def states(self, steps: int, block: Block) -> Iterator[Array]:
+        """The states behind a block's paths, today's first."""
+        state = self._states(block.count)
+        yield state
+        for shocks in islice(self._flat_shocks(block), steps):
+            state = self.dynamics.step(state, shocks)
+            yield state
+
+    def mirrored(self, steps: int, block: Block) -> Paths:
+        """Each step of a block's paths as it would have been with the opposite shocks: one step, by step and path."""
+        values, state = (
+            self._empty(1, steps * block.count).reshape(-1, 2, steps, block.count),
+            self._states(block.count),
+        )
+        for step, shocks in enumerate(islice(self._flat_shocks(block), steps)):
+            self._fill(values[:, :, step], state, [-shocks])
+            state = self.dynamics.step(state, shocks)
+        return self._labelled(values.reshape(len(values), 2, -1), self.date)
+
+    def tree(self, shape: TreeShape, stream: Stream) -> Tree:
+        sizes = shape.sizes()
+        steps = shape.steps(len(sizes), self.dynamics.periods_per_year)
+        numbers = sum(size * (length + 1) for size, length in zip(sizes, steps, strict=True))
+        require_memory(f"a tree of {sizes[-1]:,} scenarios", 8 * 4 * numbers * len(self.dynamics.kinds))
+        return self.grow(shape.layers(), steps, stream)[0]
+
+    def subtrees(self, shape: TreeShape, stream: Stream, run: tuple[int, int] | None) -> Tree:
+        """A run of the first stage's nodes and all below them, drawn without the rest. With no run, that stage alone."""
+        assert isinstance(shape.branching, list)
+        (width, *later), steps = (
+            shape.branching,
+            shape.steps(len(shape.branching), self.dynamics.periods_per_year),
+        )
+        top, states = self.grow(TreeShape(branching=[width]).layers(), steps[:1], stream)
+        if run is None:
+            return top
+        own, segment = slice(*run), top.segments[0]
+        first, *layers = TreeShape(branching=[run[1] - run[0], *later]).layers()
+        restarted = replace(self, date=segment.closing_dates()[-1])
+        below = restarted.grow(layers, steps[1:], stream.child("below", run[0]), states[:, own])[0]
+        return Tree(
+            [Layer(first.parent, top.layers[0].probability[own]), *layers],
+            [segment.select(own), *below.segments],
+        )
+
+    def grow(
+        self, layers: list[Layer], steps: list[int], stream: Stream, states: Array | None = None
+    ) -> tuple[Tree, Array]:
+        """A tree from today's state or from others, and the states at its leaves."""
+        law, state, segments, date = (
+            self.dynamics.shocks,
+            self._states(1) if states is None else states,
+            [],
+            self.date,
+        )
+        for stage, (layer, length) in enumerate(zip(layers, steps, strict=True)):
+            draws = law.draw(stream.child(stage).generator(), len(layer.parent))
+            shocks, siblings = np.array(list(islice(draws, length))), Siblings.of(layer)
+            if self.options.antithetic:
+                siblings.mirror(shocks)
+            if self.options.moment_matching is not False:
+                siblings.match(shocks, law)
+            values = self._empty(length, len(layer.parent))
+            state = self._fill(values, state[:, layer.parent], shocks)
+            segments.append(self._labelled(values, date))
+            date = segments[-1].closing_dates()[-1]
+        return Tree(layers, segments), state
+
+    def _flat_shocks(self, block: Block) -> Iterator[Array]:
+        law, count = self.dynamics.shocks, block.count
+        weights = np.full((1, count), 1 / count)
+        for shocks in law.draw(
+            block.stream.generator(), -(-count // 2) if self.options.antithetic else count
+        ):
+            if self.options.antithetic:
+                shocks = np.hstack([shocks, -shocks])[:, :count]
+            yield (
+                law.matched(shocks[None], weights)[0]
+                if self.options.moment_matching and count > 1
+                else shocks
+            )
+
+    def _states(self, count: int) -> Array:
+        return np.repeat(self.dynamics.start[:, None], count, axis=1)
+
+    def _empty(self, steps: int, count: int) -> Array:
+        size = (len(self.dynamics.kinds), steps + 1, count)
+        require_memory(f"{count:,} paths of {steps} steps", 8 * size[0] * size[1] * size[2])
+        return np.empty(size)
+
+    def _fill(self, values: Array, state: Array, shocks: Iterable[Array]) -> Array:
+        """Write the series along the steps, and return the last state."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            values[:, 0] = self.dynamics.observe(state)
+            for row, step in enumerate(islice(shocks, values.shape[1] - 1), 1):
+                state = self.dynamics.step(state, step)
+                values[:, row] = self.dynamics.observe(state)
+        return state
+
+    def _labelled(self, values: Array, date: dt.date | None) -> Paths:
+        kinds, per_year = self.dynamics.kinds, self.dynamics.periods_per_year
+        series = dict(zip(kinds, values, strict=True))
+        for name, bounds in self.bounds.items():
+            series[name].clip(*bounds, out=series[name])
+        for name, kind in kinds.items():
+            last = series[name][-1]
+            if not np.isfinite(last).all() or (kind == "yield" and last.min() <= -1):
+                raise InputError(
+                    f"scenarios: '{name}' explodes. Simplify the model, or set `bounds` on its yields"
+                )
+            if kind == "return":
+                series[name][0] = np.nan
+        return Paths(series, kinds, per_year, calendar(date, per_year, values.shape[1] - 1), self.curves)
