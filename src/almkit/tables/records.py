@@ -115,6 +115,11 @@ def _body(grid: Grid, header: int) -> tuple[Rows, Rows]:
         end = next((int(k) for k in after_blank if not is_record(rows[k])), end)
         while end > 1 and grid.filled(rows[end - 1 : end])[0] == 1 and not is_record(rows[end - 1]):
             end -= 1
-        while end > 1 and _TOTAL.fullmatch(folded(next(filter(None, grid.row(rows[end - 1]))))):
+        while end > 1 and _is_total(grid.row(rows[end - 1])):
             end -= 1
     return rows[:end], rows[end:]
+
+
+def _is_total(row: list[str]) -> bool:
+    words = [cell for cell in row if cell and not is_number(cell)]
+    return len(words) == 1 and _TOTAL.fullmatch(folded(words[0])) is not None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.report.blocks import shown
-from almkit.report.money import money_style, money_unit
+from almkit.report.money import in_prose
 from almkit.study import Results
 
 
@@ -81,8 +81,8 @@ def redesign_findings(results: Results) -> list[str]:
         found = next(iter(measures.values()))
         sponsor, members = (found["change"][party] for party in ("sponsor", "all members"))
         sentences.append(
-            f"Under ‘{name}’, the sponsor {'gains' if sponsor > 0 else 'loses'} {shown(abs(sponsor), 'figure')} "
-            f"and members {'gain' if members > 0 else 'lose'} {shown(abs(members), 'figure')}{money_unit(results)}, "
+            f"Under ‘{name}’, the sponsor {'gains' if sponsor > 0 else 'loses'} {in_prose(results, abs(sponsor))} "
+            f"and members {'gain' if members > 0 else 'lose'} {in_prose(results, abs(members))}, "
             f"if the fund follows ‘{strategy}’."
         )
     return sentences
@@ -110,8 +110,8 @@ def _projection_finding(results: Results) -> str:
 
 def _contributions_finding(results: Results) -> str:
     paid = horizon(results["projection"]["strategies"], "estimate")["total_contributions"]
-    span = " to ".join(dict.fromkeys(shown(own, money_style(results)) for own in (paid.min(), paid.max())))
-    return f" On average {span}{money_unit(results)} is paid in along the way." * bool(paid.max() > 0)
+    span = " to ".join(dict.fromkeys(in_prose(results, own) for own in (paid.min(), paid.max())))
+    return f" On average {span} is paid in along the way." * bool(paid.max() > 0)
 
 
 def _stress_finding(results: Results) -> str:
