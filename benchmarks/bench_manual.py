@@ -46,14 +46,12 @@ show(
     ),
 )
 
-times = {
-    core.stem: {
-        method: best_of(lambda core=core, method=method: almkit.solve(core, method), 1)[0]
-        for method in ("whole", "benders")
-    }
-    for core in sorted(shared("reference/published/smps").glob("*.cor"))
-}
-show("SMPS, in seconds with the reading", pd.DataFrame(times).T)
+solved = {}
+for core in sorted(shared("reference/published/smps").glob("*.cor")):
+    for method in ("whole", "benders"):
+        seconds, found = best_of(lambda core=core, method=method: almkit.solve(core, method), 1)
+        solved.setdefault(core.stem, {"objective": f"{found['objective']:.4f}"})[method] = seconds
+show("SMPS, in seconds with the reading", pd.DataFrame(solved).T)
 
 base = almkit.run(ROOT / "tests/studies/global_backtest.toml")
 cases = {"T1": base, **base["sensitivities"]}
@@ -62,3 +60,7 @@ table = pd.DataFrame({name: case["backtest"]["measures"]["plan"] for name, case 
 ]
 table.loc["yearly_return"] = (1 + table.loc["cumulative_return"]) ** (12 / base["backtest"]["periods"]) - 1
 show("Four currencies", table)
+shares = pd.Series(
+    [own["assets"]["us_equity"] for own in base["backtest"]["holding_periods"]["plan"].values()]
+)
+print(f"US shares alone: {(1 + shares).prod() ** (12 / base['backtest']['periods']) - 1:.1%} a year")

@@ -3,7 +3,9 @@ import json
 import re
 import runpy
 import tomllib
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 import jsonschema
 import pytest
@@ -84,3 +86,24 @@ def test_format_1_still_opens(tmp_path):
     assert (results.weights - stored.weights).abs().max(axis=None) < 1e-4
     almkit.report.write(stored, tmp_path)
     assert "Projection" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def promised():
+    """The public names, and every key of a study under its table's name."""
+    packages = [
+        almkit,
+        *(
+            import_module(f"almkit.{own.name}")
+            for own in iter_modules(almkit.__path__)
+            if own.name != "__main__"
+        ),
+    ]
+    names = [f"{package.__name__}.{name}" for package in packages for name in package.__all__]
+    tables = {"Study": SCHEMA} | SCHEMA["$defs"]
+    return sorted(
+        [*names, *(f"{name}: {key}" for name, table in tables.items() for key in table["properties"])]
+    )
+
+
+def test_the_first_releases_names_and_keys_remain():
+    assert set((ROOT / "tests/format_1/names.txt").read_text().splitlines()) <= set(promised())
