@@ -158,16 +158,12 @@ def unsuited(liabilities, view):
 
 @pytest.mark.parametrize("view", VIEWS)
 @pytest.mark.parametrize("liabilities", LIABILITIES)
-def test_what_check_accepts_runs(liabilities, view):
-    accepted, refused = {}, {}
-    for name, strategy in STRATEGIES.items():
-        try:
-            almkit.check(study({name: strategy}, liabilities, view))
-            accepted[name] = strategy
-        except InputError as error:
-            refused[name] = str(error)
-    assert set(refused) == unsuited(liabilities, view), refused
-    assert all(reason.startswith(f"strategies.{name}: ") for name, reason in refused.items()), refused
+def test_it_runs_or_check_refuses_it(liabilities, view):
+    refused = unsuited(liabilities, view)
+    for name in refused:
+        with pytest.raises(InputError, match=rf"^strategies\.{name}: "):
+            almkit.check(study({name: STRATEGIES[name]}, liabilities, view))
+    accepted = {name: strategy for name, strategy in STRATEGIES.items() if name not in refused}
     results = almkit.run(study(accepted, liabilities, view))
     assert results.weights.sum().tolist() == pytest.approx([1] * len(accepted))
     assert set(results["downside"]["targets"]) == {"dominance", "expected_shortfall"}
