@@ -106,6 +106,7 @@ def test_mps_read_back_by_highs_gives_the_same_optimum(utility, tmp_path):
         problem, highs = random_problem(seed, utility, widest=3), whole.new_highs()
         (tmp_path / "plan.mps").write_bytes(text := as_mps(*problem))
         highs.readModel(str(tmp_path / "plan.mps"))
+        highs.setOptionValue("time_limit", 10.0)  # the quadratic solver of HiGHS 1.13 and earlier can cycle
         highs.run()
         assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         assert (b"APPROXIMATION" in text) == tangents
