@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test lint benchmark
+.PHONY: demo docs test compiled lint benchmark
 
 demo: .venv/installed
 	$(BIN)/almkit demo
@@ -9,8 +9,13 @@ demo: .venv/installed
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
-test: lint
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+test: .venv/installed
+	$(MAKE) --jobs 2 lint compiled
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# Otherwise each test process would compile the tree solver for itself.
+compiled: .venv/installed
+	$(BIN)/pytest -q tests/test_tree_solver.py -k perfect_information
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -23,7 +28,7 @@ benchmark: .venv/installed .venv-peers/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
 .venv-peers/installed: benchmarks/peers.txt

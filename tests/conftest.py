@@ -20,3 +20,8 @@ def command(monkeypatch, capsys):
         return (stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that the test processes finish together."""
+    items.sort(key=lambda item: item.path.stem not in ("test_examples", "test_matrix", "test_cluster"))

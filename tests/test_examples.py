@@ -12,12 +12,12 @@ import almkit
 # What is left out only repeats work, and would slow the tests.
 EXAMPLES = {
     "starter": {},
-    "projection": {},
-    "hedging": {},
-    "downside": {},
-    "multistage": {"backtest": {"holding_months": 180}},
+    "projection": {"projection.paths": 2000},
+    "hedging": {"projection.paths": 100},
+    "downside": {"backtest.holding_months": 180, "projection.paths": 400},
+    "multistage": {"backtest.holding_months": 180, "projection.paths": 400},
     "guarantee": {},
-    "global": {"projection": {"paths": 20}},
+    "global": {"projection.paths": 20, "backtest.holding_months": 36},
     "redesign": {"redesign": {"paths": 200}},
     "screened": {"remove": "sensitivities"},
 }
