@@ -122,6 +122,15 @@ def views():
 VIEWS = views()
 
 
+@pytest.fixture(autouse=True)
+def small_samples(monkeypatch):
+    """These tests ask whether the parts fit, not how exact they are."""
+    monkeypatch.setattr("almkit.strategies.outlook._SAMPLE", 500)
+    monkeypatch.setattr("almkit.study.downside._UNSEEN", 100)
+    monkeypatch.setattr("almkit.study.downside._BATCHES", 2)
+    monkeypatch.setattr("almkit.scenarios.checks._PATHS", 50)
+
+
 def study(strategies, liabilities, view):
     if view == "tree_file":
         strategies = {
