@@ -62,9 +62,9 @@ def by_key(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
         if isinstance(value, list) and value and isinstance(value[0], Mapping | Spec):
             value = dict(enumerate(value, 1))
         if isinstance(value, Mapping) and value:
-            found |= by_key(value, f"{prefix}{key}.")
+            found |= by_key(value, f"{prefix}{_text(key)}.")
         else:
-            found[f"{prefix}{key}"] = textwrap.shorten(_text(value), 200, placeholder=" …")
+            found[prefix + _text(key)] = textwrap.shorten(_text(value), 200, placeholder=" …")
     return found
 
 

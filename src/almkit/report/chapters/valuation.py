@@ -17,7 +17,7 @@ def chapter(results: Results) -> Chapter:
     blocks: list[Block] = [Table(f"Liabilities{unit}", groups, {"Value": money, "Share": "percent"})]
     if "duration" in valuation:
         cards = [
-            ("Discount rate, as one figure", valuation["discount_rate"], "fine_percent"),
+            ("Single discount rate", valuation["discount_rate"], "fine_percent"),
             ("Duration, years", valuation["duration"], "number"),
         ]
         cards += [(f"{label}{unit}", valuation[key], "figure") for key, label in SLOPES.items()]
