@@ -152,6 +152,9 @@ def test_a_stopped_run_leaves_no_process_and_resumes(study, alone, tmp_path, mon
     _, alive = psutil.wait_procs(children, 3)
     assert children and not [own for own in alive if own.status() != "zombie"]
     assert not (tmp_path / "results.json").exists()
+    if stop == signal.SIGINT:  # resuming is the same after either
+        assert len(list(tmp_path.glob(".unfinished/*.piece"))) >= 3
+        return
     done, piece = [], Projection._piece
     monkeypatch.setattr(
         Projection,

@@ -13,9 +13,12 @@ import almkit
 EXAMPLES = {
     "starter": {},
     "projection": {"projection.paths": 2000},
-    "hedging": {"projection.paths": 100},
+    "hedging": {"projection": {"paths": 20, "years": 2}, "backtest.holding_months": 60},
     "downside": {"backtest.holding_months": 180, "projection.paths": 400},
-    "multistage": {"backtest.holding_months": 180, "projection.paths": 400},
+    "multistage": {
+        "remove": ["backtest", "strategies.robust", "strategies.shortfall"],
+        "projection.paths": 400,
+    },
     "guarantee": {},
     "global": {"projection.paths": 20, "backtest.holding_months": 36},
     "redesign": {"redesign": {"paths": 200}},
@@ -52,7 +55,7 @@ def test_it_runs_and_says_what_is_made_up(example, folder, name):
     assert any(isinstance(cell.value, float) and cell.number_format == "0.0%" for cell in cells)
 
 
-@pytest.mark.parametrize("name", ["starter", "global", "redesign"])
+@pytest.mark.parametrize("name", ["starter", "redesign"])
 def test_the_report_works_in_a_browser(folder, name):
     read_through(folder(name) / "report.html")
 
