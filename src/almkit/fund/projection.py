@@ -19,7 +19,7 @@ from almkit.measures.digest import QUANTILES, Digest
 from almkit.progress import Progress, silent
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import Block, blocks
-from almkit.schema import FundingRatio, Probability, Spec, is_built_in
+from almkit.schema import FundingRatio, Probability, Spec
 from almkit.strategies import Decision, Multistage
 from almkit.workers.seam import spread
 
@@ -89,7 +89,7 @@ class Projection(Spec):
         (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
             opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
-            watched = None if is_built_in(setting.strategies[name]) else setting.region
+            watched = setting.watched(setting.strategies[name])
             investor: Investor = Follower(decision, self.rebalance(world.periods_per_year), region=watched)
             sponsor, own = setting.funding.sponsor(world), {}
             if self.replans(setting, name):

@@ -15,6 +15,7 @@ from almkit.fund.ledger import Follower, World, roll
 from almkit.market import Asset, Paths
 from almkit.market.market import Market
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
+from almkit.schema import is_built_in
 from almkit.solvers.region import Region
 from almkit.strategies import Decision, Limits, Situation, Strategy
 from almkit.strategies.outlook import Outlook, Source, Universe
@@ -77,6 +78,10 @@ class Setting:
     @cached_property
     def region(self) -> Region:
         return self.limits.region(self.universe.assets)
+
+    def watched(self, strategy: Strategy) -> Region | None:
+        """The limits to hold a rule against. A built-in strategy reports its own breaches."""
+        return None if is_built_in(strategy) else self.region
 
     @cached_property
     def holdings(self) -> pd.Series | None:

@@ -11,7 +11,6 @@ from almkit.errors import EstimationError, NoSolutionError, SolverError
 from almkit.fund.ledger import Follower, Sponsor, World, funding_ratio
 from almkit.fund.setting import Setting
 from almkit.progress import Progress
-from almkit.schema import is_built_in
 from almkit.strategies import Decision, MinVariance, Situation, Strategy
 from almkit.strategies.base import FundState, decide
 
@@ -116,7 +115,7 @@ class Walk:
         except (EstimationError, NoSolutionError, SolverError) as error:
             self.failures.append(error)
             decision = _fall_back(replace(situation, source="history"), error)
-        watched = None if is_built_in(self.strategy) else self.setting.region
+        watched = self.setting.watched(self.strategy)
         self.decisions[date], self.follower = (
             decision,
             Follower(decision, self.timetable.rebalance, step, watched),

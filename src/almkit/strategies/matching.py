@@ -37,7 +37,8 @@ class Matching(Strategy):
         if self.by == "sensitivities":
             size = len(situation.assets)
             self._nearest(situation, np.eye(size), np.zeros(size), self._parts(situation))
-        self._rest(situation)
+        else:
+            self._rest(situation)
 
     def _parts(self, situation: Situation) -> Array:
         """A column for each bond, and one for the rest."""

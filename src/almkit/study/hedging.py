@@ -65,7 +65,8 @@ class _Sample:
     def of(cls, prepared: Prepared) -> "_Sample":
         setting, today = prepared.setting, prepared.today
         if setting.source == "history":
-            paths, sample = setting.history.rows(setting.history.steps - len(today.past)), today.past
+            sample = today.past
+            paths = setting.history.rows(setting.history.steps - len(sample))
         else:
             paths, sample = today.outlook.sample(setting.source)
         owed = setting.universe.owed(paths, hedged=True)
