@@ -28,6 +28,8 @@ class Standing:
     price: Array = field(default_factory=lambda: np.zeros(1))
     """The same now."""
     pots: tuple[Pots, ...] = ()
+    months_served: int = 0
+    """Service is earned at the start of a period, so this runs ahead of `months` until its end."""
 
     @property
     def years(self) -> float:
@@ -98,6 +100,11 @@ class CashFlows(Liabilities):
             paid += np.tensordot((tranche.pots.left + tranche.pots.serving)[:, 0], tranche.payments, 1)
         return (paid * self._slots).sum(axis=1) / paid.sum(axis=1)
 
+    @cached_property
+    def _earns_pay_rises(self) -> bool:
+        """Whether pay rises on past service are a cost as they come, even if no new pension is earned."""
+        return any(own.service is not None and own.service.staying is not None for own in self.tranches)
+
     def structures(self, paths: Paths) -> tuple[TermStructure, TermStructure]:
         with located("discount_rate"):
             discount = term_structure(self.discount_rate, paths)
@@ -118,7 +125,8 @@ class CashFlows(Liabilities):
         times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - standing.years
         amounts = np.zeros((len(self.groups), len(times), len(standing.price)))
         for tranche, pots in zip(self.tranches, standing.pots, strict=True):
-            sizes, increases = tranche.sizes(pots, indices, year), tranche.increases(indices)
+            sizes = tranche.sizes(pots, indices, year, standing.months_served / 12 - year)
+            increases = tranche.increases(indices)
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
             own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
             own[:count] += exact.reshape(count, exact.shape[2])
@@ -139,24 +147,24 @@ class CashFlows(Liabilities):
     def service_cost(self, today: Paths) -> tuple[float, float]:
         """The value of the coming year's accrual, and that year's payroll."""
         indices = self._indices(self._now, self.structures(today)[1], today.steps)
-        earned, payroll = self._earned(self._now, indices, 1)
-        year = earned.months // 12
-        tranches = tuple(
-            replace(t, service=t.service and t.service.for_one_more_year(year)) for t in self.tranches
-        )
-        later = replace(self, tranches=tranches, standing=earned)
+        earned, payroll = self._earned(self._now, indices, 12, accruing=True)
+        later = replace(self, standing=earned)
         return float(later.values(today).sum() - self.values(today).sum()), float(np.sum(payroll))
 
-    def _earned(self, standing: Standing, indices: Indices, period: float) -> tuple[Standing, Array]:
-        year, pots, payroll = standing.months // 12, list(standing.pots), 0 * standing.price
+    def _earned(
+        self, standing: Standing, indices: Indices, months: int, accruing: bool
+    ) -> tuple[Standing, Array]:
+        """The standing once the coming months have been served, and their payroll."""
+        year = standing.months // 12
+        pots = list(standing.pots)
+        payroll = 0 * standing.price
         for k, tranche in enumerate(self.tranches):
-            if tranche.service is not None and year < len(tranche.service.payroll):
-                pots[k] = replace(pots[k], serving=pots[k].serving + period * tranche.earned(indices, year))
-                payroll = (
-                    payroll
-                    + period * tranche.service.payroll[year] * indices(tranche.service.salary)[year + 1]
-                )
-        return replace(standing, pots=tuple(pots)), payroll
+            service = tranche.service
+            if accruing and service is not None and year < len(service.payroll):
+                added = months / 12 * tranche.earned(indices, year)
+                pots[k] = replace(pots[k], serving=pots[k].serving + added)
+                payroll = payroll + months / 12 * service.payroll[year] * indices(service.salary)[year + 1]
+        return replace(standing, pots=tuple(pots), months_served=standing.months + months), payroll
 
     def _walk(self, paths: Paths, accruing: bool, durations: bool) -> Iterator[_Period]:
         discount, inflation = self.structures(paths)
@@ -186,8 +194,8 @@ class CashFlows(Liabilities):
             factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
             value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
             opening, accrual, payroll = standing, 0 * value, 0 * value[0]
-            if accruing:
-                standing, payroll = self._earned(standing, indices, period)
+            if accruing or self._earns_pay_rises:
+                standing, payroll = self._earned(standing, indices, months, accruing)
                 schedule = self._schedule(standing, indices, 2)
                 accrual = np.einsum("gtp,tp->gp", schedule.amounts, factors) - value
             benefits = np.einsum("gtp,tp->gp", schedule.amounts[:, now], factors[now])
@@ -214,7 +222,8 @@ class CashFlows(Liabilities):
     def _advanced(
         self, standing: Standing, months: int, rise: Array, inflation: TermStructure, row: int
     ) -> Standing:
-        moved = replace(standing, months=standing.months + months, price=standing.price + rise)
+        reached = standing.months + months
+        moved = replace(standing, months=reached, months_served=reached, price=standing.price + rise)
         anniversary = moved.months // 12
         if anniversary == standing.months // 12:
             return moved
@@ -246,7 +255,7 @@ class CashFlows(Liabilities):
 
     def group_returns(self, paths: Paths) -> Array:
         found = self._unchanging(paths, durations=False)
-        return _growth(found["closing"], found["value"] - found["benefits"])
+        return _growth(found["closing"], found["value"] + found["accrual"] - found["benefits"])
 
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
@@ -263,7 +272,7 @@ class CashFlows(Liabilities):
             unrevised, slopes = found["unrevised"][:-1], found["durations"][:-1]
         else:
             found = self._unchanging(paths, hedged)
-            groups = found["value"] - found["benefits"]
+            groups = found["value"] + found["accrual"] - found["benefits"]
             invested, unrevised, slopes = groups.sum(axis=1), found["unrevised"], found["durations"]
             shares = groups / np.maximum(invested[:, None], 1e-300)
             owed = LiabilityPaths.compounding(

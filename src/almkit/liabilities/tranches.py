@@ -36,16 +36,6 @@ class Service:
     staying: Array | None = None
     """Like `leaving`, for those still in service. With it, they are valued as if they left at once."""
 
-    def for_one_more_year(self, year: int) -> "Service":
-        """As the accrued-benefit measure will see it a year on."""
-        if self.staying is None:
-            return self
-        return replace(
-            self,
-            staying=None,
-            leaving=(self.leaving + self.staying) * (np.arange(self.leaving.shape[2]) == year + 1),
-        )
-
 
 @dataclass(frozen=True)
 class Pots:
@@ -106,13 +96,15 @@ class Tranche:
         salary, growth = indices(self.service.salary), indices(self.service.growth)
         return self.service.accrual[:, year, None] * salary[year + 1] / growth[year + 1]
 
-    def sizes(self, pots: Pots, indices: Indices, year: int) -> Array:
-        """Each cohort's pension, over the index of increases, during a year."""
+    def sizes(self, pots: Pots, indices: Indices, year: int, served: float) -> Array:
+        """Each cohort's pension, over the index of increases, once a share of a year has been served."""
         total = pots.left
         if self.service is not None and self.service.staying is not None:
-            total = total + pots.serving * self._on_leaving(
-                self.service.staying, indices, slice(year, year + 1)
-            )
+            # The year's pay rise on past service is earned evenly, like the year's new pension.
+            staying = self.service.staying
+            opening = self._on_leaving(staying, indices, slice(year, year + 1))
+            closing = self._on_leaving(staying + self.service.leaving, indices, slice(year + 1, year + 2))
+            total = total + pots.serving * ((1 - served) * opening + served * closing)
         elif self.service is not None:
             total = total + pots.serving * self._on_leaving(
                 self.service.leaving, indices, slice(year + 1, None)
