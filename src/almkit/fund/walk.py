@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, NoSolutionError, SolverError
+from almkit.errors import EstimationError, InputError, NoSolutionError, SolverError
+from almkit.fund.delisting import Survivors
 from almkit.fund.ledger import Follower, Sponsor, World, funding_ratio
 from almkit.fund.setting import Setting
 from almkit.progress import Progress
@@ -58,6 +59,7 @@ class Walk:
     before_flows: dict[int, Array] = field(default_factory=dict)
     funds: dict[int, float] = field(default_factory=dict)
     follower: Follower = field(init=False)
+    survivors: Survivors = field(init=False)
 
     def open(self, funding_ratio: float) -> Array:
         """The opening holdings: the study's own or, lacking those, the first mix at no cost."""
@@ -68,15 +70,27 @@ class Walk:
     def invest(self, state: FundState) -> tuple[Array, Array | bool]:
         """What a vanished asset left is spread over the rest of the mix."""
         target, trade = self._target(state)
+        if self.listed is not None:
+            target, trade = self._listed_only(
+                state, target[:, 0], bool(np.all(trade)), self.listed[state.step, :, 0]
+            )
         date, last = next(reversed(self.decisions.items()))
-        if self.follower.strayed.any() and _STRAYED not in last.warnings:
-            self.decisions[date] = replace(last, warnings=(*last.warnings, _STRAYED))
-        if self.listed is None:
-            return target, trade
-        listed = self.listed[state.step]
-        if not (kept := target * listed).sum() > 0:
-            kept = 1.0 * listed
-        return kept / kept.sum(), trade | bool(state.holdings[~listed].any())
+        notes = [*self.survivors.notes, *([_STRAYED] if self.follower.strayed.any() else [])]
+        if new := [note for note in dict.fromkeys(notes) if note not in last.warnings]:
+            self.decisions[date] = replace(last, warnings=(*last.warnings, *new))
+        return target, trade
+
+    def _listed_only(
+        self, state: FundState, mix: Array, trade: bool, listed: np.ndarray
+    ) -> tuple[Array, bool]:
+        held = state.holdings[:, 0]
+        if not listed.any():
+            raise InputError(
+                f"at {state.date} no asset is listed. Add one whose series is whole, such as cash"
+            )
+        if not trade and held[~listed].any():
+            return self.survivors.reinvested(held / held.sum(), mix, listed)[:, None], True
+        return self.survivors.target(mix, listed)[:, None], trade
 
     def _target(self, state: FundState) -> tuple[Array, Array | bool]:
         if (
@@ -115,7 +129,8 @@ class Walk:
         except (EstimationError, NoSolutionError, SolverError) as error:
             self.failures.append(error)
             decision = _fall_back(replace(situation, source="history"), error)
-        watched = self.setting.watched(self.strategy)
+        watched = self.setting.watched(self.strategy) and situation.in_force
+        self.survivors = Survivors(situation.in_force, situation.places)
         self.decisions[date], self.follower = (
             decision,
             Follower(decision, self.timetable.rebalance, step, watched),
@@ -130,5 +145,7 @@ def _fall_back(situation: Situation, error: Exception) -> Decision:
     except SolverError:
         if situation.holdings is None:
             raise
-        decision, instead = Decision(situation.holdings / situation.holdings.sum()), "The holdings are kept."
+        kept = situation.narrowed.by_asset(situation.holdings / situation.fund)
+        kept = kept.reindex(situation.holdings.index, fill_value=0.0)
+        decision, instead = Decision(kept), "The holdings are kept."
     return replace(decision, status="fallback", objective=None, warnings=(f"{error}. {instead}",))

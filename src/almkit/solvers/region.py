@@ -1,6 +1,6 @@
 """A set of weights that sum to one and keep within labelled linear limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import comb
 
@@ -42,16 +42,22 @@ class Region:
         return point[: self.size]
 
     def among(self, places: np.ndarray) -> "Region":
-        """With the other weights held at zero."""
-        rows = self.rows[:, places]
-        matters = rows.any(axis=1) | (self.bounds < 0)
+        """Over some of the weights, with the others at zero. A limit on the others alone lapses."""
+        kept = self.bearing_on(places)
+        return replace(kept, rows=kept.rows[:, places])
+
+    def bearing_on(self, places: np.ndarray) -> "Region":
+        """Without the limits in which none of these weights has a part."""
+        matters = self.rows[:, places].any(axis=1) | ~self.rows.any(axis=1)
         labels = tuple(label for label, kept in zip(self.labels, matters, strict=True) if kept)
-        return Region(rows[matters], self.bounds[matters], labels, self.long_only)
+        return Region(self.rows[matters], self.bounds[matters], labels, self.long_only)
 
     def with_row(self, row: Array, bound: float, label: str) -> "Region":
-        return Region(
-            np.vstack([self.rows, row]), np.r_[self.bounds, bound], (*self.labels, label), self.long_only
-        )
+        return self.with_rows(row[None], np.array([bound]), label)
+
+    def with_rows(self, rows: Array, bounds: Array, label: str) -> "Region":
+        labels = self.labels + (label,) * len(rows)
+        return Region(np.vstack([self.rows, rows]), np.r_[self.bounds, bounds], labels, self.long_only)
 
     def require_feasible(self) -> None:
         self.maximise(np.zeros(self.size))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -117,6 +117,12 @@ class Strategy(Spec):
     def decide(self, situation: Situation) -> Decision: ...
 
 
+def later_breaches(situation: Situation, mixes: Iterable[Array], what: str) -> tuple[str, ...]:
+    """A warning if any of the mixes that a rule may move to is outside the limits."""
+    broken = dict.fromkeys(limit for mix in mixes for limit in situation.region.broken_by(mix))
+    return (f"{what} is outside the limits ({'; '.join(broken)}).",) if broken else ()
+
+
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
     whole, situation = situation, situation.for_strategy(strategy)
@@ -138,11 +144,12 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
         raise InputError(f"the weights sum to {values.sum():g}, not 1")
     broken = situation.region.broken_by(values)
     breach: tuple[str, ...] = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
-    if situation.limits.turnover and situation.holdings is not None:
-        traded = np.abs(values - situation.holdings.to_numpy() / situation.fund)
-        if (traded > situation.limits.turnovers(situation.assets) + 1e-6).any() and not strategy.plans_trades:
+    if whole.limits.turnover and whole.holdings is not None and not strategy.plans_trades:
+        traded = weights.reindex(whole.holdings.index, fill_value=0.0) - whole.holdings / whole.fund
+        if (traded.abs() > whole.limits.turnovers(whole.assets) + 1e-6).any():
             breach += ("reaching the mix trades more than limits.turnover allows.",)
-    decision = replace(decision, weights=weights, warnings=decision.warnings + breach)
+    notes = tuple(dict.fromkeys(situation.notes))
+    decision = replace(decision, weights=weights, warnings=decision.warnings + breach + notes)
     return (
         _on_all_assets(decision, whole.outlook.universe.asset_names)
         if situation.left_out or decision.rule

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from almkit.errors import InputError, located, require_known, unknown
+from almkit.errors import InputError, listing, located, require_known, unknown
 from almkit.market import Moments
 from almkit.market.estimators import bayes_stein, black_litterman, ledoit_wolf
 from almkit.schema import ByName, Mix, Positive, Rate, Spec
@@ -42,6 +42,22 @@ class View(Spec):
         return long.sub(short, fill_value=0)
 
 
+def _on_admitted(views: list[View], situation: Situation) -> list[View]:
+    """A view is dropped whole, since its mean says nothing of a part of what it is on."""
+    known = [*situation.outlook.universe.names, *situation.left_out]
+    kept = []
+    for view in views:
+        picks = view.picks()
+        require_known("asset or liability group", picks.index, known, "views")
+        if absent := [name for name, weight in picks.items() if weight and name in situation.left_out]:
+            situation.notes.append(
+                f"the screen and the listings leave out {listing(absent)}, so a view on it is set aside."
+            )
+        else:
+            kept.append(view)
+    return kept
+
+
 class Views(Spec):
     """Black-Litterman, on assets and liabilities jointly."""
 
@@ -64,10 +80,10 @@ class Views(Spec):
             picks = pd.DataFrame(np.eye(len(names)), columns=names)
             means, confidence = sample.mean.to_numpy(), np.ones(len(names))
         else:
-            picks = pd.DataFrame([view.picks() for view in self.views])
-            require_known("asset or liability group", picks.columns, names, "views")
-            means = np.array([view.mean for view in self.views]) / sample.periods_per_year
-            confidence = np.array([view.confidence for view in self.views])
+            views = _on_admitted(self.views, situation)
+            picks = pd.DataFrame([view.picks() for view in views])
+            means = np.array([view.mean for view in views]) / sample.periods_per_year
+            confidence = np.array([view.confidence for view in views])
         doubt = 1 / (self.view_confidence * confidence)
         return black_litterman(
             sample, reference, picks, means, doubt, self.risk_aversion, self.prior_uncertainty
@@ -81,7 +97,8 @@ class Views(Spec):
             if self.reference not in fixed:
                 raise InputError(unknown("fixed strategy", self.reference, fixed))
             return fixed[self.reference].decide(situation).weights
-        stated = {name: asset.holding for name, asset in situation.assets.items() if asset.holding}
+        assets = {**situation.assets, **situation.left_out}
+        stated = {name: asset.holding for name, asset in assets.items() if asset.holding}
         mix = situation.by_asset(self.reference or stated)
         if not mix.any():
             raise InputError("give a reference mix, or a `holding` for the assets")

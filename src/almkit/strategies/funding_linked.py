@@ -8,7 +8,7 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import InputError, require_known
 from almkit.schema import FundingRatio, Mix, Positive
-from almkit.strategies.base import Decision, FundState, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy, later_breaches
 from almkit.strategies.situation import Situation
 
 Names = Annotated[list[str], Field(min_length=1)]
@@ -33,18 +33,32 @@ class _FundingLinked(Strategy):
             raise InputError("this follows the funding ratio, so it needs [liabilities] or [redesign]")
         self._decide(situation, 1)
 
-    def _side(self, situation: Situation, names: list[str], weights: Array) -> Array:
+    def _side(self, situation: Situation, names: list[str]) -> list[str]:
+        """The assets of one side that `weights` holds, admitted or not."""
         require_known("asset or class", names, situation.nameable)
-        side = weights * [name in names or asset.class_ in names for name, asset in situation.assets.items()]
-        if not side.sum() > 0:
+        assets = {**situation.assets, **situation.left_out}
+        side = [
+            name
+            for name, weight in self.weights.items()
+            if weight and {name, assets[name].class_} & set(names)
+        ]
+        if not sum(self.weights[name] for name in side) > 0:
             raise InputError("`weights` must hold some of both `risky` and `safe`")
         return side
 
     def _decide(self, situation: Situation, sign: int) -> Decision:
-        weights, region = situation.by_asset(self.weights).to_numpy(), situation.region
-        risky, safe = (self._side(situation, names, weights) for names in (self.risky, self.safe))
+        given, region = situation.by_asset(self.weights), situation.region
+        weights = given.to_numpy()
+        risky, safe = (
+            weights * given.index.isin(self._side(situation, names)) for names in (self.risky, self.safe)
+        )
         if (risky * safe).any():
             raise InputError("an asset is both `risky` and `safe`")
+        if not (risky.sum() > 0 and safe.sum() > 0):
+            note = (
+                "the screen and the listings leave out all of `risky` or of `safe`, so the mix does not move."
+            )
+            return Decision(given, warnings=(note,))
         move, reference = (
             risky / risky.sum() - safe / safe.sum(),
             self.funding_ratio or situation.funding_ratio,
@@ -61,7 +75,14 @@ class _FundingLinked(Strategy):
         def rule(state: FundState) -> Array:
             return mix(state.funding_ratio)
 
-        return Decision(situation.mix(mix(np.array([situation.funding_ratio]))[:, 0]), rule=rule)
+        today = mix(np.array([situation.funding_ratio]))[:, 0]
+        # No move makes a breach worse, so the rule is outside the limits only if `weights` is.
+        warnings = (
+            ()
+            if region.broken_by(today)
+            else later_breaches(situation, [weights], "`weights`, which the rule may move to,")
+        )
+        return Decision(situation.mix(today), warnings=warnings, rule=rule)
 
 
 class RiskManagement(_FundingLinked):

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.schema import Date, FundingRatio, Mix, Positive, Spec
-from almkit.strategies.base import Decision, FundState, Strategy
+from almkit.strategies.base import Decision, FundState, Strategy, later_breaches
+from almkit.strategies.fixed import first_day_held
 from almkit.strategies.situation import Situation
 
 _TRIGGERS = ("date", "after_years", "funding_ratio")
@@ -65,15 +66,16 @@ class GlidePath(Strategy):
     def decide(self, situation: Situation) -> Decision:
         given = [self.weights, *(step.weights for step in self.steps)]
         mixes = np.array([situation.by_asset(weights) for weights in given]).T
-        broken = dict.fromkeys(limit for mix in mixes.T[1:] for limit in situation.region.broken_by(mix))
 
         def rule(state: FundState) -> Array:
             ratio = state.funding_ratio if self.reversible else state.peak_funding_ratio
             return self._mix(mixes, state.date, state.years, ratio)
 
-        today = self._mix(mixes, situation.date, 0, np.array([situation.funding_ratio]))[:, 0]
-        warnings = (f"a later step is outside the limits ({'; '.join(broken)}).",) * bool(broken)
-        return Decision(situation.mix(today), warnings=warnings, rule=rule)
+        today = self._mix(mixes, situation.date, situation.month / 12, np.array([situation.funding_ratio]))
+        warnings = later_breaches(situation, mixes.T[1:], "a later step")
+        if self.reversible and self.steps[0].funding_ratio:
+            warnings += later_breaches(situation, mixes.T[:1], "the mix before the first step")
+        return Decision(situation.mix(today[:, 0]), warnings=warnings, rule=rule)
 
     def _mix(self, mixes: Array, date: dt.date | None, years: float, funding_ratio: Array) -> Array:
         first, marks, now = self.steps[0], self._marks(), funding_ratio
@@ -82,7 +84,9 @@ class GlidePath(Strategy):
         elif first.date:
             if date is None:
                 raise InputError("dated steps need today's date: give scheme.date")
-            now = np.array([date.toordinal() + 1.0])  # a period's first day is the close before it
+            now = np.array([float(first_day_held(date).toordinal())])
+            # A month's last day and the next month's first are the same moment.
+            marks = marks + [dt.date.fromordinal(int(mark) + 1).day == 1 for mark in marks]
         if not self.gradual:
             return mixes[:, np.searchsorted(marks, now + 1e-9)]
         marks = np.r_[0 if first.after_years else marks[0] - 1e-9, marks]

@@ -7,7 +7,7 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError
 from almkit.schema import Positive
-from almkit.solvers.mean_risk import Risk, least_risk
+from almkit.solvers.nearest import nearest_mix
 from almkit.solvers.risk_budgets import risk_budget_weights
 from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.estimation import OnMoments
@@ -18,10 +18,8 @@ def _within_limits(situation: Situation, merits: Array) -> Decision:
     weights = merits / merits.sum()
     if not situation.region.broken_by(weights):
         return Decision(situation.mix(weights))
-    gap = np.c_[np.eye(len(weights)), -weights]
-    nearest = least_risk(Risk(gap.T @ gap), situation.region)
     return Decision(
-        situation.mix(nearest),
+        situation.mix(nearest_mix(weights, situation.region)),
         warnings=("the formula breaks a limit, so the nearest mix within them is used.",),
     )
 

@@ -1,7 +1,7 @@
 """What a strategy can learn about markets: from history, from assumptions or from scenarios."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import InputError, located, require_known
+from almkit.errors import EstimationError, InputError, listing, located, require_known
 from almkit.liabilities.base import Liabilities, LiabilityPaths
 from almkit.liabilities.exposures import Exposures
 from almkit.market import Asset, Currency, Moments, Paths
@@ -92,6 +92,8 @@ class Outlook:
     """Along paths, for a fund and its funding ratio: the liabilities, and contributions less benefits."""
     rehearsal: Callable[[Paths, "Situation"], Callable[["Decision"], Array]]
     """Along paths, from a situation: the fund at every date if a decision is carried out in the ledger."""
+    left_out: Mapping[str, Asset] = field(default_factory=dict)
+    """Assets that cannot be held, but may serve as factors."""
 
     @cached_property
     def scenarios(self) -> Scenarios:
@@ -118,7 +120,10 @@ class Outlook:
             frame = past()
             return frame[[*universe.names, *frame.columns.difference(universe.names, sort=False)]]
 
-        return replace(self, universe=universe, past=past and reordered)
+        left_out = {
+            name: asset for name, asset in self.universe.assets.items() if name not in universe.assets
+        }
+        return replace(self, universe=universe, past=past and reordered, left_out=left_out)
 
     def year_ahead(self, count: int, scenarios: Scenarios | None = None, unseen: bool = False) -> Paths:
         """Paths of one year. Stored scenarios give all they have."""
@@ -131,6 +136,9 @@ class Outlook:
     def moments(self, source: Source, also: Sequence[str] = ()) -> Moments:
         """Of the assets, the liability groups, and some other series."""
         names = list(dict.fromkeys([*self.universe.names, *also]))
+        if needed := {name: self.left_out[name] for name in also if name in self.left_out}:
+            wider = replace(self.universe, assets={**self.universe.assets, **needed})
+            return replace(self, universe=wider, left_out={}).moments(source, also).of(names)
         if source == "history":
             if self.past is None:
                 raise InputError("this needs [history]")
@@ -167,7 +175,15 @@ class Outlook:
 
 
 def columns_of(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Some series, each of which must be whole."""
     if (columns := frame.columns.tolist())[: len(names)] == names:
-        return frame if len(columns) == len(names) else frame.iloc[:, : len(names)]
-    require_known("series or asset", names, columns)
-    return frame[names]
+        chosen = frame if len(columns) == len(names) else frame.iloc[:, : len(names)]
+    else:
+        require_known("series or asset", names, columns)
+        chosen = frame[names]
+    if (missing := np.isnan(chosen.to_numpy())).any():
+        raise EstimationError(
+            f"{listing(chosen.columns[missing.any(axis=0)])} is `partial`, and lacks {missing.any(axis=1).sum()} "
+            f"of the {len(chosen)} periods in the window. Use a whole series, or estimation_months that it covers"
+        )
+    return chosen

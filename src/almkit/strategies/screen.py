@@ -55,6 +55,25 @@ def _dimension(table: Table, name: str) -> np.ndarray:
     return table.numbers(name)
 
 
+def _mean_rank(scores: pd.Series) -> pd.Series:
+    """Each asset's mean rank by the standing scores, counted as its wins less losses against the others.
+
+    Two assets are compared only while both have a score, so that being scored early or alone earns nothing.
+    They are compared in each month that has new scores, and each calendar year counts the same.
+    """
+    if scores.empty:
+        return scores.droplevel(0)
+    standing = scores.unstack().ffill()
+    standing = standing[~standing.index.to_period("M").duplicated(keep="last")]
+    years = standing.index.year
+    wins = np.zeros((standing.shape[1],) * 2)
+    contests = np.zeros_like(wins)
+    for row, months in zip(standing.to_numpy(), years.map(years.value_counts()), strict=True):
+        wins += ((row[:, None] > row) * 1.0 - (row[:, None] < row)) / months
+        contests += np.isfinite(row[:, None] - row) / months
+    return pd.Series((wins / contests).sum(axis=1).round(9), standing.columns)
+
+
 @dataclass(frozen=True)
 class Admitted:
     """What may be held at one date."""
@@ -124,7 +143,7 @@ class Screen(Spec):
         )
         merit = latest = self.latest(scores, date)
         if self.ranking != "latest":
-            merit = known.groupby(known.index.get_level_values(0).year).rank(pct=True).groupby(level=1).mean()
+            merit = _mean_rank(known)
         if self.min_years:
             years = pd.Series(known.index.get_level_values(0).year, known.index).groupby(level=1).nunique()
             merit = merit[years >= self.min_years]

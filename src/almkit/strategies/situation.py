@@ -1,11 +1,12 @@
 """What a strategy is shown."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
@@ -53,25 +54,44 @@ class Situation:
     left_out: Mapping[str, Asset] = field(default_factory=dict)
     """The others, once the situation is narrowed."""
 
+    notes: list[str] = field(default_factory=list)
+    """What had to be set aside for one strategy's decision. They join its warnings."""
+
+    @cached_property
+    def in_force(self) -> Region:
+        """The limits at this date, on all the assets: none on those left out, and any floor on the score."""
+        if self.admitted is None:
+            return self.region
+        region = self.region.bearing_on(self.places)
+        if self.admitted.scores is None or self.admitted.min_average is None:
+            return region
+        shortfalls = (self.admitted.min_average - self.admitted.scores).reindex(
+            list(self.assets), fill_value=0
+        )
+        row = np.zeros(region.size)
+        row[self.places] = shortfalls.to_numpy()[self.places]
+        return region.with_row(row, 0, "screen.min_average")
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Of the admitted assets, among all."""
+        names = list(self.assets) if self.admitted is None else self.admitted.names
+        return self.outlook.universe.asset_names.get_indexer(names)
+
     @cached_property
     def narrowed(self) -> "Situation":
         """As if only the admitted assets existed."""
         if self.admitted is None:
             return self
-        names, scores, floor = self.admitted.names, self.admitted.scores, self.admitted.min_average
-        region = self.region.among(self.outlook.universe.asset_names.get_indexer(names))
-        if scores is not None and floor is not None:
-            region = region.with_row(
-                (floor - scores).reindex(names, fill_value=0).to_numpy(), 0, "screen.min_average"
-            )
+        names = self.admitted.names
+        region = self.in_force.among(self.places)
         try:
             if not names:
                 raise NoSolutionError("there is nothing to hold")
             region.require_feasible()
         except NoSolutionError as error:
-            when = f"at {self.date}" if self.date else "today"
             raise InputError(
-                f"{when} the screen and the listings leave {len(names)} assets, too few for the limits: {error}"
+                f"{self._when} the screen and the listings leave {len(names)} assets, too few for the limits: {error}"
             ) from None
         return replace(
             self,
@@ -80,7 +100,22 @@ class Situation:
             outlook=self.outlook.among(names),
             admitted=None,
             left_out={name: self.assets[name] for name in sorted(self.assets.keys() - names)},
+            notes=self._lapsed(),
         )
+
+    def _lapsed(self) -> list[str]:
+        """A floor for each asset is meant for those admitted, but one that names what is left out is news."""
+        unmet = self.region.broken_by(np.zeros(self.region.size))
+        lapsed = [label for label in unmet if label not in self.in_force.labels]
+        return [
+            f"the screen and the listings leave nothing to meet {label}, so that limit is set aside."
+            for label in lapsed
+            if not label.startswith("limits.each_asset")
+        ]
+
+    @property
+    def _when(self) -> str:
+        return f"at {self.date}" if self.date else "today"
 
     @property
     def owes(self) -> bool:
@@ -125,16 +160,31 @@ class Situation:
             holdings=None if own.holdings is None else own.holdings.copy(),
             shares=own.shares.copy(),
             source=strategy.source or self.source,
+            notes=list(own.notes),
         )
 
     def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:
         """Values matched to the assets by name, and zero for those not named. Screened assets' go to the rest."""
-        require_known("asset", values.keys(), [*self.assets, *self.left_out])
+        self.require_assets(values.keys())
         given = pd.Series(values, dtype=float)
         kept = given.reindex(list(self.assets), fill_value=0.0)
-        if self.left_out and given.sum() and not kept.sum():
-            raise InputError(f"at {self.date} the screen leaves none of {listing(given.index)}")
-        return kept * given.sum() / kept.sum() if self.left_out and kept.sum() else kept
+        lost = given[given.index.isin(list(self.left_out)) & (given != 0)]
+        if lost.empty or not given.sum():
+            return kept
+        if kept.sum() / given.sum() < 1e-9:  # scaling up a net short position would turn it round
+            raise InputError(
+                f"{self._when} the screen and the listings leave out {listing(lost.index)}, "
+                "and with that all of the mix. Give it a weight in another asset"
+            )
+        return kept * given.sum() / kept.sum()
+
+    def can_hold(self, weights: Mapping[str, float]) -> bool:
+        """Whether enough of a mix is admitted to be scaled back up."""
+        return sum(weight for name, weight in weights.items() if name in self.assets) >= 1e-9
+
+    def require_assets(self, names: Iterable[str]) -> None:
+        """An option may name an asset whether or not it can be held now."""
+        require_known("asset", names, [*self.assets, *self.left_out])
 
     def mix(self, weights: Array) -> pd.Series:
         """Label weights that are in the order of the assets."""

@@ -9,13 +9,14 @@ import pandas as pd
 
 from almkit.errors import listing
 from almkit.fund.backtest import Track
-from almkit.fund.differences import differences
+from almkit.fund.differences import block_for, differences
 from almkit.fund.ledger import share
 from almkit.fund.scorecard import MEASURES, gather, ranks, scorecard
 from almkit.measures.drawdowns import drawdowns
-from almkit.measures.resampling import block_length
 from almkit.measures.returns import yearly_return
 from almkit.progress import Progress
+from almkit.strategies import Fixed, GlidePath, Strategy
+from almkit.strategies.fixed import first_day_held
 from almkit.strategies.on_tree import OnTree
 from almkit.study.preparation import Prepared
 
@@ -43,6 +44,8 @@ def backtest(
     tracks, scores = backtest_scores(prepared, warnings, progress)
     year, first = setting.history.periods_per_year, options.timetable(setting).first
     dates, names = setting.history.closing_dates()[first:], list(tracks)
+    for name, strategy in setting.strategies.items():
+        warnings += _date_warnings(name, strategy, dates)
     earned = np.column_stack([track.asset_returns for track in tracks.values()])
     figures = {
         "start": dates[0],
@@ -69,6 +72,8 @@ def backtest(
         columns = {name: getattr(track, series) for name, track in tracks.items()}
         if columns[names[0]] is not None:
             figures[series] = pd.DataFrame(columns, dates[-len(columns[names[0]]) :])
+    if dry := [name for name, track in tracks.items() if _runs_dry(track)]:
+        figures["dry"] = dry
     if plans := [name for name in tracks if isinstance(setting.strategies[name], OnTree)]:
         figures["holding_periods"] = {name: _holding_periods(tracks[name], dates) for name in plans}
     if hedged := {name: track.collateral for name, track in tracks.items() if track.collateral}:
@@ -87,12 +92,10 @@ def paired_differences(prepared: Prepared, tracks: Mapping[str, Track]) -> dict[
     options, setting = prepared.study.backtest, prepared.setting
     surplus = gather(tracks, "surplus_returns")
     assert options is not None and surplus is not None
-    if options.block_months:
-        block = min(options.periods("block_months", setting), len(surplus) // 2)
-    else:
-        block = block_length(np.hstack([surplus, surplus - surplus.mean(axis=1, keepdims=True)]))
+    block = options.periods("block_months", setting) if options.block_months else block_for(surplus)
+    block = min(block, len(surplus) // 2)
     pairs = differences(
-        tracks,
+        pd.DataFrame(surplus, columns=list(tracks)),
         setting.history.periods_per_year,
         options.tail_confidence,
         options.interval_confidence,
@@ -140,9 +143,28 @@ def _holding_periods(track: Track, dates: list[Any]) -> dict[Any, Any]:
     }
 
 
+def _date_warnings(name: str, strategy: Strategy, dates: list[Any]) -> list[str]:
+    """Whether a strategy that moves by date stood still, so that its backtest says nothing of the moves."""
+    entries = (
+        strategy.schedule
+        if isinstance(strategy, Fixed)
+        else strategy.steps
+        if isinstance(strategy, GlidePath)
+        else []
+    )
+    moves = [entry.date for entry in entries if entry.date]
+    if not moves or moves[0] <= first_day_held(dates[-2]):
+        return []
+    return [f"{name} first moves on {moves[0]}, too late for the backtest, which tests only its opening mix."]
+
+
+def _runs_dry(track: Track) -> bool:
+    return bool(track.ledger.assets.min() <= 0)
+
+
 def _track_warnings(name: str, track: Track) -> list[str]:
     warnings = []
-    if track.ledger.assets.min() <= 0:
+    if _runs_dry(track):
         warnings.append(f"{name} runs dry in the backtest; from then on its return counts as zero.")
     for status, verb in (("fallback", "fell back"), ("optimal", "has a warning")):
         noted = {
@@ -150,7 +172,12 @@ def _track_warnings(name: str, track: Track) -> list[str]:
         }
         if noted:
             dates = listing((f"{date:%Y-%m}" for date in noted), 3)
-            first = next(iter(noted.values())).warnings[0]
+            first = " ".join(next(iter(noted.values())).warnings)
             count = f"{len(noted)} of {len(track.decisions)} backtest decisions"
             warnings.append(f"{name} {verb} at {count} ({dates}). At the first, {first}")
+            # A breach at a later date must not hide behind a milder warning at the first.
+            for date, found in noted.items():
+                if breach := [note for note in found.warnings if "limit" in note and note not in first]:
+                    warnings[-1] += f" At {date:%Y-%m}, {' '.join(breach)}"
+                    break
     return warnings

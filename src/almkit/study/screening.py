@@ -46,10 +46,9 @@ def screening(prepared: Prepared, screened: Mapping[str, Track] | None, progress
         scores = scorecard(tracks, year, options.tail_confidence).loc[_MEASURES]
         found[case] = pd.concat([pd.DataFrame({"standard_deviation": deviation}).T, scores])
     if setting.scores is not None:
-        latest = {
-            date: setting.screen.latest(setting.scores, date)
-            for date in next(iter(screened.values())).decisions
-        }
+        # A fund that runs dry makes fewer decisions.
+        dates = max((track.decisions for tracks in cases.values() for track in tracks.values()), key=len)
+        latest = {date: setting.screen.latest(setting.scores, date) for date in dates}
         found["average_score"] = pd.DataFrame(
             {
                 case: {name: _average_score(track, latest) for name, track in tracks.items()}
@@ -88,5 +87,6 @@ def _gaps(prepared: Prepared, pair: Mapping[str, Track]) -> dict[str, Any]:
             "low": low,
             "high": high,
             "clear": own["clear"],
+            "too_short": own["too_short"],
         }
     return found

@@ -1,11 +1,14 @@
 """How the strategies did on history that they had not seen."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from almkit.fund.differences import FEWEST_IN_TAIL
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text
+from almkit.report.chapters.findings import verdict
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
 
@@ -96,7 +99,7 @@ def _differences(backtest: dict[str, Any], pens: charts.Pens) -> list[Block]:
         return []
     pairs, labels = pd.DataFrame(found["pairs"]), backtest["conventions"]["label"]
     frame = pairs[["margin", "low", "high"]].rename(columns=str.capitalize)
-    frame["Verdict"] = pairs["clear"].map({True: "clear", False: "could be noise"})
+    frame["Verdict"] = [verdict(pair) for pair in found["pairs"]]
     frame.index = pairs["leader"] + " over " + pairs["other"]
     note = (
         f"{backtest['options']['interval_confidence'] * 100:g}% intervals from {found['resamples']:,} "
@@ -111,8 +114,19 @@ def _differences(backtest: dict[str, Any], pens: charts.Pens) -> list[Block]:
         table = Table("Is the winner's lead real?", frame.iloc[led.index], "ratio", note)
         colours = [pens[name]["color"] for name in led["other"]]
         blocks.append(charts.intervals(table, "Lead in Sharpe ratio", "ratio", colours))
+    if short := dict.fromkeys(labels[pair["measure"]] for pair in found["pairs"] if pair.get("too_short")):
+        blocks.append(Text(too_short(short)))
     frame = frame.set_axis(pairs["measure"].map(labels) + ": " + frame.index)
     return [*blocks, Table("Leads on five measures, for every pair", frame, "fine_ratio", note, folded=True)]
+
+
+def too_short(measures: Iterable[str]) -> str:
+    """Why some gaps have no interval."""
+    return (
+        f"The sample is too short for an interval on some gaps, and they get no verdict: {'; '.join(measures)}. "
+        f"Conditional value at risk needs {FEWEST_IN_TAIL} periods in its tail, which takes a longer backtest "
+        "or a lower tail_confidence."
+    )
 
 
 def _collateral(results: Results, pens: charts.Pens) -> list[Block]:

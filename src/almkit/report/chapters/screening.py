@@ -4,6 +4,8 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, Text, words
+from almkit.report.chapters.backtest import too_short
+from almkit.report.chapters.findings import verdict
 from almkit.study import Results
 
 
@@ -35,13 +37,17 @@ def chapter(results: Results) -> Chapter:
 def _differences(results: Results) -> list[Block]:
     found, labels = results["screening"]["differences"], results["backtest"]["conventions"]["label"]
     pens, level = charts.pens(results["strategies"]), results["backtest"]["options"]["interval_confidence"]
-    note = f"Screened less unscreened, with {level:.0%} intervals. One that spans zero could be noise."
+    note = f"Screened less unscreened, with {level * 100:g}% intervals. One that spans zero could be noise."
     blocks: list[Block] = []
+    short = []
     for key in labels:
-        frame = pd.DataFrame({name: own[key] for name, own in found.items() if key in own}).T
-        if frame.empty:
+        gaps = {name: own[key] for name, own in found.items() if key in own}
+        if any(gap.get("too_short") for gap in gaps.values()):
+            short.append(labels[key])
+        if not gaps:
             continue
-        frame["verdict"] = frame.pop("clear").map({True: "clear", False: "could be noise"})
+        frame = pd.DataFrame(gaps).T[["difference", "low", "high"]].astype(float)
+        frame["verdict"] = [verdict(gap) for gap in gaps.values()]
         title, style = (
             f"The screen's effect: {labels[key]}",
             "ratio" if key.endswith("ratio") else "percent",
@@ -53,4 +59,4 @@ def _differences(results: Results) -> list[Block]:
             )
         else:
             blocks.append(Table(title, words(frame), style, note, folded=True))
-    return blocks
+    return [*blocks, Text(too_short(short))] if short else blocks

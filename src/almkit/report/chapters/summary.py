@@ -6,11 +6,7 @@ import pandas as pd
 
 from almkit.report import charts
 from almkit.report.blocks import Block, Cards, Chapter, Table, Text
-from almkit.report.chapters.findings import (
-    findings,
-    horizon,
-    quoted,
-)
+from almkit.report.chapters.findings import bad_case_style, findings, horizon, in_years, quoted
 from almkit.report.chapters.hedging import uses_swaps
 from almkit.report.money import money_style, money_unit
 from almkit.study import Results
@@ -52,6 +48,7 @@ def comparison(results: Results) -> Table:
     expected = pd.DataFrame({name: found["expected"] for name, found in results["strategies"].items()}).T
     against = "Surplus" if "valuation" in results else "Asset"
     sharpe = f"Backtest {against.lower()} Sharpe ratio"
+    styles = {sharpe: "ratio"}
     columns = {
         "Expected return (in sample)": expected["asset_return"],
         f"{against} risk (in sample)": expected["surplus_volatility"],
@@ -74,15 +71,22 @@ def comparison(results: Results) -> Table:
         }
         if "lowest_funding_ratio" in summary.index:
             columns["Backtest lowest funding ratio"] = summary.loc["lowest_funding_ratio"]
-        note += " Backtest figures come from periods that each decision had not seen."
+        if any("which is hindsight" in warning for warning in results["warnings"]):
+            note += " Some backtest decisions had hindsight; the warnings say which."
+        else:
+            note += " Backtest figures come from periods that each decision had not seen."
     if projection := results.get("projection"):
-        closing, years = horizon(projection["strategies"], "estimate"), projection["years"]
-        columns[f"Chance on target in {years} years"] = closing["on_target"]
-        if "valuation" in results:
-            columns[f"Funding ratio in {years} years, 1 in 20 below"] = closing["lowest_5%"]
+        closing = horizon(projection["strategies"], "estimate")
+        years = in_years(projection["years"])
+        columns[f"Chance on target in {years}"] = closing["on_target"]
+        what = "Funding ratio" if "valuation" in results else f"Assets{money_unit(results)}"
+        bad_case = f"{what} in {years}, 1 in 20 below"
+        columns[bad_case] = closing["lowest_5%"]
+        styles[bad_case] = bad_case_style(results)
+        if closing["dry"].any():
+            columns["Chance of running dry"] = closing["dry"]
         note += " Projected figures have sampling errors, given in their chapter."
     frame = pd.DataFrame(columns)
     if fallen := [name for name, found in results["strategies"].items() if found["status"] == "fallback"]:
         note += f" Today's mix is a fall-back for {quoted(fallen)}; the warnings say why."
-    styles = dict.fromkeys(columns, "percent") | {sharpe: "ratio"}
-    return Table("The strategies side by side", frame, styles, note)
+    return Table("The strategies side by side", frame, dict.fromkeys(columns, "percent") | styles, note)
