@@ -28,11 +28,24 @@ def test_annuity_is_its_sum(rate, years):
 def test_bond_returns_reprice_every_payment(before, after, maturity, coupons):
     flows = {maturity: 1.0}
     for number in range(1, maturity * coupons + 1):
-        flows[number / coupons] = flows.get(number / coupons, 0) + (1 + before) ** (1 / coupons) - 1
+        flows[number / coupons] = flows.get(number / coupons, 0) + max((1 + before) ** (1 / coupons) - 1, 0)
     bought = sum(flow * (1 + before) ** -time for time, flow in flows.items())
     sold = sum(flow * (1 + after) ** (1 / 12 - time) for time, flow in flows.items())
     found = bond_returns(np.array([before, after]), maturity, coupons, 12)
     assert found == pytest.approx([sold / bought - 1], abs=1e-11)
+
+
+@pytest.mark.parametrize("maturity", [30, 29.6])
+def test_a_bond_never_loses_more_than_all_however_low_its_yield(maturity):
+    bond = Asset(bond={"yield": "rate", "maturity": maturity})
+    path = path_of(1, rate=("yield", [-0.1, -0.07]))
+    assert bond.returns("", path, {}) == pytest.approx(0.9**maturity / 0.93 ** (maturity - 1) - 1)
+    assert bond.durations(path)[0, 0] == pytest.approx(maturity / 0.9)
+
+
+def test_an_excess_return_is_added_to_the_short_rate():
+    path = path_of(1, excess=("return", [np.nan, 0.1, -0.3]), rate=("yield", [0.05, 0.02, 0.5]))
+    assert Asset(excess_over="rate").returns("excess", path, {})[:, 0] == pytest.approx([0.15, -0.28])
 
 
 def test_cash_earns_the_opening_rate():

@@ -35,9 +35,10 @@ class Bond(Spec):
         if not self.coupons:
             return times, 1 / values
         spans = np.diff(times, prepend=0)[:, None]
-        amounts = spans * (1 - values[:, -1:]) / (spans * values).sum(axis=1, keepdims=True)
+        # Where a par bond's coupon would be negative, it pays none and costs more than par.
+        amounts = spans * np.maximum(1 - values[:, -1:], 0) / (spans * values).sum(axis=1, keepdims=True)
         amounts[:, -1] += 1
-        return times, amounts
+        return times, amounts / np.maximum(values[:, -1:], 1)
 
     def returns(self, paths: Paths) -> Array:
         period = 1 / paths.periods_per_year
@@ -111,7 +112,7 @@ class Asset(Spec):
     borrowing_spread: Annotated[NonNegative, Field(le=0.5)] = 0.0
     """What a negative holding costs each year, beyond the asset's return."""
     extra_return: Rate = 0.0
-    """Added each year: dividends that a price index lacks or, if negative, fees and defaults."""
+    """Earned each year on top, and compounded: dividends that a price index lacks or, if negative, fees and defaults."""
     excess_over: AnyRate | None = None
     """A short rate to add, if the series is of excess returns."""
     delisting_return: Annotated[Number, Field(ge=-1, le=1)] | None = None
@@ -172,7 +173,8 @@ class Asset(Spec):
         else:
             local = paths.of_kind(self.series or name, "return")[1:]
         if self.excess_over is not None:
-            local = (1 + local) * (1 + rate_along(self.excess_over, paths, period)[:-1]) ** period - 1
+            short = (1 + rate_along(self.excess_over, paths, period)[:-1]) ** period - 1
+            local = np.maximum(local + short, -1)
         if self.extra_return:
             local = (1 + local) * (1 + self.extra_return) ** period - 1
         if self.currency is None:

@@ -27,6 +27,7 @@ def bond_returns(yields: Array, maturity: float, coupons: int, periods_per_year:
     """Returns, (steps, ...), of buying a new bond each period, from yields compounded yearly.
 
     The bond is issued at par with so many coupons a year, or is a zero-coupon bond if that is 0.
+    No coupon is negative: at a yield below zero the bond pays none, and is issued above par.
     Its payments are valued at the closing yield, then carried through the period at that yield.
     Coupons paid within the period are thereby reinvested at the closing yield.
     """
@@ -34,4 +35,6 @@ def bond_returns(yields: Array, maturity: float, coupons: int, periods_per_year:
     if coupons == 0:
         return ((1 + yields[:-1]) / (1 + yields[1:])) ** maturity * carry - 1
     rates = np.expm1(np.log1p(yields) / coupons)
-    return bond_price(rates[:-1], rates[1:], maturity * coupons) * carry - 1
+    coupon = np.maximum(rates[:-1], 0)
+    price = np.exp(-maturity * np.log1p(np.minimum(yields[:-1], 0)))
+    return bond_price(coupon, rates[1:], maturity * coupons) / price * carry - 1
