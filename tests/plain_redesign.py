@@ -1,5 +1,7 @@
 """A redesign worked out the slow way: one scenario, one cohort and one payment at a time, in plain Python."""
 
+import datetime as dt
+
 import numpy as np
 
 from almkit.liabilities.benefits import Indexation
@@ -99,7 +101,7 @@ def pots_of(scheme, design):
                 risen = [
                     new
                     for year, new in sorted(design.retirement_ages.items())
-                    if year <= scheme.setting.market.today.year + start
+                    if year <= (scheme.setting.market.today + dt.timedelta(1)).year + start
                 ]
                 if age + start >= [terms.retirement_age, *risen][-1]:
                     break

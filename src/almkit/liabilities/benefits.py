@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from almkit.arrays import Array
+from almkit.errors import located
+from almkit.merging import merged, part_of
 from almkit.schema import ByYears, Fraction, Margin, NonNegative, Number, Positive, Rate, Spec
 
 
@@ -28,6 +30,11 @@ class Indexation(Spec):
         if (np.diff([top for top, _ in self.tiers]) <= 0).any():
             raise ValueError("list the `tiers` in rising order")
         return self
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether the increase is not simply in step with inflation."""
+        return bool(self.tiers) or self.floor is not None or self.cap is not None
 
     def applied(self, inflation: Array) -> Array:
         increase = rate = inflation + self.margin
@@ -95,6 +102,13 @@ class Rules(Spec):
     withdrawal: ByYears[Fraction] = {}
     """The share of actives who leave in a year, by age."""
 
+    def amended(self, changes: "Rules") -> "Rules":
+        """These rules with those that another set states. A table by age is stated whole."""
+        own = part_of(Rules, self)
+        for key in changes.model_fields_set & {"salary_scale", "withdrawal"}:
+            own.pop(key, None)
+        return Rules.parse(merged(own, part_of(Rules, changes)))
+
     def pay(self, ages: np.ndarray) -> Array:
         return _by_age(self.salary_scale, ages, 1)
 
@@ -113,8 +127,8 @@ class Benefits(Rules):
     """By name, the rules that differ. A member's section is in the column `section`."""
 
     def by_section(self) -> dict[str, Rules]:
-        shared = {key: getattr(self, key) for key in Rules.model_fields}
-        return {
-            name: Rules.model_construct(**shared | own.given())
-            for name, own in (self.sections or {"": Rules()}).items()
-        }
+        found = {}
+        for name, own in (self.sections or {"": Rules()}).items():
+            with located(f"benefits.sections.{name}"):
+                found[name] = self.amended(own)
+        return found

@@ -10,12 +10,14 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.errors import located
 from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
-from almkit.liabilities.benefits import index
+from almkit.liabilities.benefits import Indexation, index
 from almkit.liabilities.tranches import Indices, Pots, Tranche
 from almkit.market import Paths
 from almkit.market.rates import AnyRate, Shift, TermStructure, spread_of, term_structure
 
 _CHUNK = 2000
+NUDGE = 1e-7
+"""A rise in expected inflation that is small enough to measure a slope beside a cap."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,12 @@ class _Period:
     durations: Array
     """To rates and to inflation, (2, paths); zero unless asked for."""
     rate: Array
+    """The one yearly rate that gives the value; the period's own once no later payment is left."""
+
+    @classmethod
+    def all_paid(cls, standing: Standing, groups: int, rate: Array) -> Self:
+        nothing = np.zeros((groups, len(rate)))
+        return cls(standing, nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
 
 
 @dataclass(frozen=True)
@@ -101,6 +109,17 @@ class CashFlows(Liabilities):
         return (paid * self._slots).sum(axis=1) / paid.sum(axis=1)
 
     @cached_property
+    def _lateness(self) -> list[Array | None]:
+        """By tranche, (cohorts, years): what to move a year on, so that each cohort keeps its own mean time."""
+        offsets = self._slots - self._mean_times[:, None]
+        gaps = np.diff(self._mean_times, append=np.inf)
+        moved = [(tranche.payments * offsets).sum(axis=2) / gaps for tranche in self.tranches]
+        return [
+            part if np.abs(part).max() > 1e-10 * tranche.payments.max() else None
+            for part, tranche in zip(moved, self.tranches, strict=True)
+        ]
+
+    @cached_property
     def _earns_pay_rises(self) -> bool:
         """Whether pay rises on past service are a cost as they come, even if no new pension is earned."""
         return any(own.service is not None and own.service.staying is not None for own in self.tranches)
@@ -124,13 +143,17 @@ class CashFlows(Liabilities):
         near, far = slice(max(year - 1, 0), year + exact_years), slice(year + exact_years, None)
         times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - standing.years
         amounts = np.zeros((len(self.groups), len(times), len(standing.price)))
-        for tranche, pots in zip(self.tranches, standing.pots, strict=True):
+        for tranche, pots, lateness in zip(self.tranches, standing.pots, self._lateness, strict=True):
             sizes = tranche.sizes(pots, indices, year, standing.months_served / 12 - year)
             increases = tranche.increases(indices)
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
             own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
             own[:count] += exact.reshape(count, exact.shape[2])
             own[count:] += tranche.yearly[:, far].T @ sizes * increases[far]
+            if lateness is not None:
+                moved = lateness[:, far].T @ sizes * increases[far]
+                own[count:] -= moved
+                own[count + 1 :] += moved[:-1]
         due = times > -1e-9
         return Schedule(np.maximum(times[due], 0), amounts[:, due])
 
@@ -166,33 +189,46 @@ class CashFlows(Liabilities):
                 payroll = payroll + months / 12 * service.payroll[year] * indices(service.salary)[year + 1]
         return replace(standing, pots=tuple(pots), months_served=standing.months + months), payroll
 
-    def _walk(self, paths: Paths, accruing: bool, durations: bool) -> Iterator[_Period]:
+    def _rises(self, paths: Paths) -> tuple[Array, Array]:
+        """Each period's rise in the logarithm of prices, (steps, paths): actual, and as expected."""
+        period = 1 / paths.periods_per_year
+        expected = self.structures(paths)[1].rates([period])[:-1, 0] * period
+        if self.price_index is None:
+            return expected, expected
+        return np.diff(np.log(paths.of_kind(self.price_index, "level")), axis=0), expected
+
+    def _surprises(self, paths: Paths) -> Array:
+        """By how much prices have outrun expectations so far in each year, as each period opens.
+
+        A cap or a floor is tested on a whole year's inflation. Without one, the past does not matter.
+        """
+        found = np.zeros((paths.steps, paths.count))
+        rules = [rule for tranche in self.tranches for rule in tranche.rules]
+        if any(isinstance(rule, Indexation) and rule.is_limited for rule in rules):
+            actual, expected = self._rises(paths)
+            for row in range(paths.steps):
+                if row % paths.periods_per_year:
+                    found[row] = found[row - 1] + actual[row - 1] - expected[row - 1]
+        return found
+
+    def _walk(
+        self, paths: Paths, accruing: bool, durations: bool, surprise: Array | float = 0.0
+    ) -> Iterator[_Period]:
         discount, inflation = self.structures(paths)
         months, period = 12 // paths.periods_per_year, 1 / paths.periods_per_year
-        if self.price_index is None:
-            rises = inflation.rates([period])[:-1, 0] * period
-        else:
-            rises = np.diff(np.log(paths.of_kind(self.price_index, "level")), axis=0)
-        standing = replace(self._now, price=self._now.price + np.zeros(paths.count))
+        rises = self._rises(paths)[0]
+        standing = replace(self._now, price=self._now.price + surprise + np.zeros(paths.count))
         for row in range(paths.steps + 1):
-            if standing.months // 12 >= len(self._slots):  # all is paid
-                nothing = np.zeros((len(self.groups), paths.count))
-                yield _Period(
-                    standing,
-                    nothing,
-                    nothing,
-                    nothing,
-                    nothing[0],
-                    nothing,
-                    np.zeros((2, 1)) * nothing[0],
-                    nothing[0],
-                )
+            short_rate = discount.rates([period], slice(row, row + 1))[0, 0]
+            if standing.months // 12 >= len(self._slots):
+                yield _Period.all_paid(standing, len(self.groups), np.expm1(short_rate))
                 continue
             indices = self._indices(standing, inflation, row)
             schedule = self._schedule(standing, indices, 2)
             rates = discount.rates(schedule.times, slice(row, row + 1))[0]
             factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
             value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
+            rate = short_rate if discount.flat else _single_rate(schedule, rates, factors, short_rate)
             opening, accrual, payroll = standing, 0 * value, 0 * value[0]
             if accruing or self._earns_pay_rises:
                 standing, payroll = self._earned(standing, indices, months, accruing)
@@ -206,16 +242,15 @@ class CashFlows(Liabilities):
                     "gtp,tp->gp", later, discount.discount(left - period, slice(row + 1, row + 2))[0]
                 )
                 raised = self._schedule(
-                    standing, self._indices(standing, inflation.shifted(((0, 1e-4),)), row), 2
+                    standing, self._indices(standing, inflation.shifted(((0, NUDGE),)), row), 2
                 )
                 worth = later.sum(axis=0) * factors[~now]
                 slopes[0] = (worth * left[:, None] * np.exp(-rates[~now])).sum(axis=0)
-                slopes[1] = 1e4 * (
+                slopes[1] = (1 / NUDGE) * (
                     (raised.amounts[:, ~now].sum(axis=0) * factors[~now]).sum(axis=0) - worth.sum(axis=0)
                 )
                 slopes /= np.maximum(worth.sum(axis=0), 1e-300)
-            rate = np.expm1(discount.rates([10.0], slice(row, row + 1))[0, 0])
-            yield _Period(opening, value, benefits, accrual, payroll, unrevised, slopes, rate + 0 * payroll)
+            yield _Period(opening, value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
             if row < paths.steps:
                 standing = self._advanced(standing, months, rises[row], inflation, row + 1)
 
@@ -235,11 +270,16 @@ class CashFlows(Liabilities):
         )
         return replace(moved, pots=tuple(pots))
 
-    def _periods(self, paths: Paths, accruing: bool = False, durations: bool = False) -> dict[str, Array]:
+    def _periods(
+        self, paths: Paths, accruing: bool = False, durations: bool = False, surprise: Array | None = None
+    ) -> dict[str, Array]:
         """A walk's figures by name, with the dates down the first axis and the paths along the last."""
         names, chunks = [name for name in _Period.__annotations__ if name != "standing"], []
         for first in range(0, paths.count, _CHUNK):
-            walk = self._walk(paths.select(slice(first, first + _CHUNK)), accruing, durations)
+            own = slice(first, first + _CHUNK)
+            walk = self._walk(
+                paths.select(own), accruing, durations, 0.0 if surprise is None else surprise[own]
+            )
             chunks.append(
                 [np.array(part) for part in zip(*([getattr(p, n) for n in names] for p in walk), strict=True)]
             )
@@ -248,7 +288,8 @@ class CashFlows(Liabilities):
     def _unchanging(self, paths: Paths, durations: bool) -> dict[str, Array]:
         """Today's scheme, set down at each date and followed for one period."""
         pairs = {name: np.stack([v[:-1].ravel(), v[1:].ravel()]) for name, v in paths.series.items()}
-        found = self._periods(replace(paths, series=pairs, dates=None), durations=durations)
+        surprise = self._surprises(paths).ravel()
+        found = self._periods(replace(paths, series=pairs, dates=None), False, durations, surprise)
         found["closing"] = found["value"][1:]
         shape = (-1, paths.steps, paths.count)
         return {name: values[0].reshape(shape).swapaxes(0, 1) for name, values in found.items()}
@@ -315,6 +356,18 @@ class CashFlows(Liabilities):
             cases = [self.with_longer_lives(0), self.with_longer_lives(years)]
         before, after = (replace(self, tranches=case).values(today, rates, inflation).sum() for case in cases)
         return float(after / before)
+
+
+def _single_rate(schedule: Schedule, rates: Array, factors: Array, otherwise: Array) -> Array:
+    """The continuous rate that values the payments as a curve does: a weighted mean, then a Newton step."""
+    times, amounts = schedule.times[:, None], schedule.amounts.sum(axis=0)
+    values = amounts * factors
+    slope = (values * times).sum(axis=0)
+    live = slope > 0
+    mean = (values * times * rates).sum(axis=0) / np.where(live, slope, 1)
+    flat = amounts * np.exp(-times * mean)
+    step = (flat - values).sum(axis=0) / np.where(live, (flat * times).sum(axis=0), 1)
+    return np.where(live, mean + step, otherwise)
 
 
 def _growth(closing: Array, opening: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.liabilities.base import Liabilities
-from almkit.liabilities.cash_flows import CashFlows
+from almkit.liabilities.cash_flows import NUDGE, CashFlows
 from almkit.market import Asset, Paths
 from almkit.market.rates import Shift, shift_at, term_structure
 
@@ -20,12 +20,23 @@ Revaluation = Callable[[Shift | None, Shift | None], float]
 
 
 def by_tenor(revalue: Revaluation) -> Array:
-    """(2, tenors): the gain for a fall of one basis point in rates, and for a rise of one in inflation."""
+    """(2, tenors): the gain for a fall of one basis point in rates, and for a rise of one in inflation.
+
+    A shift at one tenor moves single years' inflation by up to five times as much, either way. So
+    inflation's shifts are tiny, and start just above today's level: none crosses a cap or a floor,
+    and the tenors add up to the slope for a rise at all of them.
+    """
     found = np.empty((2, len(TENORS)))
-    for column, bump in enumerate(1e-4 * np.eye(len(TENORS))):
-        up, down = (tuple(zip(TENORS, sign * bump, strict=True)) for sign in (1, -1))
-        found[:, column] = revalue(down, None) - revalue(up, None), revalue(None, up) - revalue(None, down)
-    return found / 2
+    for column, bump in enumerate(np.eye(len(TENORS))):
+        up, down = (_at_tenors(sign * 1e-4 * bump) for sign in (1, -1))
+        found[0, column] = (revalue(down, None) - revalue(up, None)) / 2
+        up, down = (_at_tenors(NUDGE * (1 + sign * bump / 10)) for sign in (1, -1))
+        found[1, column] = (revalue(None, up) - revalue(None, down)) * 1e-4 / (NUDGE / 5)
+    return found
+
+
+def _at_tenors(changes: Array) -> Shift:
+    return tuple(zip(TENORS, changes, strict=True))
 
 
 @dataclass(frozen=True)
@@ -53,15 +64,23 @@ class Exposures:
     def liabilities(self, rates: Shift | None, inflation: Shift | None) -> float:
         return float(self.owed.values(self.today, rates, inflation).sum()) / (self._total or 1)
 
-    def payments(self, name: str) -> tuple[Array, Array, Array]:
-        """For 1 held in a bond: the times of its payments, their values, and their nominal discount rates."""
-        asset = self.assets[name]
-        assert asset.bond is not None
+    def payments(self, name: str) -> tuple[Array, Array]:
+        """For 1 held in a bond: the times of its payments, and their values."""
+        bond = self.assets[name].bond
+        assert bond is not None
         with located(f"assets.{name}"):
-            structure = term_structure(asset.bond.yield_, self.today)
-        times, amounts = asset.bond.payments(structure)
-        nominal = self.owed.structures(self.today)[0] if asset.bond.price_index else structure
-        return times, (amounts * structure.discount(times)).ravel(), np.expm1(nominal.rates(times)).ravel()
+            structure = term_structure(bond.yield_, self.today)
+        times, amounts = bond.payments(structure)
+        return times, (amounts * structure.discount(times)).ravel()
+
+    def yields(self, name: str, times: Array) -> Array:
+        """A bond's own zero rates, compounded yearly. A linked bond's include expected inflation."""
+        bond = self.assets[name].bond
+        assert bond is not None
+        rates = term_structure(bond.yield_, self.today).rates(times)
+        if bond.price_index:
+            rates = rates + self.owed.structures(self.today)[1].rates(times)
+        return np.expm1(rates).ravel()
 
     def asset(self, name: str, rates: Shift | None, inflation: Shift | None) -> float:
         """Foreign bonds follow foreign rates, and so do not move."""
@@ -74,7 +93,11 @@ class Exposures:
                     * (asset.index_linked * shift_at(inflation, duration) - shift_at(rates, duration))
                 )
             )
-        times, values, nominal = self.payments(name)
+        times, values = self.payments(name)
+        nominal = self.yields(name, times)
+        if asset.bond.price_index and not self.owed.inflation:
+            # With no view of inflation, the discount rate is the only nominal rate known.
+            nominal = np.expm1(self.owed.structures(self.today)[0].rates(times)).ravel()
         growth = (1 + nominal) / (1 + nominal + shift_at(rates, times))
         if asset.bond.price_index:
             real = term_structure(asset.bond.yield_, self.today).rates(times).ravel()

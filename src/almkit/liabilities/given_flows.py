@@ -13,8 +13,9 @@ from almkit.errors import InputError, unknown
 from almkit.liabilities.benefits import Benefits, Increase, Indexation, index
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.tranches import Rule, in_payment
-from almkit.liabilities.valued import Basis, CashFlowModel
+from almkit.liabilities.valued import CashFlowModel, FullBasis
 from almkit.market import Paths
+from almkit.market.paths import coming_year
 from almkit.schema import Rate, Spec
 from almkit.tables.cells import folded
 from almkit.tables.records import read_table
@@ -53,7 +54,7 @@ class GivenCashFlows(CashFlowModel, TableFile):
 
     def _reader(
         self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[Basis], CashFlows]:
+    ) -> Callable[[FullBasis], CashFlows]:
         for basis in (self, *self.bases.values()):
             if basis.model_fields_set & {"salary_growth", "mortality", "measure"}:
                 raise InputError(
@@ -85,7 +86,7 @@ class GivenCashFlows(CashFlowModel, TableFile):
         ):
             warnings.append(f"{table.name}: no payment follows inflation. Give those that do an `increase`.")
         warnings += table.named_warnings
-        return lambda basis: CashFlows(tuple(tranches), basis.discount_rate or 0.0)
+        return lambda basis: CashFlows(tuple(tranches), basis.discount_rate)
 
     def _streams(self, table: Table, years: np.ndarray, warnings: list[str]) -> dict[tuple[str, Rule], Array]:
         """Amounts by year, for each group and rule of increase."""
@@ -144,7 +145,7 @@ def _years(table: Table, today: dt.date | None, warnings: list[str]) -> np.ndarr
     if years.min() > 1800:
         if today is None:
             raise InputError("calendar years need today's date: give scheme.date")
-        first = today.year + (today.month > 6)
+        first = coming_year(today)
         if (today.month, today.day) not in ((12, 31), (1, 1)):
             warnings.append(f"{table.name}: {first} was taken as the year that starts on {today}.")
     if (wrong := (years < first) | (years > first + 150) | (years % 1 != 0)).any():

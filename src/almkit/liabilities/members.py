@@ -15,8 +15,9 @@ from almkit.liabilities.cohorts import Cohorts, Projector
 from almkit.liabilities.member_file import STATUSES, Membership, read_members
 from almkit.liabilities.mortality import SEXES, Mortality
 from almkit.liabilities.tranches import Tranche
-from almkit.liabilities.valued import Basis, CashFlowModel
+from almkit.liabilities.valued import CashFlowModel, FullBasis
 from almkit.market import Paths
+from almkit.market.paths import coming_year
 from almkit.market.rates import rate_along
 from almkit.tables.source import TableFile
 
@@ -40,11 +41,11 @@ class Members(CashFlowModel, TableFile):
 
     def _reader(
         self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[Basis], CashFlows]:
+    ) -> Callable[[FullBasis], CashFlows]:
         if benefits is None:
             raise InputError("members need their rules, under [benefits]")
         sections, date = benefits.by_section(), today.closing_dates()[-1]
-        year = None if date is None else date.year
+        year = None if date is None else coming_year(date)
         lives = self.mortality.lives(year, warnings)
         covered = np.array([(life.first_age, life.last_age) for life in lives])
         members = read_members(self, sections, date, covered, warnings)
@@ -61,12 +62,10 @@ class Members(CashFlowModel, TableFile):
                     "actives and deferreds past the retirement age are taken to retire today, with no uplift."
                 )
 
-        def on(basis: Basis) -> CashFlows:
-            own = (
-                lives
-                if basis.mortality is self.mortality
-                else (basis.mortality or self.mortality).lives(year, warnings)
-            )
+        def on(basis: FullBasis) -> CashFlows:
+            if basis.mortality is None:
+                raise InputError("members need a `mortality`; {} is the Standard Ultimate Life Table")
+            own = lives if basis.mortality is self.mortality else basis.mortality.lives(year, warnings)
             with located("inflation"):
                 inflation = rate_along(basis.inflation or 0.0, today, 1)[-1, 0]
             projector = Projector(
@@ -82,7 +81,6 @@ class Members(CashFlowModel, TableFile):
                 inflation=inflation,
             )
             build = partial(_tranches, members, sections, projector)
-            assert basis.discount_rate is not None
             return CashFlows(
                 build(0), basis.discount_rate, accruing=self.future_accrual, with_longer_lives=build
             )

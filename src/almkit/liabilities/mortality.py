@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.liabilities.life_tables import AGES, Improvement, read_improvement, read_rates
+from almkit.merging import as_tables, merged, part_of
 from almkit.schema import Count, NonNegative, Number, Positive, Rate, Spec
 from almkit.tables.source import FileSpec, TableFile
 
@@ -161,11 +162,25 @@ class Mortality(LifeTable):
         return self
 
     def _of(self, sex: str) -> LifeTable:
-        shared = {key: getattr(self, key) for key in LifeTable.model_fields}
-        return LifeTable.model_construct(**shared | (own.given() if (own := getattr(self, sex)) else {}))
+        return LifeTable.parse(merged(part_of(LifeTable, self), as_tables(getattr(self, sex)) or {}))
+
+    def _unused(self) -> list[str]:
+        """The shared keys that neither sex is left with."""
+        sexes = [self._of(sex).given() for sex in SEXES]
+        stated = [own.model_fields_set if own else set() for own in (self.male, self.female)]
+        return [
+            key
+            for key, value in part_of(LifeTable, self).items()
+            if all(
+                key not in kept or (key in own and not isinstance(value, dict))
+                for kept, own in zip(sexes, stated, strict=True)
+            )
+        ]
 
     def lives(self, year: int | None, warnings: list[str]) -> tuple[Life, Life]:
         """Men's, then women's."""
+        for key in self._unused():
+            warnings.append(f"mortality.{key} has no effect, since `male` and `female` each have their own.")
         with located("mortality"):
             male, female = (self._of(sex).life(sex, year, warnings) for sex in SEXES)
         return male, female

@@ -11,10 +11,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from almkit.arrays import Array
 from almkit.liabilities.benefits import Indexation
 
+_ONE_OFF = 1.25
 Rule = float | Indexation
 Indices = Callable[[Rule], Array]
 """Gives a rule's index at each anniversary, (years + 2, paths)."""
@@ -70,6 +72,12 @@ class Tranche:
         """Of each slot, (years, slots)."""
         return np.arange(self.payments.shape[1])[:, None] + np.linspace(0, 1, self.payments.shape[2])
 
+    @property
+    def rules(self) -> list[Rule]:
+        """Every rule of growth that its payments follow."""
+        in_service = [] if self.service is None else [self.service.salary, self.service.growth]
+        return [self.increase, self.revaluation, *in_service]
+
     def _on_leaving(self, chances: Array, indices: Indices, span: slice) -> Array:
         """What 1 in service becomes by leaving at the anniversaries of a span, (cohorts, paths)."""
         assert self.service is not None
@@ -123,12 +131,25 @@ class Tranche:
         return replace(self, pots=Pots(self.pots.serving * factor, self.pots.left * factor), service=service)
 
     def prolonged(self, years: float) -> Self:
-        """As if everyone lived longer: the run-off after each cohort's peak comes so much later."""
-        payments, steps = self.payments.copy(), np.arange(self.payments.shape[1])
-        for cohort, peak in zip(payments, self.yearly.argmax(axis=1), strict=True):
+        """As if everyone lived longer: the run-off after each cohort's peak comes so much later.
+
+        One-off payments, such as a lump sum, keep their size and their date.
+        """
+        steps = np.arange(self.payments.shape[1])
+        regular = self.payments * _regular_share(self.yearly)[..., None]
+        payments = self.payments - regular
+        for cohort, pensions in zip(payments, regular, strict=True):
+            peak = pensions.sum(axis=1).argmax()
             source = np.where(steps > peak, np.maximum(steps - years, peak), steps)
-            cohort[:] = np.column_stack([np.interp(source, steps, slot, right=0) for slot in cohort.T])
+            cohort += np.column_stack([np.interp(source, steps, slot, right=0) for slot in pensions.T])
         return replace(self, payments=payments)
+
+
+def _regular_share(yearly: Array) -> Array:
+    """Of each year's payments, (cohorts, years). A year well above the five around it holds a one-off."""
+    around = sliding_window_view(np.pad(yearly, ((0, 0), (2, 2)), mode="reflect"), 5, axis=1)
+    usual = np.median(around, axis=2)
+    return np.divide(usual, yearly, out=np.ones_like(yearly), where=yearly > _ONE_OFF * usual)
 
 
 def in_payment(group: str, payments: Array, increase: Rule, lead: float = 0.0) -> Tranche:

@@ -13,22 +13,64 @@ from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.mortality import Mortality
 from almkit.market import Paths
 from almkit.market.rates import AnyRate
-from almkit.schema import Positive, Spec
+from almkit.merging import merged, part_of, remove
+from almkit.schema import Margin, NonNegative, Positive, Spec
 
 
-class Basis(Spec):
-    """Assumptions for a valuation. Under `bases`, those left out are the main basis's."""
+class RateChange(Spec):
+    """What differs from the main basis's rate, whose series or curve stays."""
 
-    discount_rate: AnyRate | None = None
-    """A rate, a yield series, or a curve, with any spread."""
-    inflation: AnyRate | None = None
-    """Expected inflation: a rate, a series, a curve, or { curve = "nominal", less = "real" }."""
+    less: str | None = None
+    """Another series or curve to divide by."""
+    maturity: NonNegative | tuple[int, int] | None = None
+    """One point of the curve, or the mean of its yearly points from one maturity to another."""
+    spread: Margin = 0.0
+    """Added to the rate, in place of the main basis's spread."""
+
+
+class _Demographics(Spec):
     salary_growth: Increase | None = None
     """For members: a fixed rate, or { margin = 0.01 } above inflation."""
     mortality: Mortality | None = None
     """For members."""
     measure: Literal["projected_unit", "accrued_benefit"] = "projected_unit"
     """For members: allow for future pay, or value actives as if they left today."""
+
+
+class FullBasis(_Demographics):
+    """All the assumptions of a valuation."""
+
+    discount_rate: AnyRate
+    """A rate, a yield series, or a curve, with any spread."""
+    inflation: AnyRate | None = None
+    """Expected inflation: a rate, a series, a curve, or { curve = "nominal", less = "real" }."""
+
+
+class Basis(_Demographics):
+    """Assumptions for a valuation. Under `bases`, those left out are the main basis's, at every depth."""
+
+    discount_rate: AnyRate | RateChange | None = None
+    """A rate, a yield series, or a curve, with any spread."""
+    inflation: AnyRate | RateChange | None = None
+    """Expected inflation: a rate, a series, a curve, or { curve = "nominal", less = "real" }."""
+    remove: list[str] = []
+    """Dotted keys of the main basis to do without, such as "mortality.improvement"."""
+
+    def applied_to(self, main: FullBasis) -> tuple[FullBasis, list[str]]:
+        """The main basis so edited, and what a table with a source of its own keeps of the main one's."""
+        values = part_of(FullBasis, main)
+        for key in self.remove:
+            remove(values, key)
+        changes = part_of(FullBasis, self)
+        found = merged(values, changes)
+        kept = [
+            f"{name}.{key}"
+            for name, change in changes.items()
+            if isinstance(change, dict) and change.keys() & {"series", "curve", "file", "law"}
+            for key in found[name]
+            if key not in change
+        ]
+        return FullBasis.parse(found), kept
 
 
 class FormalValuation(Spec):
@@ -51,9 +93,7 @@ class Valued:
     warnings: tuple[str, ...] = ()
 
 
-class CashFlowModel(Basis):
-    discount_rate: AnyRate
-    """A rate, a yield series, or a curve, with any spread."""
+class CashFlowModel(FullBasis):
     price_index: str | None = None
     """The price index that increases follow on a path. Without one, expected inflation comes true."""
     money_unit: Positive = 1.0
@@ -74,18 +114,22 @@ class CashFlowModel(Basis):
     @abstractmethod
     def _reader(
         self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[Basis], CashFlows]:
+    ) -> Callable[[FullBasis], CashFlows]:
         """Read the data once, and return a function from a basis to its cash flows."""
 
     def load(self, benefits: Benefits | None, today: Paths) -> Valued:
         facts: dict[str, Any] = {}
         warnings: list[str] = []
         on = self._reader(benefits, today, facts, warnings)
-        main = Basis.model_construct(**{key: getattr(self, key) for key in Basis.model_fields})
-        found = {"main": self._checked(on(main), main)}
-        for name, basis in self.bases.items():
+        found = {"main": self._checked(on(self), self)}
+        for name, changes in self.bases.items():
             with located(f"bases.{name}"):
-                basis = main.model_copy(update=basis.given())
+                basis, kept = changes.applied_to(self)
+                if kept:
+                    warnings.append(
+                        f"bases.{name} keeps the main basis's {', '.join(kept)}. "
+                        "State each in the basis, or list it under the basis's `remove`."
+                    )
                 found[name] = self._checked(on(basis), basis)
                 found[name].values(today)
         formal = found[self.scale_to.basis or "main"].values(today).sum() if self.scale_to else 0
@@ -100,17 +144,8 @@ class CashFlowModel(Basis):
         }
         return Valued(scaled.pop("main"), scaled, float(scale), facts, tuple(dict.fromkeys(warnings)))
 
-    def _checked(self, flows: CashFlows, basis: Basis) -> CashFlows:
-        rules = [
-            rule
-            for t in flows.tranches
-            for rule in (
-                t.increase,
-                t.revaluation,
-                t.service and t.service.salary,
-                t.service and t.service.growth,
-            )
-        ]
+    def _checked(self, flows: CashFlows, basis: FullBasis) -> CashFlows:
+        rules = [rule for tranche in flows.tranches for rule in tranche.rules]
         if basis.inflation is None and any(isinstance(rule, Indexation) for rule in rules):
             raise InputError("some benefits follow inflation, so give `inflation`")
         return replace(flows, inflation=basis.inflation or 0.0, price_index=self.price_index)

@@ -95,10 +95,20 @@ class Paths:
         return replace(self, series=series, periods_per_year=periods_per_year, dates=dates)
 
 
+def coming_year(today: dt.date) -> int:
+    """The calendar year that holds most of the next twelve months. 30 June and 1 July agree."""
+    return today.year + ((today.month, today.day) > (7, 1))
+
+
 def calendar(today: dt.date | None, periods_per_year: int, steps: int) -> pd.PeriodIndex | None:
-    """Periods of which the first ends with today's month."""
+    """Periods of which the first ends today. Away from a month's end, each is just its closing day."""
     if today is None:
         return None
+    if (today + dt.timedelta(days=1)).day != 1:
+        months = np.datetime64(today, "M") + 12 // periods_per_year * np.arange(steps + 1)
+        last_days = (months + 1).astype("datetime64[D]") - 1
+        days = np.minimum(months.astype("datetime64[D]") + today.day - 1, last_days)
+        return pd.DatetimeIndex(days).to_period("D")
     month = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()[today.month - 1]  # noqa: SIM905
     code = {12: "M", 4: f"Q-{month}", 1: f"Y-{month}"}[periods_per_year]
     return pd.period_range(pd.Period(today, code), periods=steps + 1)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import Mortality
 from almkit.market.rates import AnyRate
+from almkit.merging import as_tables, merged
 from almkit.schema import Count, Fraction, FundingRatio, Margin, NonNegative, Number, Positive, Spec
 from almkit.tables.source import TableFile
 
@@ -82,8 +83,22 @@ class Design(Terms):
     def terms(self, today: Rules, section: str | None) -> Terms:
         """For a section's members or, with None, for entrants."""
         own = self.entrants if section is None else self.sections.get(section, Terms())
-        shared = {key: value for key, value in self.given().items() if key in Terms.model_fields}
-        return Terms.model_construct(**dict(today) | shared | own.given())
+        paid = {key: getattr(self, key) for key in ("member_rate", "sponsor_rate")}
+        paid |= {key: getattr(own, key) for key in own.model_fields_set & paid.keys()}
+        return Terms.model_construct(**dict(today.amended(self).amended(own)) | paid)
+
+    def changed(self, changes: Settings) -> Self:
+        """With some rules changed. `retirement_ages` is one timetable, and is stated whole."""
+        settings = self.settings()
+        for key, change in changes.items():
+            if isinstance(change, Spec) and key in settings:
+                old = settings[key]
+                # A fixed rate or an empty table has already displaced the table in [benefits].
+                displaced = not (isinstance(old, Spec) and old.given())
+                settings[key] = dict(change) if displaced else merged(as_tables(old), as_tables(change))
+            else:
+                settings[key] = change
+        return self.of(settings)
 
 
 class Entrants(Spec):
@@ -146,13 +161,16 @@ class Redesign(Spec):
     """The width of the age bands reported."""
 
     def complete(self) -> dict[str, Design]:
-        first = next(iter(self.designs.values())).settings()
-        return {name: Design.of(first | design.settings()) for name, design in self.designs.items()}
+        first, *others = self.designs
+        changed = {name: self.designs[first].changed(self.designs[name].settings()) for name in others}
+        return {first: self.designs[first]} | changed
 
     def single_changes(self, name: str) -> dict[str, Design]:
         """The first design with each of another's changes made alone."""
-        first = next(iter(self.designs.values())).settings()
-        changes = {
-            key: value for key, value in self.designs[name].settings().items() if first.get(key) != value
+        first = next(iter(self.designs.values()))
+        before = first.settings()
+        return {
+            ".".join(key): first.changed({key: value})
+            for key, value in self.designs[name].settings().items()
+            if before.get(key) != value
         }
-        return {".".join(key): Design.of(first | {key: value}) for key, value in changes.items()}

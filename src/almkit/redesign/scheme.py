@@ -1,5 +1,6 @@
 """The open scheme, ready to be projected under any design."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from almkit.fund.ledger import Ledger, World, roll
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import Flows, LiabilityPaths
 from almkit.liabilities.benefits import Benefits, Rules
+from almkit.market.paths import coming_year
 from almkit.redesign.economy import Economy, economy
 from almkit.redesign.financing import Contributions
 from almkit.redesign.membership import OLDEST, Group, Lives, read_groups, with_pensions_scaled
@@ -36,7 +38,9 @@ class OpenScheme:
     @classmethod
     def load(cls, options: Redesign, benefits: Benefits, setting: Setting, warnings: list[str]) -> Self:
         today, (groups, factors) = setting.market.today, read_groups(options, benefits, warnings)
-        lives = Lives(*options.mortality.lives(today.year if today else None, warnings), options.male_share)
+        lives = Lives(
+            *options.mortality.lives(coming_year(today) if today else None, warnings), options.male_share
+        )
         scheme = cls(options, setting, groups, lives, factors)
         for name, design in options.complete().items():
             with located(f"designs.{name}"):
@@ -92,8 +96,9 @@ class OpenScheme:
     def rights(self, group: Group, rules: Rules, rising: Mapping[int, int] | None = None) -> Rights:
         """A cohort retires in the first year in which it has reached the age then in force."""
         today, ages = self.setting.market.today, np.full(self.years, rules.retirement_age or 0)
+        first_year = (today + dt.timedelta(days=1)).year if today else 0  # 31 December opens the next
         for year, age in sorted((rising or {}).items()):
-            ages[max(year - (today.year if today else 0), 0) :] = age
+            ages[max(year - first_year, 0) :] = age
         wait = (group.ages[:, None] + np.arange(self.years) >= ages).argmax(axis=1)
         return Rights(self.options, self.lives, group, rules, wait, self.years)
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
+from almkit.liabilities.cash_flows import NUDGE
 from almkit.liabilities.exposures import Exposures
 from almkit.schema import Rate, Shares
 from almkit.solvers.conic import Cone, minimise_conic
-from almkit.solvers.dedication import dedicate
+from almkit.solvers.dedication import dedicate_by_date
 from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.hedge import Ratio
 from almkit.strategies.situation import Situation
@@ -26,7 +27,7 @@ class Matching(Strategy):
     ratio: Ratio | None = None
     """The share of the liabilities to match; by default the funding ratio, up to all of them."""
     rest: Shares | None = None
-    """Where the money goes that the bonds do not need; by default the first `cash` asset."""
+    """Where the money goes that the bonds do not need; by default the first `cash` asset in the home currency."""
     reinvestment_rate: Rate = 0.0
     """Earned on payments that arrive before they are needed."""
 
@@ -47,8 +48,7 @@ class Matching(Strategy):
         return np.c_[bonds, rest] if rest.any() else bonds
 
     def _rest(self, situation: Situation) -> Array:
-        cash = [name for name, asset in situation.assets.items() if asset.cash is not None]
-        return situation.by_asset(self.rest or dict.fromkeys(cash[:1], 1.0)).to_numpy()
+        return situation.by_asset(self.rest or dict.fromkeys(_home_cash(situation), 1.0)).to_numpy()
 
     def decide(self, situation: Situation) -> Decision:
         exposures, rest = situation.outlook.exposures, self._rest(situation)
@@ -96,42 +96,57 @@ class Matching(Strategy):
 
     def _cover(self, situation: Situation, exposures: Exposures) -> Array:
         """The money in each asset that pays liabilities worth 1. Linked bonds pay their linked part."""
-        schedule, raised = (exposures.owed.schedule(exposures.today, shift) for shift in (None, ((0, 1e-4),)))
-        discount, inflation = exposures.owed.structures(exposures.today)
-        times, amounts = schedule.times, schedule.amounts.sum(axis=0)[:, 0]
-        factors = discount.discount(times).ravel()
-        response = 1e4 * (raised.amounts.sum(axis=0)[:, 0] - amounts) * np.exp(inflation.rates(times).ravel())
         bonds = {name: asset.bond for name, asset in situation.assets.items() if asset.bond and asset.hedges}
-        linked = np.clip(response / np.maximum(times, 1e-9), 0, amounts)
+        if not bonds:
+            raise InputError("matching cash flows needs assets with a `bond`")
+        times, amounts, linked = _needs(exposures)
         kinds = {bool(bond.price_index) for bond in bonds.values()}
         needs = {True: linked, False: amounts - linked} if len(kinds) == 2 else dict.fromkeys(kinds, amounts)
-        cash = [name for name, asset in situation.assets.items() if asset.cash is not None][:1]
-        if not needs:
-            raise InputError("matching cash flows needs assets with a `bond`")
+        cash = _home_cash(situation)
         costs = dict.fromkeys(situation.assets, 0.0)
         for is_linked, need in needs.items():
             names = [name for name, bond in bonds.items() if bool(bond.price_index) == is_linked]
-            last = max(bonds[name].maturity for name in names)
-            years = int(np.ceil(last)) + 1
-            # Needs past the last bond are brought back to it at the discount curve.
-            need = (
-                need
-                * np.where(times > last, factors / discount.discount([last]).item(), 1)
-                / (amounts @ factors)
-            )
-            payments = [np.eye(years)[0]] * len(cash)
-            for due, values, nominal in map(exposures.payments, names):
-                payments.append(
-                    np.bincount(np.ceil(due - 1e-9).astype(int), values * (1 + nominal) ** due, years)
-                )
-            due_by_year: np.ndarray = np.bincount(
-                np.ceil(np.minimum(times, last) - 1e-9).astype(int), need, years
-            )
-            found = dedicate(
-                np.ones(len(payments)), np.array(payments).T, due_by_year, 1 + self.reinvestment_rate
-            )
+            longest = max(names, key=lambda name: bonds[name].maturity)
+            # Needs past the longest bond are brought back to it at its own yields.
+            due = np.minimum(times, bonds[longest].maturity)
+            need = need * _growth(exposures, longest, due) / _growth(exposures, longest, times)
+            streams = [(np.zeros(1), np.ones(1))] * len(cash) + [_receipts(exposures, name) for name in names]
+            found = dedicate_by_date(streams, (due, need), self.reinvestment_rate)
             if found is None:
-                raise NoSolutionError("the first payments fall due before any bond pays: add a `cash` asset")
+                raise NoSolutionError(
+                    "the first payments fall due before any bond pays: add a `cash` asset in the home currency"
+                )
             for name, cost in zip(cash + names, found, strict=True):
                 costs[name] += max(cost, 0)
         return np.array(list(costs.values()))
+
+
+def _home_cash(situation: Situation) -> list[str]:
+    """The first cash asset in the home currency or, failing that, wholly hedged to it; or none."""
+    cash = {name: asset for name, asset in situation.assets.items() if asset.cash is not None}
+    home = [name for name, asset in cash.items() if asset.currency is None]
+    hedged = [name for name, asset in cash.items() if asset.hedged == 1 and asset.hedged_from is None]
+    return (home + hedged)[:1]
+
+
+def _needs(exposures: Exposures) -> tuple[Array, Array, Array]:
+    """For liabilities worth 1: the times of their payments, the amounts, and the part that is linked."""
+    owed, today = exposures.owed, exposures.today
+    schedule = owed.schedule(today)
+    total = owed.values(today).sum() or 1
+    amounts = schedule.amounts.sum(axis=0)[:, 0] / total
+    raised = owed.schedule(today, ((0, NUDGE),)).amounts.sum(axis=0)[:, 0] / total
+    inflation = owed.structures(today)[1].rates(schedule.times).ravel()
+    response = (raised - amounts) / NUDGE * np.exp(inflation)
+    return schedule.times, amounts, np.clip(response / np.maximum(schedule.times, 1e-9), 0, amounts)
+
+
+def _growth(exposures: Exposures, name: str, times: Array) -> Array:
+    """What 1 becomes at a bond's own yields, after the fees and defaults in its `extra_return`."""
+    return ((1 + exposures.yields(name, times)) * (1 + exposures.assets[name].extra_return)) ** times
+
+
+def _receipts(exposures: Exposures, name: str) -> tuple[Array, Array]:
+    """The times and expected amounts of what 1 held in a bond pays."""
+    times, values = exposures.payments(name)
+    return times, values * _growth(exposures, name, times)

@@ -12,6 +12,7 @@ from almkit.errors import InputError, listing, located
 from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
+from almkit.merging import as_tables, merged, remove
 from almkit.redesign import Redesign
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
@@ -19,7 +20,6 @@ from almkit.schema import Spec
 from almkit.strategies import Guarantee, Limits, Strategy
 from almkit.strategies.catalogue import BuiltIn
 from almkit.strategies.screen import Scores, Screen
-from almkit.study.changes import as_tables, merged, remove
 from almkit.tables import sizes
 from almkit.tables.encoding import as_utf8
 from almkit.tables.source import Source
