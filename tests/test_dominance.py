@@ -12,13 +12,18 @@ from support import path_of, study_of
 import almkit
 from almkit.errors import InputError, NoSolutionError
 from almkit.liabilities import Population
-from almkit.strategies import Dominance, ExpectedShortfall, ExpectedWealth, Maximin
+from almkit.strategies import Dominance, ExpectedShortfall, ExpectedWealth, Maximin, Multistage
 from almkit.study.preparation import prepare
 
 seeds = st.integers(0, 10**6)
 
 
 def market(seed, count=25, years=1, **sections):
+    study, ratios, growth = market_study(seed, count, years, **sections)
+    return prepare(study).today, ratios, growth
+
+
+def market_study(seed, count=25, years=1, **sections):
     random = np.random.default_rng(seed)
     returns = random.normal(
         [0.02, 0.05, 0.08, 0.11, 0.03], [0.02, 0.08, 0.15, 0.25, 0.05], (count * years, 5)
@@ -33,7 +38,7 @@ def market(seed, count=25, years=1, **sections):
         "strategies": {"mix": {"method": "fixed", "weights": dict.fromkeys("abcd", 0.25)}},
     }
     return (
-        prepare(almkit.Study(**values | sections)).today,
+        almkit.Study(**values | sections),
         (1 + returns[:, :4]) / (1 + returns[:, 4:]),
         1 + returns[:, :4],
     )
@@ -199,3 +204,82 @@ def test_rows_left_out_of_a_strategys_own_table_are_reported(tmp_path):
 def test_a_source_that_would_be_ignored_is_refused():
     with pytest.raises(InputError, match=r"strategies\.d: `source` is for methods on means"):
         study_of(strategies={"d": {"method": "dominance", "source": "history"}})
+
+
+def test_ties_go_to_the_highest_mean():
+    situation, ratios, _ = market(4, 50)
+    level = ratios[:, 0].min() - 0.02
+    best = optimize.linprog(-ratios.mean(axis=0), -ratios, [-level] * 50, [[1] * 4], [1])
+    found = ExpectedShortfall(target=level).decide(situation)
+    assert found.objective == pytest.approx(0, abs=1e-8)
+    assert (ratios @ found.weights).mean() == pytest.approx(-best.fun, abs=1e-6)
+    # In the worst scenario all assets do alike, so every mix ties.
+    frame = pd.DataFrame({"a": [-0.2, 0.02, 0.03], "b": [-0.2, 0.02, 0.036], "c": [-0.2, 0.02, 0.033]})
+    frame = frame.assign(d=frame["a"], pensions=0.0, path=range(3), year=1)
+    situation, *_ = market(0, scenarios={"model": "file", "file": frame})
+    assert Maximin().decide(situation).weights["b"] == pytest.approx(1, abs=1e-5)
+
+
+def test_a_screened_holding_is_sold_once_and_at_its_cost():
+    assets = {
+        "a": {"holding": 50},
+        "b": {},
+        "c": {"holding": 20, "cost": 0.01},
+        "d": {"holding": 30, "cost": 0.05},
+    }
+    situation, ratios, growth = market(1, 30, assets=assets, screen={"exclude": ["c", "d"]})
+    situation, kept = situation.narrowed, 1 - 0.2 * 0.01 - 0.3 * 0.05
+    level = float(np.sort(kept * ratios[:, :2].mean(axis=1))[3])
+    found = ExpectedWealth(constraint={"type": "chance", "below": level, "probability": 0.1}).decide(
+        situation
+    )
+    assert (kept * ratios[:, :2] @ found.weights < level - 1e-7).sum() <= 3
+    assert found.objective == pytest.approx(kept * growth[:, :2].mean(axis=0) @ found.weights)
+    trading = Multistage(branching="3", utility={"type": "log"}).planning(situation).trading
+    assert trading.opening.sum() + trading.inflow == pytest.approx(kept)
+
+
+def test_long_term_branches_on_a_file_and_sees_all_its_risk():
+    situation, ratios, _ = market(0, 50, years=3)
+    found = Maximin(paths=7, long_term={"years": 3, "branching": "3.2", "growth": 0}).decide(situation)
+    assert found.details["scenarios"] == 50
+    assert found.objective == pytest.approx((ratios[::3] @ found.weights).min())
+    assert found.objective == pytest.approx(Maximin().decide(situation).objective, abs=1e-7)
+    with pytest.raises(InputError, match=r"needs 64 paths.*fan = true"):
+        Maximin(long_term={"years": 3, "branching": "8.8"}).check(situation)
+
+
+def test_the_downside_table_charges_borrowing_and_costs():
+    assets = {"a": {"borrowing_spread": 0.04}, "b": {"holding": 1}, "c": {"cost": 0.01}}
+    weights = {"a": -0.4, "b": 1, "c": 0.4}
+    strategies = {"geared": {"method": "fixed", "weights": weights}, "safe": {"method": "maximin"}}
+    sections = {"assets": assets, "strategies": strategies, "limits": {"assets": {"a": [-0.4, 1]}}}
+    study, ratios, growth = market_study(0, **sections)
+    found = almkit.run(study)["downside"]["in_sample"]["statistics"]["geared"]
+    held = np.array([-0.4 * 1.04, 1, 0.4, 0]) / (1 + 0.4 * 0.01)
+    assert found["expected_funding_ratio"] == pytest.approx((ratios @ held).mean())
+    assert found["expected_return"] == pytest.approx((growth @ held).mean() - 1)
+
+
+def test_the_downside_table_includes_a_hedge():
+    fixed = {"method": "fixed", "weights": {"cash": 1}}
+    study = almkit.Study(
+        assumptions={"mean": {"shares": 0.06, "rate": 0.04}, "volatility": {"shares": 0.15, "rate": 0.004}}
+        | {"yields": {"rate": {}}},
+        assets={"shares": {}, "cash": {"cash": 0.04}},
+        scheme={"funding_ratio": 1},
+        liabilities={
+            "model": "cash_flows",
+            "file": pd.DataFrame({"year": [10, 20], "amount": [50, 80]}),
+            "discount_rate": "rate",
+        },
+        funding={"policy": "fixed", "amount": 0},
+        strategies={
+            "bare": fixed,
+            "hedged": fixed | {"hedge": {"ratio": 1, "collateral": "cash"}},
+            "safe": {"method": "maximin", "paths": 50},
+        },
+    )
+    found = almkit.run(study)["downside"]["in_sample"]["statistics"]
+    assert found["bare"]["lowest_funding_ratio"] < 0.95
+    assert found["hedged"]["lowest_funding_ratio"] == pytest.approx(1, abs=1e-3)

@@ -7,7 +7,7 @@ from scipy import optimize
 from support import assert_published, made_up_returns, published, situation_of
 
 import almkit
-from almkit.errors import NoSolutionError
+from almkit.errors import InputError, NoSolutionError
 from almkit.solvers.mean_risk import Gain, Risk, least_risk
 from almkit.strategies import Shortfall
 from almkit.strategies.tail_limits import Analytic, TailLimit
@@ -171,3 +171,71 @@ def test_rockafellar_and_uryasev():
         ]
         found[key] = [-Analytic(limit, mean, covariance).level(weights) for limit in limits]
     assert_published(case, found)
+
+
+def test_a_scenario_limit_that_few_mixes_meet_is_met_and_called_local():
+    returns = np.random.default_rng(11).normal([0.08, 0.03], [0.15, 0.11], (600, 2))
+    frame = pd.DataFrame(returns, columns=["stocks", "bonds"]).assign(path=range(600), year=1)
+    shares = np.linspace(0, 1, 501)
+    levels = np.sort(returns @ [shares, 1 - shares], axis=0)[30]
+
+    def under(level):
+        limit = {"on": "assets", "probability": 0.05, "below": level}
+        return decided(
+            almkit.Study(
+                scenarios={"model": "file", "file": frame},
+                assets={"stocks": {}, "bonds": {}},
+                strategies={"s": Shortfall(constraints=[limit], outcomes="scenarios")},
+            )
+        )
+
+    found = under(levels.max() - 1e-7)
+    assert found.weights["stocks"] >= shares[levels.argmax()] - 1e-6
+    assert (returns @ found.weights < levels.max() - 2e-7).sum() <= 30
+    assert found.details["search"] == "local"
+    with pytest.raises(NoSolutionError, match=r"local search found no mix.*may exist"):
+        under(levels.max() + 0.01)
+
+
+def test_a_yield_is_no_benchmark_and_the_advice_works():
+    frame = made_up_returns()[["equity", "bonds"]].assign(rate=np.linspace(0.04, 0.05, 120))
+    series = {"equity": {"kind": "return"}, "bonds": {"kind": "return"}, "rate": {"kind": "yield"}}
+    sections = {"history": {"file": frame, "series": series}, "liabilities": None, "scheme": None}
+    assets = {"equity": {}, "bonds": {}}
+    with pytest.raises(InputError, match="'rate' is a yield"):
+        Shortfall(constraints=[RELATIVE | {"benchmark": "rate"}]).check(
+            situation_of(assets=assets, **sections)
+        )
+    assets["deposit"] = {"cash": "rate"}
+    situation = situation_of(assets=assets, limits={"assets": {"deposit": [0, 0]}}, **sections)
+    assert (
+        Shortfall(constraints=[RELATIVE | {"benchmark": "deposit"}]).decide(situation).weights["deposit"] == 0
+    )
+
+
+def test_a_benchmark_loses_screened_assets():
+    situation = situation_of(screen={"exclude": ["property"]}).narrowed
+
+    def against(benchmark, below=-0.02):
+        return Shortfall(constraints=[RELATIVE | {"benchmark": benchmark, "below": below}]).decide(situation)
+
+    found = against({"equity": 0.2, "bonds": 0.3, "property": 0.5})
+    assert found.weights.tolist() == pytest.approx(
+        against({"equity": 0.4, "bonds": 0.6}).weights.tolist(), abs=1e-6
+    )
+    assert "keeps property" in against("property", -0.3).warnings[0]
+
+
+@pytest.mark.parametrize(("spread", "borrows"), [(0.01, True), (0.06, False)])
+def test_borrowing_is_charged_under_the_normal_law(spread, borrows):
+    study = almkit.Study(
+        assumptions={"mean": {"stocks": 0.07}, "volatility": {"stocks": 0.1}},
+        assets={"stocks": {}, "cash": {"cash": 0.02, "borrowing_spread": spread}},
+        limits={"assets": {"stocks": [0, 2], "cash": [-1, 1]}},
+        strategies={"s": Shortfall(constraints=[ASSET | {"below": -0.1}])},
+    )
+    debt = 1.02 * (1 + spread) - 1
+    stocks = (debt + 0.1) / (debt - 0.07 + 1.2815516 * 0.1) if borrows else 1
+    found = almkit.run(study)["strategies"]["s"]
+    assert found["weights"]["stocks"] == pytest.approx(stocks, abs=0.01)
+    assert found["objective"] == pytest.approx(0.07 * stocks + debt * (1 - stocks), abs=5e-4)

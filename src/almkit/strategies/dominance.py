@@ -11,12 +11,10 @@ from almkit.errors import InputError, unknown
 from almkit.schema import FundingRatio, NonNegative, Spec
 from almkit.solvers.tails import Dominance as Gaps
 from almkit.strategies.base import Decision, decide
-from almkit.strategies.one_year import OneYear, Year, invested
+from almkit.strategies.one_year import OneYear, Year
 from almkit.strategies.situation import Situation
 from almkit.tables.records import read_table
 from almkit.tables.source import TableFile
-
-_TIE_BREAK = 1e-6
 
 
 class Range(Spec):
@@ -98,21 +96,23 @@ class Dominance(OneYear):
             return np.linspace(self.target.low, self.target.high, count)
         if isinstance(self.target, Other):
             weights = decide(situation.strategies[self.target.strategy], situation).weights.to_numpy()
-            return year.outcomes.at(invested(year, weights))
+            return year.rehearse(weights) / year.owed
         values = np.sort(self._listed())
         return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
 
     def decide(self, situation: Situation) -> Decision:
         year = self.year(situation)
         target = self._target(situation, year)
-        gaps = Gaps(
-            year.outcomes, target, self.scaled, 0.03 / len(target) if self.epsilon is None else self.epsilon
-        )
-        found = year.maximise(gaps)
-        decision = self.decision(situation, year, found)
-        assert found is not None
+        epsilon = 0.03 / len(target) if self.epsilon is None else self.epsilon
+
+        def gaps(own: Year) -> Gaps:
+            return Gaps(own.outcomes, target, self.scaled, epsilon)
+
+        answer = self.settled(year, lambda own: own.maximise(gaps(own)))
+        decision = self.decision(situation, answer)
+        assert answer.found is not None
         details = {
-            "worst_gap": gaps(found.point[: len(situation.assets)])[0][0],
+            "worst_gap": gaps(answer.year)(answer.year.held(answer.found))[0][0],
             "target": np.quantile(target, TAIL),
         }
         return replace(decision, details={**decision.details, **details})
@@ -128,10 +128,8 @@ class Maximin(OneYear):
     method: Literal["maximin"] = "maximin"
 
     def decide(self, situation: Situation) -> Decision:
-        year = self.year(situation)
-        found = year.maximise(lambda x: [year.outcomes.worst(x), _tie_break(year, x)])
-        worst = None if found is None else year.outcomes.worst(found.point[: len(situation.assets)])[0]
-        return self.decision(situation, year, found, worst)
+        answer = self.settled(self.year(situation), lambda year: year.best_then_mean(year.outcomes.worst))
+        return self.decision(situation, answer)
 
 
 class ExpectedShortfall(OneYear):
@@ -142,17 +140,11 @@ class ExpectedShortfall(OneYear):
     """The funding ratio from which a shortfall is measured."""
 
     def decide(self, situation: Situation) -> Decision:
-        year = self.year(situation)
-        found = year.maximise(lambda x: [year.outcomes.shortfall(x, self.target), _tie_break(year, x)])
-        least = (
-            None
-            if found is None
-            else -year.outcomes.shortfall(found.point[: len(situation.assets)], self.target)[0]
+        answer = self.settled(
+            self.year(situation),
+            lambda year: year.best_then_mean(lambda x: year.outcomes.shortfall(x, self.target)),
         )
-        decision = self.decision(situation, year, found, least)
-        return replace(decision, details={**decision.details, "target": np.full(len(TAIL), self.target)})
-
-
-def _tie_break(year: Year, x: Array) -> tuple[float, Array]:
-    mean, slope = year.outcomes.mean(x)
-    return _TIE_BREAK * mean, _TIE_BREAK * slope
+        decision = self.decision(situation, answer)
+        assert answer.found is not None
+        details = {**decision.details, "target": np.full(len(TAIL), self.target)}
+        return replace(decision, objective=abs(answer.found.value), details=details)

@@ -1,5 +1,6 @@
 """The highest expected wealth, under a limit on next year's funding ratio."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from almkit.solvers.linear import LinearProgram
 from almkit.solvers.tails import Outcomes, Plane
 from almkit.strategies.base import Decision
 from almkit.strategies.one_year import OneYear, Year
+from almkit.strategies.planning import borrowable
 from almkit.strategies.situation import Situation
 
 MOST_SCENARIOS = 1000
@@ -81,30 +83,44 @@ class ExpectedWealth(OneYear):
             )
 
     def decide(self, situation: Situation) -> Decision:
-        year, limit = self.year(situation), self.constraint
-        if isinstance(limit, Chance):
-            found = _within_chance(situation, year, limit)
-        else:
-            found = year.maximise(floors=lambda x: [limit.slack(year.outcomes, x)])
-        if found is None:
-            year.require_feasible()
+        limit = self.constraint
+
+        def solve(year: Year) -> Optimum | None:
+            if isinstance(limit, Chance):
+                return _within_chance(situation, year, limit)
+            return year.maximise(floors=lambda x: [limit.slack(year.outcomes, x)])
+
+        def safest(year: Year) -> Optimum | None:
+            if isinstance(limit, Chance):
+                return year.maximise(lambda x: [year.outcomes.tail_mean(x, limit.probability)])
+            return year.maximise(lambda x: [limit.slack(year.outcomes, x)])
+
+        answer = self.settled(self.year(situation), solve, safest)
+        if answer.found is None:
+            answer.year.require_feasible()
+            which = "every mix that a local search found" if answer.local else "every mix"
             if isinstance(limit, Chance):
                 raise NoSolutionError(
-                    f"every mix is below {limit.below:g} in more than {limit.probability:.1%} of the scenarios"
+                    f"{which} is below {limit.below:g} in more than {limit.probability:.1%} of the scenarios"
                 )
-            safest = year.maximise(lambda x: [limit.slack(year.outcomes, x)])
-            assert safest is not None
-            raise NoSolutionError(f"no mix meets the constraint: {limit.nearest(safest.value)}")
-        return self.decision(situation, year, found, found.value + year.wealth[1])
+            nearest = safest(answer.year)
+            assert nearest is not None
+            none = "a local search found no mix that" if answer.local else "no mix"
+            raise NoSolutionError(f"{none} meets the constraint: {limit.nearest(nearest.value)}")
+        decision = self.decision(situation, answer)
+        return replace(decision, objective=decision.details["expected_wealth"])
 
 
 def _within_chance(situation: Situation, year: Year, limit: Chance) -> Optimum | None:
     """A 0-1 variable excuses a scenario, by as much as any mix within the limits could need."""
-    outcomes, trading = year.outcomes, year.prospect.trading
-    mixes = np.array([situation.region.maximise(-slope) for slope in outcomes.slopes])
-    lowest = (outcomes.slopes * mixes).sum(axis=1)
+    outcomes, trading = year.outcomes, year.trading
+    lent = outcomes.slopes[:, : len(situation.assets)]
+    mixes = np.array([situation.region.maximise(-slope) for slope in lent])
+    lowest = (lent * mixes).sum(axis=1)
+    for place, (asset, weight) in enumerate(borrowable(situation).items(), len(situation.assets)):
+        lowest += weight * np.maximum(outcomes.slopes[:, place] - lent[:, asset], 0)
     # Costs shrink the fund by no more than trading all of it, short positions included.
-    most = 1 + trading.inflow
+    most = trading.opening.sum() + trading.inflow
     least = most - trading.costs.max() * (
         np.abs(trading.opening).sum() + most * (1 if situation.region.long_only else 3 * trading.size)
     )

@@ -1,28 +1,35 @@
 """What the strategies on next year's funding ratio share: their scenarios, trades and floor on wealth."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 from scipy import sparse
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
+from almkit.market import Paths
 from almkit.scenarios.stored import StoredTree
-from almkit.scenarios.tree import Branching, TreeShape
+from almkit.scenarios.tree import Branching, Tree, TreeShape
 from almkit.schema import Count, Rate, Spec
-from almkit.solvers.costs import value_after_trading
 from almkit.solvers.cutting_planes import Optimum, Oracle, maximise
 from almkit.solvers.linear import LinearProgram, Polytope
-from almkit.solvers.tails import Outcomes
+from almkit.solvers.tails import Outcomes, Plane
+from almkit.solvers.tree.problem import Trading
 from almkit.solvers.tree.whole import Whole
 from almkit.strategies.base import Decision, Strategy
-from almkit.strategies.planning import Prospect
+from almkit.strategies.planning import Prospect, screened_holdings, with_borrowing
 from almkit.strategies.situation import Situation
 
 _MOST_VARIABLES = 1_500_000
+_MOST_CORRECTIONS = 12
+_AGREED = 1e-7
+_SLIGHT = 1e-3
+_TIE = 1e-9
 
 
 class LongTerm(Spec):
@@ -55,27 +62,47 @@ class LongTerm(Spec):
 
 @dataclass(frozen=True)
 class Year:
-    """The leading variables are today's holdings after trading, as multiples of the fund."""
+    """The leading variables are today's holdings after trading, lent or owed, as multiples of the fund."""
 
-    prospect: Prospect
+    near: Trading
+    """Next year, on equally likely paths."""
+    owed: Array
+    """At its end."""
+    netting: Array
+    """(assets, holdings)."""
+    rehearse: Callable[[Array], Array]
+    """From a mix to the fund at the year's end, in the ledger."""
+    far: Trading | None = None
+    """All the years of the `long_term`."""
+    years: float = 1.0
     growth: float | None = None
+
+    @classmethod
+    def along(cls, situation: Situation, paths: Paths) -> Self:
+        prospect = Prospect.along(situation, paths)
+        trading, netting = with_borrowing(situation, prospect)
+        return cls(trading, prospect.liabilities[0], netting, _rehearsal(situation, paths))
+
+    @property
+    def trading(self) -> Trading:
+        return self.far or self.near
 
     @cached_property
     def whole(self) -> Whole:
-        return Whole(self.prospect.trading)
+        return Whole(self.trading)
 
     @cached_property
     def outcomes(self) -> Outcomes:
         """Next year's funding ratios."""
-        stage, owed = self.prospect.trading.stages[0], self.prospect.liabilities[0]
-        if owed.min() <= 0:
+        stage = self.near.stages[0]
+        if self.owed.min() <= 0:
             raise NoSolutionError("nothing is owed a year from now, so there is no funding ratio")
-        return Outcomes(np.ascontiguousarray((stage.growth / owed).T), stage.arrival / owed)
+        return Outcomes(np.ascontiguousarray((stage.growth / self.owed).T), stage.arrival / self.owed)
 
     @cached_property
     def wealth(self) -> tuple[Array, float]:
-        """Expected wealth at the long_term: its slope in all the variables, and its constant."""
-        trading, chances = self.prospect.trading, self.prospect.trading.reached()[-1]
+        """Expected wealth at the horizon: its slope in all the variables, and its constant."""
+        trading, chances = self.trading, self.trading.reached()[-1]
         last, slope = trading.stages[-1], np.zeros((self.whole.firsts[-1], self.whole.width))
         starts = np.flatnonzero(np.diff(last.parent, prepend=-1))
         slope[self.whole.firsts[-2] :, : trading.size] = np.add.reduceat(
@@ -84,31 +111,108 @@ class Year:
         return slope.ravel(), float(chances @ last.arrival)
 
     @cached_property
+    def allowed(self) -> Polytope:
+        """The trades within the limits. Today, an asset's parts lent and owed share one limit on turnover."""
+        trading, assets = self.trading, len(self.netting)
+        turnover = trading.terms(0)[1][:assets]
+        shared = (self.netting.sum(axis=1) > 1) & np.isfinite(turnover)
+        net, room = self.netting[shared], turnover[shared, None]
+        before = net @ trading.opening
+        rows = np.vstack([room + net, room - net])
+        return _with_floors(self.whole.polytope, rows, np.r_[before, -before])
+
+    @cached_property
     def polytope(self) -> Polytope:
-        base = self.whole.polytope
         if self.growth is None:
-            return base
-        floor = (1 + self.growth) ** self.prospect.years[-1] - self.wealth[1]
-        rows = sparse.vstack([base.rows, sparse.csr_array(self.wealth[0][None])])
-        return Polytope(rows, np.r_[base.lower, floor], np.r_[base.upper, np.inf], base.least)
+            return self.allowed
+        floor = (1 + self.growth) ** self.years - self.wealth[1]
+        return _with_floors(self.allowed, self.wealth[0][None], np.array([floor]))
+
+    def held(self, found: Optimum) -> Array:
+        """Today's holdings."""
+        return found.point[: self.near.size]
+
+    def mix(self, found: Optimum) -> Array:
+        """Today's weights, by asset."""
+        held = self.netting @ self.held(found)
+        if held.sum() <= 1e-9:
+            raise NoSolutionError("this year's benefits take the whole fund")
+        return held / held.sum()
+
+    def corrected(self, found: Optimum) -> tuple[Self, float]:
+        """The year made to agree with the ledger at this answer, and the most that moved a funding ratio."""
+        stage = self.near.stages[0]
+        arrival = self.rehearse(self.mix(found)) - self.held(found) @ stage.growth
+        near = replace(self.near, stages=[replace(stage, arrival=arrival)])
+        return replace(self, near=near), float(np.abs((arrival - stage.arrival) / self.owed).max())
 
     def maximise(self, terms: Oracle | None = None, floors: Oracle | None = None) -> Optimum | None:
         """The terms or, without any, expected wealth."""
         linear = self.wealth[0] * (terms is None)
-        return maximise(self.polytope, linear, self.prospect.trading.size, terms, floors)
+        return maximise(self.polytope, linear, self.near.size, terms, floors)
+
+    def best_then_mean(self, measure: Callable[[Array], Plane]) -> Optimum | None:
+        """The highest of a measure and, among the mixes that tie on it, the highest mean funding ratio."""
+        first = self.maximise(lambda x: [measure(x)])
+        if first is None:
+            return None
+
+        def tied(x: Array) -> list[Plane]:
+            value, slope = measure(x)
+            return [(value - first.value + _TIE, slope)]
+
+        second = self.maximise(lambda x: [self.outcomes.mean(x)], tied) or first
+        value = measure(self.held(second))[0]
+        return Optimum(second.point, value, first.gap, first.rounds + second.rounds)
 
     def require_feasible(self) -> None:
         if LinearProgram(0 * self.wealth[0], self.polytope).solve() is not None:
             return
-        best = LinearProgram(-self.wealth[0], self.whole.polytope).solve()
+        best = LinearProgram(-self.wealth[0], self.allowed).solve()
         if best is None:
             raise NoSolutionError(
                 "the fund cannot pay its benefits and keep within the limits, turnover included"
             )
-        most = max(self.wealth[0] @ best + self.wealth[1], 0) ** (1 / self.prospect.years[-1]) - 1
+        most = max(self.wealth[0] @ best + self.wealth[1], 0) ** (1 / self.years) - 1
         raise NoSolutionError(
             f"expected wealth cannot grow by {self.growth:.2%} a year; the most is {most:.2%}"
         )
+
+
+def _with_floors(base: Polytope, rows: Array, floors: Array) -> Polytope:
+    """With rows·x ≥ floors too, on the leading variables."""
+    rest = sparse.csr_array((len(rows), base.rows.shape[1] - rows.shape[1]))
+    matrix = sparse.vstack([base.rows, sparse.hstack([sparse.csr_array(rows), rest])])
+    return Polytope(matrix, np.r_[base.lower, floors], np.r_[base.upper, floors + np.inf], base.least)
+
+
+def _rehearsal(situation: Situation, paths: Paths) -> Callable[[Array], Array]:
+    """The ledger is shown the screened holdings too, so that it pays for their sale."""
+    outlook, sold = situation.outlook, screened_holdings(situation)
+    assets = {**situation.assets, **{name: situation.left_out[name] for name in sold.index}}
+    whole = replace(
+        situation,
+        outlook=replace(outlook, universe=replace(outlook.universe, assets=assets)),
+        holdings=pd.concat([situation.holdings, sold]) if len(sold) else situation.holdings,
+        left_out={},
+    )
+    carry_out = outlook.rehearsal(paths, whole)
+    return lambda mix: carry_out(Decision(whole.mix(np.pad(mix, (0, len(sold))))))[-1] / situation.fund
+
+
+Solve = Callable[[Year], Optimum | None]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An optimum, if there is one, and the year that it is of."""
+
+    year: Year
+    found: Optimum | None
+    error: float
+    """The most by which a funding ratio differs from the ledger's."""
+    local: bool = False
+    """Whether the ledger is so far from linear in the mix that a better one may exist."""
 
 
 class OneYear(Strategy):
@@ -125,55 +229,94 @@ class OneYear(Strategy):
     def check(self, situation: Situation) -> None:
         situation.outlook.year_ahead(2)
         if self.long_term and not isinstance(situation.outlook.scenarios, StoredTree):
-            nodes = sum(
-                self.long_term.shape(situation.outlook.scenarios.available(False) or self.paths).sizes()[:-1]
-            )
+            nodes = sum(self._shape(situation, self.long_term).sizes()[:-1])
             if (variables := nodes * (3 * len(situation.assets) + 1)) > _MOST_VARIABLES:
                 raise InputError(
                     f"long_term: {variables:,} variables, and the limit is {_MOST_VARIABLES:,}. Use fewer `paths`"
                 )
 
-    def year(self, situation: Situation) -> Year:
-        outlook = situation.outlook
-        if self.long_term is None:
-            return Year(Prospect.along(situation, outlook.year_ahead(self.paths)))
-        own = isinstance(outlook.scenarios, StoredTree)
-        shape = TreeShape() if own else self.long_term.shape(outlook.scenarios.available(False) or self.paths)
-        tree = outlook.scenarios.tree(shape, outlook.stream.child("horizon"))
-        if (
-            tree.years[0] != 1
-            or tree.years[-1] != self.long_term.years
-            or np.ptp(tree.layers[0].probability) > 1e-9
-        ):
+    def _shape(self, situation: Situation, long_term: LongTerm) -> TreeShape:
+        """A file's paths can branch only if several share each first-year node."""
+        stored, each = situation.outlook.scenarios.available(False), long_term.shape(1).sizes()[-1]
+        if stored is None or each == 1:
+            return long_term.shape(stored or self.paths)
+        if stored < each:
             raise InputError(
-                f"long_term: the tree needs a first year of equally likely nodes, and {self.long_term.years} years in all"
+                f"long_term: its `branching` needs {each:,} paths, and the scenario file has {stored:,}. "
+                "Use fewer branches, or fan = true"
             )
-        return Year(Prospect.on(situation, tree), self.long_term.growth)
+        return long_term.shape(min(self.paths, stored // each))
 
-    def decision(
-        self, situation: Situation, year: Year, found: Optimum | None, objective: float | None = None
-    ) -> Decision:
+    def _tree(self, situation: Situation, long_term: LongTerm) -> Tree:
+        scenarios = situation.outlook.scenarios
+        shape = TreeShape() if isinstance(scenarios, StoredTree) else self._shape(situation, long_term)
+        tree = scenarios.tree(shape, situation.outlook.stream.child("horizon"))
+        uneven = scenarios.available(False) is None and np.ptp(tree.layers[0].probability) > 1e-9
+        if tree.years[0] != 1 or tree.years[-1] != long_term.years or uneven:
+            raise InputError(
+                f"long_term: the tree needs a first year of equally likely nodes, and {long_term.years} years in all"
+            )
+        return tree
+
+    def fitted_on(self, situation: Situation, tree: Tree | None = None) -> Paths:
+        """Next year's scenarios. A file gives all its paths, since bundling them would hide their risk."""
+        if self.long_term is None or situation.outlook.scenarios.available(False):
+            return situation.outlook.year_ahead(self.paths)
+        tree = tree or self._tree(situation, self.long_term)
+        return tree.paths(0, np.arange(len(tree.layers[0].parent)))
+
+    def year(self, situation: Situation) -> Year:
+        if self.long_term is None:
+            return Year.along(situation, self.fitted_on(situation))
+        tree = self._tree(situation, self.long_term)
+        return replace(
+            Year.along(situation, self.fitted_on(situation, tree)),
+            far=with_borrowing(situation, Prospect.on(situation, tree))[0],
+            years=self.long_term.years,
+            growth=self.long_term.growth,
+        )
+
+    def settled(self, year: Year, solve: Solve, nearest: Solve | None = None) -> Answer:
+        """Solve, correct the year by the ledger at the answer, and repeat until the two agree.
+
+        Where there is no answer, the correction is made at the `nearest` miss.
+        """
+        stated = year.near.stages[0].arrival
+        for attempt in range(1, _MOST_CORRECTIONS + 1):
+            found = solve(year)
+            anchor = found or (nearest(year) if nearest else None)
+            if anchor is None:
+                return Answer(year, None, 0.0)
+            corrected, error = year.corrected(anchor)
+            if error < _AGREED or attempt == _MOST_CORRECTIONS:
+                break
+            year = corrected
+        moved = (year.near.stages[0].arrival - stated) / year.owed
+        return Answer(year, found, error, local=bool(np.ptp(moved) > _SLIGHT))
+
+    def decision(self, situation: Situation, answer: Answer) -> Decision:
+        year, found = answer.year, answer.found
         if found is None:
             year.require_feasible()
             raise NoSolutionError("no mix meets the constraint")
-        held = found.point[: len(situation.assets)]
-        if held.sum() <= 1e-9:
-            raise NoSolutionError("this year's benefits take the whole fund")
         details: dict[str, Any] = {"scenarios": len(year.outcomes), "gap": found.gap, "rounds": found.rounds}
         details["expected_wealth"] = float(year.wealth[0] @ found.point + year.wealth[1])
-        fan = "on a fan, every decision after the first sees the future, which overstates wealth at the horizon."
-        warnings = (fan,) * bool(self.long_term and self.long_term.fan)
-        weights = situation.mix(situation.region.checked(held / held.sum()))
-        return Decision(
-            weights,
-            objective=found.value if objective is None else objective,
-            warnings=warnings,
-            details=details,
-        )
-
-
-def invested(year: Year, weights: Array) -> Array:
-    """The holdings that a mix comes to once today's cash flow and costs are met."""
-    trading = year.prospect.trading
-    costs, value = trading.terms(0)[0], 1 + trading.inflow
-    return weights * value_after_trading(trading.opening[:, None], np.array([value]), weights[:, None], costs)
+        if answer.local:
+            details["search"] = "local"
+        warnings = []
+        if self.long_term and self.long_term.fan:
+            warnings.append(
+                "on a fan, every decision after the first sees the future, which overstates wealth at the horizon."
+            )
+        if answer.error > 1e-5:
+            warnings.append(
+                f"the funding ratios that the mix was chosen on are up to {answer.error:.5f} from the ledger's. "
+                "The Downside table has the ledger's."
+            )
+        if self.hedge:
+            warnings.append(
+                "the mix is chosen without its hedge, so the objective and any constraint leave the swaps out. "
+                "The Downside table includes them."
+            )
+        weights = situation.mix(situation.region.checked(year.mix(found)))
+        return Decision(weights, objective=found.value, warnings=tuple(warnings), details=details)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from almkit.arrays import Array
 from almkit.market import Paths
@@ -12,6 +14,7 @@ from almkit.scenarios.tree import Tree
 from almkit.solvers.tree.problem import Plan, Stage, Trading
 from almkit.strategies.horizons import Horizon
 from almkit.strategies.situation import Situation
+from almkit.strategies.stage_flows import Boldest, borrowing_spreads, safest_asset
 
 _CHUNK = 20_000
 
@@ -20,7 +23,8 @@ _CHUNK = 20_000
 class Prospect:
     """Money is a multiple of today's fund.
 
-    A stage's first cash flow falls at the node that opens it, and the others arrive at its end.
+    A stage's first cash flow falls at the node that opens it. The others earn a return until its end, which
+    is part of the stage's `growth` and `arrival`: see `stage_flows`.
     """
 
     trading: Trading
@@ -30,34 +34,31 @@ class Prospect:
 
     @classmethod
     def on(cls, situation: Situation, tree: Tree) -> Self:
-        stages: list[Stage] = []
-        liabilities, today = [], 0.0
-        for index, (layer, segment) in enumerate(zip(tree.layers, tree.segments, strict=True)):
-            nodes = np.arange(len(layer.parent))
-            parts = [
-                _stretch(situation, tree, index, nodes[first : first + _CHUNK]) for first in nodes[::_CHUNK]
-            ]
-            growth, owed, opening, arrival = (
-                np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
-            )
-            at_parent: np.ndarray = np.bincount(layer.parent, opening * layer.probability)
-            if stages:
-                stages[-1] = replace(stages[-1], inflow=at_parent)
-            else:
-                today = float(at_parent[0])
-            stages.append(Stage(layer.parent, layer.probability, growth, arrival, np.zeros(segment.count)))
-            liabilities.append(owed)
+        stretches = [_Stretch.of(situation, tree, index) for index in range(len(tree.layers))]
+        inflows = [
+            np.bincount(layer.parent, stretch.opening * layer.probability)
+            / np.bincount(layer.parent, layer.probability)
+            for layer, stretch in zip(tree.layers, stretches, strict=True)
+        ]
         region, assets = situation.region, situation.assets.values()
-        sold = (
-            1 - situation.holdings.sum() / situation.fund
-            if situation.left_out and situation.holdings is not None
-            else 0
-        )
+        sold = screened_holdings(situation) / situation.fund
+        proceeds = sum(held - situation.left_out[str(name)].cost * abs(held) for name, held in sold.items())
+        size = np.array([1 - sold.sum() + proceeds])
+        within = any(stretch.carried.any() for stretch in stretches)
+        safest = safest_asset(situation, tree.rows[1]) if within else 0
+        stages = []
+        for index, (layer, stretch) in enumerate(zip(tree.layers, stretches, strict=True)):
+            # A safe fund that has run dry says nothing of the plan's size, which must cover the payments.
+            size = np.maximum((size + inflows[index])[layer.parent], np.maximum(stretch.paid_out, 0.01))
+            growth = stretch.growth + (stretch.carried - stretch.boldly) / size
+            inflow = inflows[index + 1] if index + 1 < len(inflows) else np.zeros(len(size))
+            stages.append(Stage(layer.parent, layer.probability, growth, stretch.boldly, inflow))
+            size = size * growth[safest] + stretch.boldly
         trading = Trading(
             opening=np.full(region.size, 1 / region.size)
             if situation.holdings is None
             else situation.holdings.to_numpy() / situation.fund,
-            inflow=today + sold,
+            inflow=float(inflows[0][0] + proceeds),
             costs=np.array([asset.cost for asset in assets]),
             rows=region.rows,
             shares=region.bounds,
@@ -66,7 +67,7 @@ class Prospect:
             stages=stages,
             free=0 if situation.holdings is None else None,
         )
-        return cls(trading, liabilities, tree.years)
+        return cls(trading, [stretch.owed for stretch in stretches], tree.years)
 
     @classmethod
     def along(cls, situation: Situation, paths: Paths) -> Self:
@@ -109,28 +110,7 @@ class Planning:
 
     @classmethod
     def of(cls, situation: Situation, prospect: Prospect, horizon: Horizon) -> Self:
-        plain, eye = prospect.trading, np.eye(prospect.trading.size)
-        spreads = np.array([asset.borrowing_spread for asset in situation.assets.values()])
-        split = [k for k in np.flatnonzero(spreads) if situation.region.maximise(-eye[k])[k] < -1e-9]
-        if not split:
-            return cls(prospect, horizon, plain, eye)
-        source, signs = np.r_[np.arange(plain.size), split], np.eye(plain.size + len(split))
-        opening, extra = plain.opening[source], np.r_[np.zeros(plain.size), spreads[split]]
-        opening[split], opening[plain.size :] = np.maximum(opening[split], 0), np.minimum(opening[split], 0)
-        lengths = zip(plain.stages, np.diff(prospect.years, prepend=0), strict=True)
-        trading = replace(
-            plain,
-            opening=opening,
-            costs=plain.costs[source],
-            rows=np.vstack([plain.rows[:, source], -signs[split], signs[plain.size :]]),
-            shares=np.r_[plain.shares, np.zeros(2 * len(split))],
-            labels=plain.labels + ("borrowing",) * (2 * len(split)),
-            turnover=plain.turnover[source],
-            stages=[
-                replace(s, growth=s.growth[source] * (1 + extra[:, None]) ** years) for s, years in lengths
-            ],
-        )
-        return cls(prospect, horizon, trading, eye[:, source])
+        return cls(prospect, horizon, *with_borrowing(situation, prospect))
 
     @property
     def months(self) -> list[int]:
@@ -139,11 +119,7 @@ class Planning:
 
     def apart(self, mixes: Array) -> Array:
         """From weights by asset to weights by holding."""
-        held, assets = self.netting.T @ mixes, len(mixes)
-        if len(held) > assets:
-            held[assets:] = np.minimum(held[assets:], 0)
-            held[:assets] -= self.netting[:, assets:] @ held[assets:]
-        return held
+        return apart(self.netting, mixes)
 
     def reached(self, plan: Plan) -> list[Reached]:
         trading, found = self.trading, []
@@ -168,6 +144,59 @@ class Planning:
         return held / np.maximum(held.sum(axis=0), 1e-12)
 
 
+def borrowable(situation: Situation) -> dict[int, float]:
+    """The assets that may be borrowed at a spread, by place, with the lowest weight of each."""
+    eye = np.eye(len(situation.assets))
+    charged = np.flatnonzero(borrowing_spreads(situation))
+    lowest = {int(k): float(situation.region.maximise(-eye[k])[k]) for k in charged}
+    return {k: weight for k, weight in lowest.items() if weight < -1e-9}
+
+
+def with_borrowing(situation: Situation, prospect: Prospect) -> tuple[Trading, Array]:
+    """The problem with a further holding for each debt that bears a spread, and the netting of its holdings."""
+    plain, eye = prospect.trading, np.eye(prospect.trading.size)
+    spreads = borrowing_spreads(situation)
+    split = list(borrowable(situation))
+    if not split:
+        return plain, eye
+    source, signs = np.r_[np.arange(plain.size), split], np.eye(plain.size + len(split))
+    opening, extra = plain.opening[source], np.r_[np.zeros(plain.size), spreads[split]]
+    opening[split], opening[plain.size :] = np.maximum(opening[split], 0), np.minimum(opening[split], 0)
+    lengths = zip(plain.stages, np.diff(prospect.years, prepend=0), strict=True)
+    trading = replace(
+        plain,
+        opening=opening,
+        costs=plain.costs[source],
+        rows=np.vstack([plain.rows[:, source], -signs[split], signs[plain.size :]]),
+        shares=np.r_[plain.shares, np.zeros(2 * len(split))],
+        labels=plain.labels + ("borrowing",) * (2 * len(split)),
+        turnover=plain.turnover[source],
+        stages=[replace(s, growth=s.growth[source] * (1 + extra[:, None]) ** years) for s, years in lengths],
+    )
+    return trading, eye[:, source]
+
+
+def apart(netting: Array, mixes: Array) -> Array:
+    """From weights by asset to weights by holding, lent or owed."""
+    held, assets = netting.T @ mixes, len(mixes)
+    if len(held) > assets:
+        held[assets:] = np.minimum(held[assets:], 0)
+        held[:assets] -= netting[:, assets:] @ held[assets:]
+    return held
+
+
+def screened_holdings(situation: Situation) -> pd.Series:
+    """The money in each asset that is left out, all of which is sold today."""
+    if situation.holdings is None or not situation.left_out:
+        return pd.Series(dtype=float)
+    total = situation.fund - situation.holdings.sum()
+    stated = pd.Series({name: asset.holding or 0.0 for name, asset in situation.left_out.items()})
+    if situation.month == 0 and stated.sum():
+        return stated * total / stated.sum()
+    # Later only their total is known, so it is taken to be in the dearest to sell.
+    return pd.Series({max(situation.left_out, key=lambda name: situation.left_out[name].cost): total})
+
+
 def in_months(years: Array) -> list[int]:
     return [round(12 * own) for own in years]
 
@@ -177,11 +206,37 @@ def per_liability(owed: Array) -> Array:
     return 1 / np.maximum(owed, 0.01)
 
 
-def _stretch(
-    situation: Situation, tree: Tree, stage: int, nodes: np.ndarray
-) -> tuple[Array, Array, Array, Array]:
-    """For some of a stage's nodes: the assets' growth, the liabilities, and the first and later cash flows."""
-    growth = (1 + situation.outlook.universe.returns(tree.segments[stage].select(nodes))).prod(axis=0)
-    owed, flows = situation.outlook.funded(tree.paths(stage, nodes), situation.fund, situation.funding_ratio)
-    flows = flows[tree.rows[stage] :] / situation.fund
-    return growth, owed[-1] / situation.fund, flows[0], flows[1:].sum(axis=0)
+@dataclass(frozen=True)
+class _Stretch:
+    """The way to a stage's nodes. Arrays end in a value a node."""
+
+    growth: Array
+    owed: Array
+    opening: Array
+    """The first cash flow."""
+    carried: Array
+    """What the later ones become in each asset."""
+    boldly: Array
+    """And in the boldest mix."""
+    paid_out: Array
+    """The sum of those that leave the fund."""
+
+    @classmethod
+    def of(cls, situation: Situation, tree: Tree, stage: int) -> Self:
+        outlook, nodes = situation.outlook, np.arange(len(tree.layers[stage].parent))
+        boldest = cache(lambda: Boldest.between(situation, *tree.rows[stage : stage + 2]))
+
+        def part(some: np.ndarray) -> tuple[Array, ...]:
+            returns = outlook.universe.returns(tree.segments[stage].select(some))
+            owed, flows = outlook.funded(tree.paths(stage, some), situation.fund, situation.funding_ratio)
+            flows = flows[tree.rows[stage] :] / situation.fund
+            carried = np.zeros(returns.shape[1:])
+            boldly = np.zeros(len(some))
+            if flows[1:].any():
+                carried = boldest().carried(returns, flows[1:])
+                boldly = boldest().weights @ carried
+            paid_out = np.maximum(-flows[1:], 0).sum(axis=0)
+            return (1 + returns).prod(axis=0), owed[-1] / situation.fund, flows[0], carried, boldly, paid_out
+
+        parts = [part(nodes[first : first + _CHUNK]) for first in nodes[::_CHUNK]]
+        return cls(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))

@@ -9,13 +9,14 @@ import pandas as pd
 from pydantic import Field
 
 from almkit.arrays import Array
-from almkit.errors import NoSolutionError
+from almkit.errors import InputError, NoSolutionError, listing
 from almkit.market import Moments
 from almkit.schema import Count
 from almkit.solvers.mean_risk import Risk, least_risk
 from almkit.solvers.region import Region
 from almkit.strategies.base import Decision, Strategy
-from almkit.strategies.outlook import columns_of
+from almkit.strategies.outlook import Source, columns_of
+from almkit.strategies.planning import apart
 from almkit.strategies.situation import Situation
 from almkit.strategies.tail_limits import TailLimit
 from almkit.strategies.tail_problem import TailProblem
@@ -33,14 +34,19 @@ class Shortfall(Strategy):
     """Of the market model, if scenarios are counted."""
 
     def _problem(self, situation: Situation) -> TailProblem:
-        outlook, benchmarks = situation.outlook, [name for limit in self.constraints for name in limit.mix]
+        outlook = situation.outlook
+        limits = [limit.screened(situation) for limit in self.constraints]
+        benchmarks = [name for limit in limits for name in limit.mix]
+        _require_returns(
+            situation, benchmarks, situation.source if self.outcomes == "normal" else "scenarios"
+        )
         if self.outcomes == "normal":
             sample, moments = None, outlook.moments(situation.source, benchmarks).yearly()
         else:
             names = list(dict.fromkeys([*outlook.universe.names, *benchmarks]))
             sample = columns_of(outlook.universe.outcomes(outlook.year_ahead(self.paths)), names)
             moments = Moments.of_sample(sample, 1)
-        return TailProblem(situation, self.constraints, moments, sample, situation.region)
+        return TailProblem.of(situation, limits, moments, sample)
 
     def check(self, situation: Situation) -> None:
         self._problem(situation).forms()
@@ -54,17 +60,26 @@ class Shortfall(Strategy):
             self.outcomes == "normal" and len({limit.on == "funding_ratio" for limit in self.constraints}) > 1
         )
         note = "the funding-ratio limits take returns as log-normal and the others as normal; both cannot be exact."
+        screened = sorted({name for limit in problem.limits for name in limit.mix} & set(situation.left_out))
+        whole = f"the screen leaves nothing of a benchmark, which therefore keeps {listing(screened)}."
+        mix = problem.netting @ weights
         return Decision(
-            situation.mix(weights), objective=float(weights @ problem.means), warnings=(note,) * mixed
+            situation.mix(mix),
+            objective=float(apart(problem.netting, mix) @ problem.means),
+            warnings=(note,) * mixed + (whole,) * bool(screened),
+            details={} if problem.convex else {"search": "local"},
         )
 
     def explain(self, situation: Situation, decision: Decision) -> dict[str, Any]:
-        problem, weights = self._problem(situation), decision.weights.to_numpy()
+        problem = self._problem(situation)
+        weights = apart(problem.netting, decision.weights.to_numpy())
+        problem = replace(problem, hint=weights)
         slacks, best, found = problem.slacks(weights), weights @ problem.means, {}
-        ends = (problem.region.maximise(sign * problem.means) @ problem.means for sign in (-1, 1))
-        low, high = ends
+        poorest = situation.region.maximise(-problem.means[: situation.region.size])
+        low = apart(problem.netting, poorest) @ problem.means
+        high = problem.region.maximise(problem.means) @ problem.means
         levels = [_at_mean(problem, mean) for mean in low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 15)]
-        for index, limit in enumerate(self.constraints):
+        for index, limit in enumerate(problem.limits):
             chances = np.minimum(limit.probability * np.array([0.25, 0.5, 0.75, 1, 1.5, 2]), 0.49)
             by_chance = {
                 f"{p:.6g}": _return(problem, index, limit.model_copy(update={"probability": p}))
@@ -89,6 +104,23 @@ class Shortfall(Strategy):
         return {"limits": found, "attainable": pd.DataFrame(attainable), "chosen": _point(problem, weights)}
 
 
+def _require_returns(situation: Situation, benchmarks: list[str], source: Source) -> None:
+    """A yield has no return until it is said what earns it."""
+    outlook = situation.outlook
+    series = [name for name in benchmarks if name not in outlook.universe.names]
+    if not series:
+        return
+    market = outlook.recall()
+    known = {"history": market.history, "assumptions": market.assumed}.get(source) or outlook.scenarios.today
+    for name in series:
+        if known.kinds.get(name) == "yield":
+            raise InputError(
+                f"benchmark: the series '{name}' is a yield, and a return is needed. Name an asset that earns it, "
+                f'such as assets.deposit = {{ cash = "{name}" }}, or a `bond`. '
+                "To keep that out of the mix, add limits.assets.deposit = [0, 0]"
+            )
+
+
 def _return(problem: TailProblem, index: int, limit: TailLimit) -> float:
     """The best return with one limit changed; NaN if no mix is left."""
     weights = problem.under([limit if k == index else own for k, own in enumerate(problem.limits)]).best()
@@ -111,7 +143,7 @@ def _at_mean(problem: TailProblem, mean: float) -> TailProblem:
 
 def _boundary(problem: TailProblem) -> dict[str, float]:
     """The mix that suits the one limit best, and the mean return at which it would just meet it."""
-    found, [form] = problem.slackest(), problem.forms()
+    found, [form] = problem.slackest(enough=-np.inf), problem.forms()
     assert found is not None
     weights, extra = found[0], 0.0
     scale = problem.situation.funding_ratio if form.limit.on == "surplus" else 1
@@ -129,10 +161,11 @@ def _clash(problem: TailProblem) -> str:
         for subset in combinations(problem.limits, size)
     )
     clash = next(subset for subset in subsets if subset.best() is None)
+    what = "these together" if len(clash.limits) > 1 else "this"
     lines = [
-        "no mix within [limits] meets these together:"
-        if len(clash.limits) > 1
-        else "no mix within [limits] meets this:"
+        f"no mix within [limits] meets {what}:"
+        if clash.convex
+        else f"a local search found no mix within [limits] that meets {what}, though one may exist:"
     ]
     for index, limit in enumerate(clash.limits):
         nearest = clash.slackest(only=index)

@@ -73,11 +73,18 @@ class TailLimit(Spec):
             return f"{what} below {self.below:.2%} with probability {chance}"
         return f"{what} loses {self.tail_loss:.2%} in its worst {chance}"
 
-    def exposure(self, situation: Situation, names: pd.Index) -> Array:
-        """The matrix from (w, 1) to positions in the named series: the assets, and what they are set against."""
+    def screened(self, situation: Situation) -> Self:
+        """With a benchmark's screened assets given to the rest of it, if there is any rest."""
+        kept = {name: weight for name, weight in self.mix.items() if name not in situation.left_out}
+        if len(kept) == len(self.mix) or not sum(kept.values()):
+            return self
+        scale = sum(self.mix.values()) / sum(kept.values())
+        return self.model_copy(update={"benchmark": {name: weight * scale for name, weight in kept.items()}})
+
+    def exposure(self, situation: Situation, names: pd.Index, size: int) -> Array:
+        """The matrix from (w, 1) to positions in the named series: `size` holdings, and what they are set against."""
         if self.on in ("surplus", "funding_ratio") and situation.shares.empty:
             raise InputError(f"a limit on the {self.on} needs [liabilities]")
-        size = len(situation.assets)
         against = {"assets": {}, "relative": self.mix}.get(self.on, situation.shares)
         matrix = np.eye(len(names), size + 1) * (situation.funding_ratio if self.on == "surplus" else 1)
         matrix[:, size] = -pd.Series(against, dtype=float).reindex(names, fill_value=0)
@@ -93,8 +100,8 @@ class Analytic:
     covariance: Array
 
     @classmethod
-    def of(cls, limit: TailLimit, situation: Situation, moments: Moments) -> Self:
-        matrix = limit.exposure(situation, moments.mean.index)
+    def of(cls, limit: TailLimit, situation: Situation, moments: Moments, size: int) -> Self:
+        matrix = limit.exposure(situation, moments.mean.index, size)
         return cls(limit, moments.mean.to_numpy() @ matrix, matrix.T @ moments.covariance.to_numpy() @ matrix)
 
     @cached_property
@@ -143,8 +150,8 @@ class Empirical:
     outcomes: Outcomes
 
     @classmethod
-    def of(cls, limit: TailLimit, situation: Situation, sample: pd.DataFrame) -> Self:
-        returns = sample.to_numpy() @ limit.exposure(situation, sample.columns)
+    def of(cls, limit: TailLimit, situation: Situation, sample: pd.DataFrame, size: int) -> Self:
+        returns = sample.to_numpy() @ limit.exposure(situation, sample.columns, size)
         if limit.on == "funding_ratio":
             return cls(limit, Outcomes((1 + returns[:, :-1]) / (1 - returns[:, -1:]), -np.ones(len(sample))))
         return cls(limit, Outcomes(returns[:, :-1], returns[:, -1]))
@@ -154,9 +161,13 @@ class Empirical:
         return int(self.limit.probability * len(self.outcomes) + 1e-9)
 
     def level(self, weights: Array, extra_mean: float = 0.0) -> Array:
-        if self.limit.below is None:
-            return np.array(self.outcomes.tail_mean(weights, self.limit.probability)[0] + extra_mean)
-        return np.partition(self.outcomes.at(weights), self.excused)[self.excused] + extra_mean
+        """The return's quantile or its tail's mean, for weights (..., holdings)."""
+        values = np.partition(weights @ self.outcomes.slopes.T + self.outcomes.offsets, self.excused)
+        last = values[..., self.excused]
+        if self.limit.below is not None:
+            return last + extra_mean
+        size = self.limit.probability * len(self.outcomes)
+        return (values[..., : self.excused].sum(axis=-1) + (size - self.excused) * last) / size + extra_mean
 
     def slack(self, weights: Array, anchor: Array) -> tuple[float, Array]:
         """Concave in the weights: a quantile excuses the scenarios that are worst at the anchor."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,15 +15,24 @@ from almkit.solvers.conic import Cone, minimise_conic
 from almkit.solvers.cutting_planes import maximise
 from almkit.solvers.linear import Polytope
 from almkit.solvers.region import Region
+from almkit.strategies.planning import apart, borrowable
 from almkit.strategies.situation import Situation
+from almkit.strategies.stage_flows import borrowing_spreads
 from almkit.strategies.tail_limits import Analytic, Empirical, TailLimit
 
 _FEASIBLE = -1e-8
+_EVALUATIONS = 2_000_000  # of a mix in a scenario, at each radius
+_SMOOTH = 50_000  # scenarios, beyond which the peaks are too slight to search among
+_RADII = (1, 0.3, 0.1, 0.03)
+_PENALTIES = (2, 6, 20, 1e9)
 
 
 @dataclass(frozen=True)
 class TailProblem:
-    """Both solves have the variables (w, t), where t is slack shared by the limits that may give."""
+    """Both solves have the variables (w, t), where t is slack shared by the limits that may give.
+
+    w is by holding: the assets, then a debt for each that is borrowed at a spread.
+    """
 
     situation: Situation
     limits: Sequence[TailLimit]
@@ -30,6 +40,48 @@ class TailProblem:
     """Yearly."""
     sample: pd.DataFrame | None
     region: Region
+    netting: Array
+    """(assets, holdings)."""
+    hint: Array | None = None
+    """The answer to a like problem. A search from it looks more widely only if it finds nothing."""
+
+    @classmethod
+    def of(
+        cls, situation: Situation, limits: Sequence[TailLimit], moments: Moments, sample: pd.DataFrame | None
+    ) -> Self:
+        """From moments, and any sample, whose first series are the assets."""
+        region, lowest = situation.region, borrowable(situation)
+        size, split = region.size, list(lowest)
+        if not split:
+            return cls(situation, limits, moments, sample, region, np.eye(size))
+        source, eye = np.r_[np.arange(size), split], np.eye(size + len(split))
+        region = Region(
+            np.vstack([region.rows[:, source], -eye[split], eye[size:], -eye[size:]]),
+            np.r_[region.bounds, np.zeros(2 * len(split)), -np.array(list(lowest.values()))],
+            region.labels + ("borrowing",) * (3 * len(split)),
+            long_only=False,
+        )
+        # A debt's return is (1 + r)(1 + spread) − 1.
+        series = moments.mean.index
+        order = np.r_[source, np.arange(size, len(series))]
+        names = series[:size].append(series[split] + " (owed)").append(series[size:])
+        spreads = np.r_[np.zeros(size), borrowing_spreads(situation)[split], np.zeros(len(series) - size)]
+        covariance = moments.covariance.to_numpy()[np.ix_(order, order)] * np.outer(1 + spreads, 1 + spreads)
+        moments = replace(
+            moments,
+            mean=pd.Series(moments.mean.to_numpy()[order] * (1 + spreads) + spreads, names),
+            covariance=pd.DataFrame(covariance, names, names),
+        )
+        if sample is not None:
+            sample = pd.DataFrame(sample.to_numpy()[:, order] * (1 + spreads) + spreads, columns=names)
+        return cls(situation, limits, moments, sample, region, np.eye(size)[:, source])
+
+    @property
+    def convex(self) -> bool:
+        """Whether the answer is sure to be the best, and no answer to mean that there is none."""
+        if self.sample is None:
+            return all(limit.on != "funding_ratio" for limit in self.limits)
+        return all(limit.below is None for limit in self.limits)
 
     def under(self, limits: Sequence[TailLimit]) -> Self:
         return replace(self, limits=limits)
@@ -39,46 +91,90 @@ class TailProblem:
         return self.moments.mean.to_numpy()[: self.region.size]
 
     def forms(self) -> list[Analytic] | list[Empirical]:
+        return self._forms
+
+    @cached_property
+    def _forms(self) -> list[Analytic] | list[Empirical]:
         if self.sample is None:
-            return [Analytic.of(limit, self.situation, self.moments) for limit in self.limits]
-        return [Empirical.of(limit, self.situation, self.sample) for limit in self.limits]
+            return [
+                Analytic.of(limit, self.situation, self.moments, self.region.size) for limit in self.limits
+            ]
+        return [Empirical.of(limit, self.situation, self.sample, self.region.size) for limit in self.limits]
 
     def slacks(self, weights: Array) -> Array:
         return np.array([form.level(weights) - form.limit.threshold for form in self.forms()])
 
-    def slackest(self, only: int | None = None) -> tuple[Array, float] | None:
+    def slackest(self, only: int | None = None, enough: float = np.inf) -> tuple[Array, float] | None:
         """The mix with the most slack in all limits, or in one while the others hold, and that slack."""
         gives = np.ones(len(self.limits)) if only is None else np.eye(len(self.limits))[only]
         start = (
             None if only is None else self.under([x for k, x in enumerate(self.limits) if k != only]).best()
         )
-        found = self._solve(np.r_[0 * self.means, 1], gives, start)
-        return None if found is None else (found, float(self.slacks(found)[gives > 0].min()))
+        objective = np.r_[0 * self.means, 1]
+        found = self._solve(objective, gives, start)
+        if found is None:
+            return None
+        if self.slacks(found)[gives > 0].min() < enough:
+            found = self._explored(objective, gives, found)
+        return found, float(self.slacks(found)[gives > 0].min())
 
     def best(self) -> Array | None:
         if not self.limits:
             return self.region.checked(self.region.maximise(self.means))
         objective, none = np.r_[self.means / (np.abs(self.means).max() or 1), 0], np.zeros(len(self.limits))
-        if self.sample is None and all(limit.on != "funding_ratio" for limit in self.limits):
+        if self.sample is None and self.convex:
             return self._solve(objective, none, None)
-        safest = self.slackest()
+        hinted = self.hint is not None and self.slacks(self.hint).min() >= _FEASIBLE
+        safest = (self.hint, 0.0) if hinted and self.hint is not None else self.slackest(enough=_FEASIBLE)
         if safest is None or safest[1] < _FEASIBLE:
             return None
         # A quantile of scenarios is not concave, so the search also starts from the normal law's answer.
-        starts = [safest[0], *([] if self.sample is None else [replace(self, sample=None).best()])]
+        starts = [safest[0], *([] if self.convex or self.sample is None else [self._normal().best()])]
         found = [self._solve(objective, none, start) for start in starts if start is not None]
-        return max([safest[0], *(w for w in found if w is not None)], key=lambda w: w @ self.means)
+        best = max([safest[0], *(w for w in found if w is not None)], key=lambda w: w @ self.means)
+        return self._explored(objective, none, best) if self.hint is None else best
+
+    def _normal(self) -> Self:
+        return replace(self, sample=None, hint=None)
+
+    def _explored(self, objective: Array, gives: Array, best: Array) -> Array:
+        """A quantile of scenarios has many peaks. Try mixes ever nearer the best, and climb from the likeliest."""
+        if self.sample is None or self.convex or len(self.sample) > _SMOOTH:
+            return best
+        forms, random = self.forms(), self.situation.outlook.stream.child("tail search").generator()
+
+        def judged(mixes: Array) -> tuple[Array, Array]:
+            """Each mix's objective, and by how much it breaks the limits that must hold."""
+            slacks = np.array([form.level(mixes) - form.limit.threshold for form in forms])
+            value = mixes @ objective[:-1] + objective[-1] * slacks[gives > 0].min(axis=0, initial=9)
+            return value, np.maximum(_FEASIBLE - slacks[gives == 0].min(axis=0, initial=0), 0)
+
+        cloud = self._cloud(random, min(_EVALUATIONS // len(self.sample), 2000))
+        for radius in _RADII:
+            mixes = best + radius * (cloud - best)
+            value, breach = judged(mixes)
+            # A near miss can lead to a higher peak than any mix that already meets the limits.
+            picks = {int(np.argmax(value - penalty * breach)) for penalty in _PENALTIES}
+            climbed = (self._solve(objective, gives, mixes[pick]) for pick in sorted(picks))
+            tried = np.array([best, *(w for w in climbed if w is not None)])
+            value, breach = judged(tried)
+            best = tried[np.argmax(np.where(breach > 0, -np.inf, value))]
+        return best
+
+    def _cloud(self, random: np.random.Generator, count: int) -> Array:
+        """Mixes all over the limits, edges included, (count, holdings)."""
+        assets = self.situation.region
+        slopes = np.vstack([np.eye(assets.size), -np.eye(assets.size), random.normal(size=(10, assets.size))])
+        corners = np.unique(np.round([assets.maximise(slope) for slope in slopes], 12), axis=0)
+        shares = random.dirichlet(np.full(len(corners), min(1, 2 / len(corners))), count)
+        return apart(self.netting, (shares @ corners).T).T
 
     def _solve(self, objective: Array, gives: Array, start: Array | None) -> Array | None:
         """Solve a convex likeness around the last answer, until the answer stays put."""
-        forms = self.forms()
-        exact = all(
-            form.limit.on != "funding_ratio" if isinstance(form, Analytic) else form.limit.below is None
-            for form in forms
-        )
+        forms, exact = self.forms(), self.convex
         if start is None and not exact:
             start = self._conic(
-                [Analytic.of(x, self.situation, self.moments) for x in self.limits],
+                [Analytic.of(x, self.situation, self.moments, self.region.size) for x in self.limits],
                 objective,
                 gives + 1e-3,
                 None,

@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
+from almkit.errors import located
+from almkit.fund.collateral import Collateral
+from almkit.fund.ledger import Follower, World, funding_ratio, roll
+from almkit.fund.setting import Setting
 from almkit.measures import returns
 from almkit.strategies import Decision
 from almkit.strategies.dominance import TAIL
-from almkit.strategies.one_year import OneYear, Year, invested
-from almkit.strategies.planning import Prospect
+from almkit.strategies.one_year import OneYear
 from almkit.study.preparation import Prepared
 
 _UNSEEN, _BATCHES = 20_000, 10
@@ -19,21 +22,24 @@ _UNSEEN, _BATCHES = 20_000, 10
 
 def downside(prepared: Prepared, decisions: Mapping[str, Decision]) -> dict[str, Any]:
     today, strategies = prepared.today, prepared.study.strategies
-    fitted = {name: own.year(today) for name, own in strategies.items() if isinstance(own, OneYear)}
+    setting = prepared.setting
+    fitted = {
+        name: own.fitted_on(today.for_strategy(own))
+        for name, own in strategies.items()
+        if isinstance(own, OneYear)
+    }
     targets = {
         name: decisions[name].details["target"] for name in fitted if "target" in decisions[name].details
     }
     level = next((float(target[0]) for target in targets.values() if np.ptp(target) == 0), 1.0)
-    years = {"in_sample": {name: fitted.get(name, next(iter(fitted.values()))) for name in decisions}}
+    worlds = {name: setting.world(paths) for name, paths in fitted.items()}
+    samples = {"in_sample": {name: worlds.get(name, next(iter(worlds.values()))) for name in decisions}}
     if today.outlook.scenarios.has_unseen:
-        years["unseen"] = dict.fromkeys(
-            decisions, Year(Prospect.along(today, today.outlook.year_ahead(_UNSEEN, unseen=True)))
-        )
-    figures: dict[str, Any] = {"level": level, "targets": pd.DataFrame(targets, TAIL)}
-    for sample, own in years.items():
-        drawn = {
-            name: _outcomes(own[name], decision.weights.to_numpy()) for name, decision in decisions.items()
-        }
+        unseen = setting.world(today.outlook.year_ahead(_UNSEEN, unseen=True))
+        samples["unseen"] = dict.fromkeys(decisions, unseen)
+    figures: dict[str, Any] = {"level": level, "targets": pd.DataFrame(targets, TAIL), "from_ledger": True}
+    for sample, own in samples.items():
+        drawn = {name: _outcomes(setting, own[name], name, decision) for name, decision in decisions.items()}
         figures[sample] = {
             "statistics": pd.DataFrame({name: _statistics(*pair, level) for name, pair in drawn.items()}),
             "errors": pd.DataFrame({name: _errors(*pair, level) for name, pair in drawn.items()}),
@@ -44,9 +50,15 @@ def downside(prepared: Prepared, decisions: Mapping[str, Decision]) -> dict[str,
     return figures
 
 
-def _outcomes(year: Year, weights: Array) -> tuple[Array, Array]:
-    """The assets' returns and the funding ratios."""
-    return weights @ year.prospect.trading.stages[0].growth - 1, year.outcomes.at(invested(year, weights))
+def _outcomes(setting: Setting, world: World, name: str, decision: Decision) -> tuple[Array, Array]:
+    """The fund's returns and its funding ratios, with the mix left to drift unless a rule moves it."""
+    opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
+    hedge = setting.strategies[name].hedge
+    with located(f"strategies.{name}, a year ahead"):
+        collateral = Collateral(hedge, world) if hedge else None
+        sponsor = setting.funding.sponsor(world)
+        ledger = roll(world, opening.to_numpy(), Follower(decision, 0), sponsor, collateral)
+    return (1 + ledger.returns).prod(axis=0) - 1, funding_ratio(ledger.assets[-1], world.owed.value[-1])
 
 
 def _statistics(earned: Array, ratios: Array, level: float) -> pd.Series:

@@ -34,9 +34,13 @@ def chapter(results: Results) -> Chapter:
             "Sortino ratio": "number",
         }
         note = (
-            "The first rows are of the asset return, with ratios measured from zero; the others are of the funding ratio "
-            f"after costs and cash flows, with the shortfall measured from {found['level']:.0%}. ± is one standard error."
-        ) + " Swaps are left out here; the projection includes them." * uses_swaps(results)
+            "The first rows are of the fund's return, with ratios measured from zero; the others are of the funding ratio "
+            f"after cash flows, with the shortfall measured from {found['level']:.0%}. ± is one standard error."
+        )
+        if found.get("from_ledger"):
+            note += " Each mix is left to drift unless its rule moves it. Costs, borrowing and any swaps are included."
+        elif uses_swaps(results):
+            note += " Swaps are left out here; the projection includes them."
         blocks += [
             charts.lines(tails, pens, what, x_title="Share of scenarios that are worse", x_style="percent"),
             Table(

@@ -16,6 +16,9 @@ def chapter(results: Results) -> Chapter:
             frame = pd.DataFrame(found).T[["binds", "slack", "gain_from_threshold", "gain_from_probability"]]
             frame["binds"] = frame["binds"].map({True: "yes", False: "no"})
             note = "A gain is the extra expected return from loosening the threshold, or the probability, by one point."
+            local = strategy["details"].get("search") == "local"
+            if local:
+                note += " The mix is the best that a local search found, and a better one may exist."
             blocks += [
                 Table(f"The limits of {name}", words(frame), "fine_percent", note),
                 _regions(name, strategy["details"]),
@@ -26,7 +29,7 @@ def chapter(results: Results) -> Chapter:
                     for limit, own in found.items()
                 }
                 heading = f"How {name} responds to each limit's {key.removeprefix('by_')}"
-                note = "Where the line stops, no mix meets the limits."
+                note = f"Where the line stops, {'the search found no mix that' if local else 'no mix'} meets the limits."
                 blocks.append(
                     charts.line_choice(
                         heading, frames, title, "Expected return", note, "percent", "fine_percent"
