@@ -270,7 +270,7 @@ def test_the_downside_table_includes_a_hedge():
         scheme={"funding_ratio": 1},
         liabilities={
             "model": "cash_flows",
-            "file": pd.DataFrame({"year": [10, 20], "amount": [50, 80]}),
+            "file": pd.DataFrame({"year": range(1, 21), "amount": [0] * 19 + [80]}),
             "discount_rate": "rate",
         },
         funding={"policy": "fixed", "amount": 0},

@@ -16,17 +16,20 @@ from almkit.market import Paths
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Branching, Tree, TreeShape
 from almkit.schema import Count, Rate, Spec
+from almkit.solvers.costs import value_after_trading
 from almkit.solvers.cutting_planes import Optimum, Oracle, maximise
 from almkit.solvers.linear import LinearProgram, Polytope
 from almkit.solvers.tails import Outcomes, Plane
 from almkit.solvers.tree.problem import Trading
 from almkit.solvers.tree.whole import Whole
 from almkit.strategies.base import Decision, Strategy
-from almkit.strategies.planning import Prospect, screened_holdings, with_borrowing
+from almkit.strategies.planning import Prospect, apart, screened_holdings, with_borrowing
 from almkit.strategies.situation import Situation
 
 _MOST_VARIABLES = 1_500_000
-_MOST_CORRECTIONS = 12
+_MOST_CORRECTIONS = 8
+_MOST_NUDGED = 30  # assets, since the slope in each takes a run of the ledger
+_NUDGE = 1e-5
 _AGREED = 1e-7
 _SLIGHT = 1e-3
 _TIE = 1e-9
@@ -139,12 +142,27 @@ class Year:
             raise NoSolutionError("this year's benefits take the whole fund")
         return held / held.sum()
 
-    def corrected(self, found: Optimum) -> tuple[Self, float]:
-        """The year made to agree with the ledger at this answer, and the most that moved a funding ratio."""
-        stage = self.near.stages[0]
-        arrival = self.rehearse(self.mix(found)) - self.held(found) @ stage.growth
-        near = replace(self.near, stages=[replace(stage, arrival=arrival)])
-        return replace(self, near=near), float(np.abs((arrival - stage.arrival) / self.owed).max())
+    def error(self, found: Optimum) -> Array:
+        """The ledger's funding ratios at this answer, less the model's."""
+        return self.rehearse(self.mix(found)) / self.owed - self.outcomes.at(self.held(found))
+
+    def corrected(self, found: Optimum) -> Self:
+        """The year made to touch the ledger at this answer."""
+        stage, mix, held = self.near.stages[0], self.mix(found), self.held(found)
+        growth = stage.growth
+        if len(mix) <= _MOST_NUDGED:
+            nudged = [self._unexplained(mix + _NUDGE * (alone - mix)) for alone in np.eye(len(mix))]
+            slopes = (np.array(nudged) - self._unexplained(mix)) / _NUDGE
+            growth = growth + self.netting.T @ slopes / held.sum()
+        stage = replace(stage, growth=growth, arrival=self.rehearse(mix) - held @ growth)
+        return replace(self, near=replace(self.near, stages=[stage]))
+
+    def _unexplained(self, mix: Array) -> Array:
+        """The ledger's fund, less the growth of today's holdings."""
+        near, weights = self.near, apart(self.netting, mix)
+        money = np.array([near.opening.sum() + near.inflow])
+        value = value_after_trading(near.opening[:, None], money, weights[:, None], near.terms(0)[0])
+        return self.rehearse(mix) - value * weights @ near.stages[0].growth
 
     def maximise(self, terms: Oracle | None = None, floors: Oracle | None = None) -> Optimum | None:
         """The terms or, without any, expected wealth."""
@@ -281,18 +299,19 @@ class OneYear(Strategy):
 
         Where there is no answer, the correction is made at the `nearest` miss.
         """
-        stated = year.near.stages[0].arrival
-        for attempt in range(1, _MOST_CORRECTIONS + 1):
+        answers, local = [], False
+        for _ in range(_MOST_CORRECTIONS):
             found = solve(year)
             anchor = found or (nearest(year) if nearest else None)
             if anchor is None:
                 return Answer(year, None, 0.0)
-            corrected, error = year.corrected(anchor)
-            if error < _AGREED or attempt == _MOST_CORRECTIONS:
+            error = year.error(anchor)
+            local = local or bool(np.ptp(error) > _SLIGHT)
+            answers.append(Answer(year, found, float(np.abs(error).max())))
+            if answers[-1].error < _AGREED:
                 break
-            year = corrected
-        moved = (year.near.stages[0].arrival - stated) / year.owed
-        return Answer(year, found, error, local=bool(np.ptp(moved) > _SLIGHT))
+            year = year.corrected(anchor)
+        return replace(min(answers, key=lambda answer: answer.error), local=local)
 
     def decision(self, situation: Situation, answer: Answer) -> Decision:
         year, found = answer.year, answer.found
