@@ -391,7 +391,8 @@ def test_uk_curves_in_a_var_and_their_prices_of_risk():
         + found["parameters"]["long reversion"] * rates[-1]
     )
     assert found["prices"]["long rate"].iloc[-1] == pytest.approx(excess / found["volatility"]["long rate"])
-    assert found["error_basis_points"] < 10
+    later = PricesOfRisk(curve="nominal").estimate(setting.history.rows(5))
+    assert (found["prices"] - later["prices"]).abs().mean().max() < 0.05
 
 
 @pytest.mark.parametrize("home", ["us", "uk"])

@@ -1,6 +1,7 @@
 """The `[assumptions]` section: a table of means, volatilities and correlations."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
@@ -131,7 +132,8 @@ class Assumptions(FileSpec):
             raise ValueError("figures in the study are decimals; `unit` is for a file")
         return self
 
-    def load(self) -> Assumed:
+    def load(self, rates: Collection[str] = ()) -> Assumed:
+        """Read and check the figures. The series in `rates` make up curves, and so are yields unasked."""
         mean, volatility, warnings = dict(self.mean), dict(self.volatility), []
         pairs: list[tuple[str, str, float]] = []
         if self.file is not None:
@@ -151,16 +153,11 @@ class Assumptions(FileSpec):
             stated = {frozenset(pair[:2]) for pair in self.correlation}
             pairs = [pair for pair in pairs if frozenset(pair[:2]) not in stated] + self.correlation
         self._check(mean, volatility)
+        yields = {name: AssumedYield() for name in mean if name in rates} | self.yields
         means, deviations = pd.Series(mean), pd.Series(volatility)[list(mean)]
         kinds: dict[str, Kind] = {
-            name: "yield" if name in self.yields else "level" if name in self.levels else "return"
-            for name in mean
+            name: "yield" if name in yields else "level" if name in self.levels else "return" for name in mean
         }
-        if self.average == "geometric":
-            # Exact for a log-normal return: (1 + mean)² solves x² = (1 + g)²·(x + σ²).
-            growth = (1 + means) ** 2
-            arithmetic = np.sqrt((growth + np.sqrt(growth**2 + 4 * growth * deviations**2)) / 2) - 1
-            means = means.where(means.index.isin(self.yields), arithmetic)
         with located("correlation"):
             correlation, repairs = self._correlation(from_pairs(list(mean), pairs), deviations, warnings)
         for name, parts in self.rate_and_noise.items():
@@ -175,7 +172,13 @@ class Assumptions(FileSpec):
             )
             scale = deviations.where(deviations > 0, 1)
             correlation = covariance / np.outer(scale, scale) + np.diag(deviations == 0)
-        return Assumed(self, means, deviations, correlation, kinds, repairs, tuple(warnings))
+        if self.average == "geometric":
+            # Exact for a log-normal return: (1 + mean)² solves x² = (1 + g)²·(x + σ²).
+            growth = (1 + means) ** 2
+            arithmetic = np.sqrt((growth + np.sqrt(growth**2 + 4 * growth * deviations**2)) / 2) - 1
+            means = means.where(means.index.isin(yields), arithmetic)
+        options = self.model_copy(update={"yields": yields})
+        return Assumed(options, means, deviations, correlation, kinds, repairs, tuple(warnings))
 
     def _column(self, table: Table, column: str) -> dict[str, float]:
         headed = [name for name in table.names if _UNIT.sub("", folded(name)) in _HEADINGS[column]]

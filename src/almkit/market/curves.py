@@ -9,6 +9,8 @@ from scipy.special import exprel
 from almkit.arrays import Array
 
 FACTORS = ("level", "slope", "curvature")
+MATURITIES = (1, 2, 5, 10, 20, 30)
+"""The years at which a curve's rates are checked."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Curve:
     floor: tuple[tuple[float, float], ...] = ()
     """Points (maturity, rate) of a line that rates stay above."""
     cap: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def series(self) -> list[str]:
+        """The nodes that move."""
+        return [node for node in self.nodes if isinstance(node, str)]
 
     def loadings(self, times: ArrayLike) -> Array:
         """(times, nodes). Beyond the first and last maturity an interpolated curve is flat."""

@@ -1,11 +1,11 @@
 """Everything that a study knows of markets at one date."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from almkit.errors import InputError
+from almkit.errors import InputError, listing
 from almkit.market.assumptions import Assumed
 from almkit.market.curves import Curve
 from almkit.market.paths import Paths, calendar
@@ -17,6 +17,8 @@ class Market:
     assumed: Assumed | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
     today: dt.date | None = None
+    opening: Mapping[str, float] = field(default_factory=dict)
+    """Without history, today's value of each series that a curve's file gives."""
 
     def require_history(self) -> Paths:
         if self.history is None:
@@ -30,4 +32,50 @@ class Market:
 
     def unmoving(self) -> Paths:
         """Today, for a study whose rates are all constants."""
-        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves)
+        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves_moved_by(()))
+
+    def curves_moved_by(self, series: Collection[str]) -> dict[str, Curve]:
+        """The curves under a model of these series. What it leaves out of a curve stays at today's value."""
+        curves = {}
+        for name, curve in self.curves.items():
+            held = {
+                node: value for node, value in self._holdable(curve, series).items() if node not in series
+            }
+            nodes = (held.get(node, node) if isinstance(node, str) else node for node in curve.nodes)
+            curves[name] = replace(curve, nodes=tuple(nodes))
+        return curves
+
+    def _holdable(self, curve: Curve, series: Collection[str]) -> Mapping[str, float]:
+        if self.history is None:
+            return self.opening
+        if curve.decay is None or not any(node in series for node in curve.series):
+            return {}
+        known = self.history.series
+        return {node: float(known[node][-1, 0]) for node in curve.series if node in known}
+
+    def overruled(self, started: Collection[str]) -> tuple[str, ...]:
+        """The warning for series that are given a `start`, where a curve's file gives today's value."""
+        names = [name for name in started if name in self.opening]
+        note = f"the `start` of {listing(names)} is not used, since the curve's file gives today's value."
+        return (note,) if names else ()
+
+    def curve_warnings(self, today: Paths) -> tuple[str, ...]:
+        """Where a model that starts from `today` holds a curve still, or leaves today's curve."""
+        notes = []
+        for name, curve in self.curves.items():
+            moved = today.curves[name].series
+            held = [node for node in curve.series if node not in moved]
+            if held:
+                what = listing(held) if moved else "the curve"
+                notes.append(f"curves.{name}: the market model does not move {what}, so that is held fixed.")
+            elsewhere = [
+                node
+                for node in moved
+                if node in self.opening and abs(today.series[node][0, 0] - self.opening[node]) > 1e-6
+            ]
+            if elsewhere:
+                notes.append(
+                    f"curves.{name}: the scenarios start {listing(elsewhere)} away from the curve's file. "
+                    "Today's figures use the scenarios' curve."
+                )
+        return tuple(notes)

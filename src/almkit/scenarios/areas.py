@@ -38,6 +38,8 @@ class Term:
     source: str | None
     lag: int
     weights: Array
+    of_index: bool = False
+    """Whether it is the logarithm of an index, whose origin is arbitrary."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Equation:
     outcome: Array
     kept: Array
     terms: list[Term]
+    grows: bool
+    """Whether the series is one that grows: shares and the economy, but not rates or exchange rates."""
 
 
 class Equations:
@@ -88,7 +92,10 @@ class Equations:
         else:
             level, change = self._at(name, "level") - self._at(less, "level"), now
         label = label or name
-        return [Term(f"{label} level", name, 1, level), Term(f"{label} change", name, 2, change)]
+        return [
+            Term(f"{label} level", name, 1, level, self.kinds[name] != "yield"),
+            Term(f"{label} change", name, 2, change),
+        ]
 
     def _exchange(self, area: str) -> tuple[str, str | None, str]:
         """An area's exchange rate against home: a series, one to take from it, and a name."""
@@ -102,7 +109,9 @@ class Equations:
         self, name: str, terms: list[Term], less: str | None = None, label: str | None = None
     ) -> Equation:
         now = self._at(name, "now") - self._at(less, "now")
-        return Equation(label or name, now[: len(self.kinds)], now * (self.kinds[name] == "yield"), terms)
+        grows = any(name in (area.equity, *area.economy) for area in self.areas.values())
+        kept = now * (self.kinds[name] == "yield")
+        return Equation(label or name, now[: len(self.kinds)], kept, terms, grows)
 
     def build(self, index_levels: bool, averaged: bool) -> list[Equation]:
         home, equations = self.areas[self.home], []

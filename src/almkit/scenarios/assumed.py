@@ -5,7 +5,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtrit
 
+from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.market.correlations import nearest_correlation
 from almkit.market.frequency import PER_YEAR, Frequency
@@ -28,6 +30,7 @@ class FromAssumptions(SimulatedModel):
         if assumed is None:
             raise InputError("this model needs [assumptions]")
         options, per_year = assumed.options, PER_YEAR[self.frequency]
+        freedom = options.degrees_of_freedom if options.distribution == "t" else None
         grows = np.array([kind != "yield" for kind in assumed.kinds.values()])
         growth = np.where(grows, 1 + assumed.mean, 1)
         relative = assumed.moments.covariance.to_numpy() / np.outer(growth, growth)
@@ -46,16 +49,21 @@ class FromAssumptions(SimulatedModel):
         else:
             each = growth ** (1 / per_year)
             covariance, drift = np.where(both, np.expm1(logs), logs) * np.outer(each, each), each - 1
+            if options.average == "geometric":
+                log_growth = np.log(growth) / per_year - np.diag(logs) / 2
+                drift = _compounding_at(log_growth, np.sqrt(np.diag(covariance)), freedom)
         covariance, warnings = _attainable(covariance)
+        stated = [name for name, given in options.yields.items() if given.start is not None]
+        warnings += market.overruled(stated)
         start = [
-            assumed.start(name) if kind == "yield" else float(kind == "level")
+            market.opening.get(name, assumed.start(name)) if kind == "yield" else float(kind == "level")
             for name, kind in assumed.kinds.items()
         ]
         walk = Walk(
             kinds=assumed.kinds,
             periods_per_year=per_year,
             start=np.array(start),
-            shocks=Shocks(covariance, options.degrees_of_freedom if options.distribution == "t" else None),
+            shocks=Shocks(covariance, freedom),
             drift=np.where(grows, drift, (1 - persistence) * assumed.mean),
             persistence=persistence,
             logarithmic=options.distribution == "lognormal",
@@ -64,10 +72,20 @@ class FromAssumptions(SimulatedModel):
         latest = None if market.history is None else walk.state_at(market.history)
         if latest is None:
             return walk
-        stated = pd.Index(assumed.kinds).isin(
-            [n for n, given in options.yields.items() if given.start is not None]
-        )
-        return replace(walk, start=np.where(stated, walk.start, latest))
+        return replace(walk, start=np.where(pd.Index(assumed.kinds).isin(stated), walk.start, latest))
+
+
+def _compounding_at(log_growth: Array, sizes: Array, freedom: float | None) -> Array:
+    """The means at which normal or t returns, short of a total loss, have these mean logarithms."""
+    chances = (np.arange(20_000) + 0.5) / 20_000
+    scores = stdtrit(freedom, chances) * np.sqrt(1 - 2 / freedom) if freedom else ndtri(chances)
+    shocks = np.outer(sizes, scores)
+    growth = np.exp(log_growth)
+    for _ in range(20):
+        outcomes = growth[:, None] + shocks
+        found = np.nanmean(np.log(np.where(outcomes > 0, outcomes, np.nan)), axis=1)
+        growth = growth * np.exp(log_growth - found)
+    return np.asarray(growth - 1)
 
 
 def _attainable(covariance: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -15,17 +15,25 @@ from almkit.scenarios.dynamics import Dynamics
 
 
 def variables(history: Paths, names: Sequence[str]) -> Array:
-    """(steps, series): a yield itself, and the logarithmic change of anything else."""
+    """(dates, series): a yield itself, and the logarithmic change of anything else.
+
+    The opening date has no changes, so it counts only where all the series are yields.
+    """
+    if all(history.kinds.get(name) == "yield" for name in names):
+        return np.hstack([history.series[name] for name in names])
     return np.hstack(
         [history.series[n][1:] if history.kinds.get(n) == "yield" else history.increments(n) for n in names]
     )
 
 
 def opening_state(kinds: Mapping[str, Kind], lags: int, history: Paths) -> Array | None:
-    if history.steps < lags or any(history.kinds.get(name) != kind for name, kind in kinds.items()):
+    if any(history.kinds.get(name) != kind for name, kind in kinds.items()):
+        return None
+    known = variables(history, list(kinds))
+    if len(known) < lags:
         return None
     levels = [np.log(history.series[name][-1, 0]) for name, kind in kinds.items() if kind == "level"]
-    return np.r_[variables(history, list(kinds))[::-1][:lags].ravel(), levels]
+    return np.r_[known[::-1][:lags].ravel(), levels]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,6 +28,20 @@ class _Rows(Shocks):
     def symmetric(self) -> bool:
         return False
 
+    def over(self, steps: int) -> Shocks:
+        """Rows within a block are history's own neighbours, and blocks are independent."""
+        if self.block == 1:
+            return self
+        whole, rest = divmod(steps, self.block)
+        return Shocks((whole * self._of_run(self.block) + self._of_run(rest)) / steps)
+
+    def _of_run(self, length: int) -> Array:
+        """The covariance of the sum of so many rows in a row."""
+        sums = np.zeros_like(self.departures)
+        for offset in range(length):
+            sums += np.roll(self.departures, -offset, axis=1)
+        return sums @ sums.T / len(sums.T)
+
     def draw(self, random: np.random.Generator, count: int) -> Iterator[Array]:
         periods = self.departures.shape[1]
         while True:

@@ -1,5 +1,7 @@
 """Whether a market model deserves trust, judged against history."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,12 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import EstimationError
 from almkit.market import Paths
+from almkit.market.curves import MATURITIES
 from almkit.market.history import periods_in
 from almkit.market.market import Market
+from almkit.market.rates import rate_along
 from almkit.measures.digest import QUANTILES
+from almkit.scenarios.bounds import factor_curves
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
 
@@ -106,16 +111,47 @@ def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stre
         histograms[name] = pd.DataFrame(shares, [f"{centre:.7g}" for centre in (edges[1:] + edges[:-1]) / 2])
         histograms[name] = histograms[name].groupby(level=0, sort=False).sum()
         summary |= {f"{name}: {source}": _shape(sample) for source, sample in samples.items()}
-    negative = {
-        name: (drawn.series[name][-1] < 0).mean()
-        for name in shared
-        if history is not None and drawn.kinds[name] == "yield" and history.series[name].min() > 0
+    return {"summary": pd.DataFrame(summary).T, "histograms": histograms, "paths": drawn.count}
+
+
+@dataclass(frozen=True)
+class LowRate:
+    """How often a yield, or a curve at one maturity, ends lower than history gives reason to expect."""
+
+    maturity: int | None
+    limit: float
+    """Zero or, for a rate that has been negative, a point below its lowest."""
+    share: float
+
+
+def low_rates(market: Market, scenarios: Scenarios, steps: int, stream: Stream) -> dict[str, LowRate]:
+    """By yield and by curve, where a curve is taken at its worst maturity. Its factors are no yields."""
+    history, shared = comparable(market, scenarios)
+    if history is None:
+        return {}
+    curves = scenarios.today.curves
+    rates = [name for name in shared if history.kinds[name] == "yield"]
+    maturities: dict[str, Sequence[int | None]] = {
+        name: [None] for name in rates if name not in factor_curves(curves)
     }
+    for name, curve in curves.items():
+        if curve.series and set(curve.series) <= set(rates):
+            maturities[name] = MATURITIES
+            if curve.floor:  # its points are seen through it
+                maturities = {other: own for other, own in maturities.items() if other not in curve.series}
+    if not maturities:
+        return {}
+    count = min(scenarios.available(False) or _PATHS, _PATHS // 4)
+    last = scenarios.paths(steps, count, stream).rows(steps)
+
+    def low(name: str, maturity: int | None) -> LowRate:
+        lowest = float(rate_along(name, history, maturity).min())
+        limit = 0.0 if lowest > 0 else lowest - 0.01
+        return LowRate(maturity, limit, float((rate_along(name, last, maturity) < limit).mean()))
+
     return {
-        "negative_yields": negative,
-        "summary": pd.DataFrame(summary).T,
-        "histograms": histograms,
-        "paths": drawn.count,
+        name: max((low(name, maturity) for maturity in own), key=lambda found: found.share)
+        for name, own in maturities.items()
     }
 
 

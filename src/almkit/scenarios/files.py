@@ -9,8 +9,10 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import InputError, require_known
 from almkit.market import Paths
+from almkit.market.curves import Curve
 from almkit.market.market import Market
 from almkit.market.paths import Kind, calendar
+from almkit.scenarios.bounds import bound_named, factor_curves, with_bounds
 from almkit.scenarios.source import MarketModel, Scenarios
 from almkit.scenarios.stored import StoredPaths, StoredTree
 from almkit.scenarios.tree import Nodes, Tree, layers_of
@@ -32,27 +34,46 @@ class _ScenarioFile(MarketModel, TableFile):
 
     def _series(
         self, table: Table, today: np.ndarray, market: Market
-    ) -> tuple[dict[str, Array], dict[str, Kind]]:
-        """Each column of values, a row of the table each, as decimals."""
+    ) -> tuple[dict[str, Array], dict[str, Kind], dict[str, Curve]]:
+        """Each column of values, a row of the table each, as decimals; their kinds; and the curves."""
         factors = {node for curve in market.curves.values() for node in curve.nodes}
         names = [name for name in table.names if folded(name) not in _STRUCTURE]
         require_known("column", self.kinds, names, "kinds")
+        bounds = {name: self._bound(table, name) for name in names if bound_named(name, market.curves)}
+        names = [name for name in names if name not in bounds]
         if not names:
             raise InputError(f"{table.name}: it has no series")
         kinds: dict[str, Kind] = {n: self.kinds.get(n, "yield" if n in factors else "return") for n in names}
-        return {name: self._column(table, name, kinds[name], today) for name in names}, kinds
+        curves = with_bounds(market.curves_moved_by(names), bounds)
+        unlimited = factor_curves(curves)
+        columns = {name: self._column(table, name, kinds[name], today, name in unlimited) for name in names}
+        return columns, kinds, curves
 
-    def _column(self, table: Table, name: str, kind: Kind, today: np.ndarray) -> Array:
+    def _bound(self, table: Table, name: str) -> float:
+        values = self._decimals(table, name, "yield")
+        if (wrong := (values != values[0]) | (np.abs(values) > 1)).any():
+            problem = (
+                "{} bounds a curve, so it must be one rate, the same in every row and in the file's `unit`"
+            )
+            raise table.fault(name, int(wrong.argmax()), problem)
+        return float(values[0])
+
+    def _decimals(self, table: Table, name: str, kind: Kind) -> Array:
         found = table.attempt_numbers(name)
         percent = table.checked(name, found) or (self.unit == "percent" and kind != "level")
-        values = found.values / (100 if percent else 1)
+        return found.values / (100 if percent else 1)
+
+    def _column(self, table: Table, name: str, kind: Kind, today: np.ndarray, factor: bool) -> Array:
+        """A curve's `factor` is no yield, and may pass −100%."""
+        values = self._decimals(table, name, kind)
         if kind != "return" and not today.any():
             raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
         faults = {
             "a number is missing": np.isnan(values) & ~(today & (kind == "return")),
             "{} stands at time 0, where a return has no value. If it is a yield or a level, say so in `kinds`":
                 today & (kind == "return") & (np.nan_to_num(values) != 0),
-            '{} is too low to be a decimal. If in percent, set unit = "percent"': values <= -1 + (kind == "level"),
+            '{} is too low to be a decimal. If in percent, set unit = "percent"':
+                (values <= -1 + (kind == "level")) & (not factor),
         }  # fmt: skip
         for problem, rows in faults.items():
             if rows.any():
@@ -109,7 +130,7 @@ class PathsFile(_ScenarioFile):
             )
         if "probability" in table:
             raise InputError(f"{table.name}: paths are equally likely; for others, give a tree")
-        columns, kinds = self._series(table, steps == 0, market)
+        columns, kinds, curves = self._series(table, steps == 0, market)
         later, today, owner = np.flatnonzero(steps), np.flatnonzero(steps == 0), table.labels("path")[1]
         places = _places(
             table, "path", np.unique(owner[later], return_inverse=True)[1], steps[later], later, 1
@@ -121,8 +142,8 @@ class PathsFile(_ScenarioFile):
             series[name] = np.vstack(
                 [np.full(places.shape[1], values[today[0]] if len(today) else np.nan), values[places]]
             )
-        paths = Paths(series, kinds, per_year, calendar(market.today, per_year, len(places)), market.curves)
-        warnings = tuple(table.named_warnings)
+        paths = Paths(series, kinds, per_year, calendar(market.today, per_year, len(places)), curves)
+        warnings = (*table.named_warnings, *market.curve_warnings(paths))
         return StoredPaths(stored=paths, reserved=int(self.unseen * paths.count), warnings=warnings)
 
 
@@ -138,7 +159,7 @@ class TreeFile(_ScenarioFile):
         table = read_table(self, ("node", "parent", "probability"))
         (steps, per_year), (labels, owner) = _clock(table), table.labels("node")
         today = owner == (labels.index("0") if "0" in labels else -1)
-        columns, kinds = self._series(table, today, market)
+        columns, kinds, curves = self._series(table, today, market)
         later = np.flatnonzero(~today)
         firsts = later[np.unique(owner[later], return_index=True)[1]] if steps is not None else later
         if not len(firsts):
@@ -155,9 +176,7 @@ class TreeFile(_ScenarioFile):
             whole = np.vstack([closing[layer.parent], places])
             dates = calendar(market.today, per_year, row + len(places))
             stretch = Paths({name: values[whole] for name, values in columns.items()}, kinds, per_year)
-            segments.append(
-                replace(stretch, dates=None if dates is None else dates[row:], curves=market.curves)
-            )
+            segments.append(replace(stretch, dates=None if dates is None else dates[row:], curves=curves))
             closing, row = places[-1], row + len(places)
-        warnings = tuple(table.named_warnings)
+        warnings = (*table.named_warnings, *market.curve_warnings(segments[0]))
         return StoredTree(stored=Tree(layers, segments), warnings=warnings)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.market import Paths
+from almkit.scenarios.bounds import bound_columns
 from almkit.scenarios.files import CLOCKS
 from almkit.scenarios.tree import Tree
 
@@ -20,7 +21,8 @@ def paths_frame(paths: Paths) -> pd.DataFrame:
         "path": np.repeat(np.arange(1, paths.count + 1), len(steps)),
         _clock_name(paths): np.tile(steps, paths.count),
     }
-    return pd.DataFrame(frame | {name: values[first:].T.ravel() for name, values in paths.series.items()})
+    series = {name: values[first:].T.ravel() for name, values in paths.series.items()}
+    return pd.DataFrame(frame | series | bound_columns(paths.curves))
 
 
 def tree_frame(tree: Tree) -> pd.DataFrame:
@@ -42,5 +44,5 @@ def tree_frame(tree: Tree) -> pd.DataFrame:
             pd.DataFrame(frame | {name: values[1:].T.ravel() for name, values in segment.series.items()})
         )
         above, first = first, first + segment.count
-    frame = pd.concat(parts, ignore_index=True)
+    frame = pd.concat(parts, ignore_index=True).assign(**bound_columns(opening.curves))
     return frame.drop(columns=clock) if clock == "year" and tree.rows[-1] == len(tree.layers) else frame

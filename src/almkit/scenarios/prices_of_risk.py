@@ -22,6 +22,8 @@ from almkit.schema import Count, Positive, Spec
 
 _FACTORS = ("very short rate", "slope", "long rate")
 _STEP = 1 / 12
+_FASTEST = 12
+"""The very short rate's reversion, a year, beyond which a curve's shape cannot tell one speed from another."""
 
 
 def pricing_drift(parameters: Array) -> tuple[Array, Array]:
@@ -32,7 +34,10 @@ def pricing_drift(parameters: Array) -> tuple[Array, Array]:
 
 
 def model_rates(parameters: Array, covariance: Array, factors: Array, maturities: Array) -> Array:
-    """Zero rates. A bond's log price is −a − b·factors, with b′ = e₁ − K′b and a′ = b·μ − b′Σb/2."""
+    """Zero rates, for one date's factors or a row a date.
+
+    A bond's log price is −a − b·factors, with b′ = e₁ − K′b and a′ = b·μ − b′Σb/2.
+    """
     from scipy.integrate import cumulative_simpson
 
     constant, reversion = pricing_drift(parameters)
@@ -42,7 +47,42 @@ def model_rates(parameters: Array, covariance: Array, factors: Array, maturities
         states.append(advance @ states[-1])
     b = np.array(states)[:, :3]
     a = cumulative_simpson(b @ constant - ((b @ covariance) * b).sum(axis=1) / 2, dx=_STEP, initial=0)
-    return np.interp(maturities, times, a + b @ factors) / maturities
+    loadings = np.array([np.interp(maturities, times, column) for column in b.T])
+    return (np.interp(maturities, times, a) + factors @ loadings) / maturities
+
+
+def _calibrated(
+    covariance: Array, factors: Array, maturities: Array, observed: Array, starts: list[Array]
+) -> tuple[Array, float]:
+    """The parameters that best fit all these dates' curves at once, and their error in basis points."""
+    from scipy.optimize import least_squares
+
+    fits = [
+        least_squares(
+            lambda x: 1e4 * (model_rates(x, covariance, factors, maturities) - observed).ravel(),
+            start,
+            bounds=([0.01, -0.1, 0.01, -0.1, 0.001], [_FASTEST, 0.1, 5, 0.1, 2]),
+            x_scale=[1, 0.01, 1, 0.01, 1],
+        )
+        for start in starts
+    ]
+    best = min(fits, key=lambda fit: fit.cost)
+    return best.x, float(np.sqrt(np.mean(best.fun**2)))
+
+
+def doubts(found: dict[str, Any]) -> tuple[str, ...]:
+    """The warnings for prices that rest on a limit, or on which the two halves of history disagree."""
+    notes = []
+    if found["parameters"]["short reversion"] > 0.999 * _FASTEST:
+        notes.append(f"of the very short rate, whose reversion ran to its limit of {_FASTEST} a year.")
+    gaps = found["gap_between_halves"]
+    for factor, gap in gaps[gaps > 1].items():
+        notes.append(
+            f"of the {factor}. Fitted to each half of history in turn, its mean differs by {gap:.1f}."
+        )
+    return tuple(
+        f"scenarios.prices_of_risk: history does not determine the price of risk {note}" for note in notes
+    )
 
 
 class PricesOfRisk(Spec):
@@ -55,11 +95,10 @@ class PricesOfRisk(Spec):
     long_maturity: Positive = 20.0
     """In years."""
     window_months: Count = 12
-    """Drifts are averaged over this much of the past, and the model is fitted to the curve at its end."""
+    """Drifts are averaged over this much of the past."""
 
     def estimate(self, history: Paths) -> dict[str, Any]:
-        from scipy.optimize import least_squares
-
+        """The model is fitted to every date's curve, since one curve does not determine five parameters."""
         if self.curve not in history.curves:
             raise InputError(unknown("curve", self.curve, history.curves))
         year, structure = history.periods_per_year, term_structure(self.curve, history)
@@ -72,20 +111,25 @@ class PricesOfRisk(Spec):
         if np.diag(covariance).min() < 1e-16:
             raise EstimationError("the curve's short end, slope and long end must all move")
         maturities = np.geomspace(0.25, self.long_maturity, 16)
-        observed = structure.rates(maturities, slice(window, window + 1)).ravel()
-        fit = least_squares(
-            lambda x: 1e4 * (model_rates(x, covariance, factors[window], maturities) - observed),
-            [1, 0, 0.5, 0.1 * long[window], 0.1],
-            bounds=([0.01, -0.1, 0.01, -0.1, 0.001], [12, 0.1, 5, 0.1, 2]),
-            x_scale=[1, 0.01, 1, 0.01, 1],
-        )
-        constant, reversion = pricing_drift(fit.x)
+        observed = structure.rates(maturities)[..., 0]
+        starts = [np.array([k, 0, reversion, 0.001, 0.02]) for k, reversion in ((1, 0.3), (6, 0.3))]
+        parameters, error = _calibrated(covariance, factors, maturities, observed, starts)
         drifts = (factors[window:] - factors[:-window]) * year / window
-        prices = (drifts - constant + factors[window:] @ reversion.T) / np.sqrt(np.diag(covariance))
+        volatility = np.sqrt(np.diag(covariance))
+
+        def prices(parameters: Array) -> Array:
+            constant, reversion = pricing_drift(parameters)
+            return np.asarray((drifts - constant + factors[window:] @ reversion.T) / volatility)
+
+        earlier, later = (
+            prices(_calibrated(covariance, factors[half], maturities, observed[half], [parameters])[0])
+            for half in np.array_split(np.arange(len(factors)), 2)
+        )
         names = ("short reversion", "slope constant", "slope reversion", "long constant", "long reversion")
         return {
-            "parameters": pd.Series(fit.x, names),
-            "volatility": pd.Series(np.sqrt(np.diag(covariance)), _FACTORS),
-            "error_basis_points": np.sqrt(np.mean(fit.fun**2)),
-            "prices": pd.DataFrame(prices, history.closing_dates()[window:], _FACTORS),
+            "parameters": pd.Series(parameters, names),
+            "volatility": pd.Series(volatility, _FACTORS),
+            "error_basis_points": error,
+            "gap_between_halves": pd.Series(np.abs((earlier - later).mean(axis=0)), _FACTORS),
+            "prices": pd.DataFrame(prices(parameters), history.closing_dates()[window:], _FACTORS),
         }

@@ -31,6 +31,10 @@ class Shocks:
         """Whether each draw is as likely as its opposite, whatever came before."""
         return True
 
+    def over(self, steps: int) -> "Shocks":
+        """The moments of the sum of so many steps' shocks, divided by the root of their number."""
+        return self
+
     def draw(self, random: np.random.Generator, count: int) -> Iterator[Array]:
         """One (shocks, count) array a step, without end."""
         while True:
@@ -44,7 +48,8 @@ class Shocks:
     def matched(self, shocks: Array, weights: Array) -> Array:
         """Groups of shocks, (groups, shocks, members), with the model's mean and covariance.
 
-        A group with too few members to span the shocks gets the right means and variances only.
+        A group with too few members to span the shocks gets the right means and variances only. If that
+        would part shocks that are exactly tied, it is scaled as a whole, to the right variance on average.
         """
         centred = shocks - shocks @ weights[..., None]
         variances = (centred**2) @ weights[..., None]
@@ -52,10 +57,16 @@ class Shocks:
         matched = centred * np.divide(
             sizes, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0
         )
-        if shocks.shape[-1] > self.root.shape[1] > 0:
-            white = np.linalg.pinv(self.root / np.where(sizes > 0, sizes, 1)) @ (
-                centred / np.where(sizes > 0, sizes, 1)
-            )
+        rank = self.root.shape[1]
+        scale = np.where(sizes > 0, sizes, 1)
+        whiten = np.linalg.pinv(self.root / scale)
+        white = whiten @ (centred / scale)
+        if rank < np.count_nonzero(sizes):
+            untied = (matched - self.root @ whiten @ (matched / scale)) / scale
+            parted = np.abs(untied).max(axis=(1, 2)) > 1e-6
+            spread = (variances[parted] / scale**2).sum(axis=1, keepdims=True) / np.count_nonzero(sizes)
+            matched[parted] = centred[parted] / np.sqrt(spread)
+        if shocks.shape[-1] > rank > 0:
             values, vectors = np.linalg.eigh((white * weights[:, None]) @ white.mT)
             full = values[:, 0] > 1e-9 * values[:, -1]
             inverse_root = (vectors[full] / np.sqrt(values[full])[:, None]) @ vectors[full].mT
@@ -88,6 +99,7 @@ class Siblings:
     def match(self, shocks: Array, law: Shocks) -> None:
         """Match the moments of the whole stage's shocks, (steps, shocks, nodes), within each family."""
         root_steps = np.sqrt(len(shocks))
+        law = law.over(len(shocks))
         for members in self.members:
             weights, family = self.probability[members], shocks[:, :, members]
             family -= (family * weights).sum(axis=-1, keepdims=True)

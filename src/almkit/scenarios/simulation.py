@@ -15,9 +15,11 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.machine import cores, require_memory
 from almkit.market import Paths
-from almkit.market.curves import Curve
+from almkit.market.curves import MATURITIES, Curve
 from almkit.market.market import Market
 from almkit.market.paths import calendar
+from almkit.market.rates import term_structure
+from almkit.scenarios.bounds import require_finite, stated_lines
 from almkit.scenarios.dynamics import Dynamics, try_out
 from almkit.scenarios.shocks import Siblings
 from almkit.scenarios.source import Block, MarketModel, Scenarios, Stream, blocks
@@ -41,29 +43,47 @@ class SimulatedModel(MarketModel):
     def dynamics(self, market: Market) -> Dynamics: ...
 
     def fit(self, market: Market) -> "Simulation":
-        dynamics, curves, bounds = self.dynamics(market), dict(market.curves), {}
+        dynamics = self.dynamics(market)
+        curves = market.curves_moved_by(dynamics.kinds)
+        bounds = {}
         if not is_built_in(self):
             try_out(dynamics)
         yields = [name for name, kind in dynamics.kinds.items() if kind == "yield"]
         for name, lines in self.bounds.items():
-            floor, cap = (tuple(line.items()) if isinstance(line, dict) else ((0.0, line),) for line in lines)
             if name not in (*curves, *yields):
                 raise InputError(f"bounds: {unknown('yield or curve', name, [*curves, *yields])}")
-            if not floor or not cap or max(rate for _, rate in floor) > max(rate for _, rate in cap):
-                raise InputError(f"bounds.{name}: give a floor, then a cap above it")
+            floor, cap = stated_lines(name, lines)
             if name in curves:
                 curves[name] = replace(curves[name], floor=floor, cap=cap)
+            elif len(floor) > 1 or len(cap) > 1:
+                raise InputError(f"bounds.{name}: a single yield has no maturities, so give two numbers")
             else:
                 bounds[name] = (floor[0][1], cap[0][1])
-        return Simulation(
+        fitted = Simulation(
             dynamics=dynamics,
             options=self,
             curves=curves,
             bounds=bounds,
             date=market.today,
-            warnings=dynamics.warnings,
             findings=dynamics.findings,
         )
+        notes = market.curve_warnings(fitted.today) + self._clipped_today(fitted, market)
+        return replace(fitted, warnings=dynamics.warnings + notes)
+
+    def _clipped_today(self, fitted: "Simulation", market: Market) -> tuple[str, ...]:
+        if not self.bounds:
+            return ()
+        free = replace(fitted, bounds={}, curves=market.curves_moved_by(fitted.dynamics.kinds)).today
+        notes = []
+        for name in self.bounds:
+            if name in free.curves and not set(free.curves[name].series) <= set(free.series):
+                continue
+            seen, own = (term_structure(name, paths).rates(MATURITIES) for paths in (fitted.today, free))
+            if (gap := np.abs(seen - own).max()) > 1e-6:
+                notes.append(
+                    f"scenarios.bounds.{name}: today's rates lie outside, so the scenarios start up to {gap:.2%} away."
+                )
+        return tuple(notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -209,11 +229,8 @@ class Simulation(Scenarios):
         for name, bounds in self.bounds.items():
             series[name].clip(*bounds, out=series[name])
         for name, kind in kinds.items():
-            last = series[name][-1]
-            if not np.isfinite(last).all() or (kind == "yield" and last.min() <= -1):
-                raise InputError(
-                    f"scenarios: '{name}' explodes. Simplify the model, or set `bounds` on its yields"
-                )
             if kind == "return":
                 series[name][0] = np.nan
-        return Paths(series, kinds, per_year, calendar(date, per_year, values.shape[1] - 1), self.curves)
+        paths = Paths(series, kinds, per_year, calendar(date, per_year, values.shape[1] - 1), self.curves)
+        require_finite(paths)
+        return paths

@@ -41,7 +41,7 @@ class StoredPaths(Scenarios):
         return _cut(self.stored, steps).select(slice(first, first + block.count))
 
     def tree(self, shape: TreeShape, stream: Stream) -> Tree:
-        """Bundle alike paths. A node keeps its members' means, but not the spread among them."""
+        """Bundle alike paths. A node keeps its members' mean moves, but not the spread among them."""
         layers = shape.layers()
         steps = shape.steps(len(layers), self.stored.periods_per_year)
         paths = self.block(sum(steps), Block(0, self.available(False), stream))
@@ -63,25 +63,29 @@ class StoredPaths(Scenarios):
                 ]
             )
             families = [child for part in parts for child in part]
-            series = {name: _means(stretch, name, families) for name in paths.series}
-            for name, kind in paths.kinds.items():
-                if kind != "return" and segments:
-                    series[name][0] = segments[-1].series[name][-1, layer.parent]
+            above = segments[-1] if segments else paths.rows(0, 0)
+            series = {
+                name: _mean_course(stretch, name, families, above.series[name][-1, layer.parent])
+                for name in paths.series
+            }
             segments.append(replace(stretch, series=series))
             bundled.append(Layer(layer.parent, chances))
             row += length
         return Tree(bundled, segments)
 
 
-def _means(paths: Paths, name: str, families: list[np.ndarray]) -> np.ndarray:
-    """Each family's mean. Returns are those of its mean wealth, so that their compounded mean is kept."""
-    values: np.ndarray = paths.series[name]
-    if paths.kinds[name] == "return":
-        values = np.cumprod(np.vstack([np.ones(paths.count), 1 + values[1:]]), axis=0)
-    means = np.array([values[:, family].mean(axis=1) for family in families]).T
-    if paths.kinds[name] == "return":
-        means = np.vstack([np.full(len(families), np.nan), means[1:] / means[:-1] - 1])
-    return means
+def _mean_course(paths: Paths, name: str, families: list[np.ndarray], opening: np.ndarray) -> np.ndarray:
+    """Each family's mean move, made from its parent's value, so that yields and levels agree with returns.
+
+    Returns are those of its mean wealth, so that their compounded mean is kept.
+    """
+    kind = paths.kinds[name]
+    moves = np.vstack([np.zeros(paths.count), paths.increments(name).cumsum(axis=0)])
+    moves = moves if kind == "yield" else np.exp(moves)
+    means: np.ndarray = np.array([moves[:, family].mean(axis=1) for family in families]).T
+    if kind == "return":
+        return np.vstack([np.full(len(families), np.nan), means[1:] / means[:-1] - 1])
+    return np.asarray(opening + means if kind == "yield" else opening * means)
 
 
 def _split(moves: np.ndarray, family: np.ndarray, parts: int) -> list[np.ndarray]:

@@ -3,6 +3,7 @@
 The equations draw on one pool of regressors, so each of the many refits is one small solve.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,9 +50,9 @@ def fit_sur(outcomes: Array, pool: Array, used: Mask) -> Regressions:
 
 
 def fit_parsimonious(
-    outcomes: Array, pool: Array, used: Mask, kept: Mask, significance: float
+    outcomes: Array, pool: Array, used: Mask, kept: Callable[[Mask], Mask], significance: float
 ) -> Regressions:
-    """Drop the weakest term and refit, until all but the `kept` ones are significant."""
+    """Drop the weakest term and refit, until all are significant but those `kept`, given the terms still in use."""
     used = used.copy()
     for equation, terms in enumerate(used):
         columns = pool[:, terms]
@@ -59,7 +60,9 @@ def fit_parsimonious(
         used[equation, np.flatnonzero(terms)[redundant]] = False
     while True:
         fit = fit_sur(outcomes, pool, used)
-        strength = np.where(used & ~kept, np.abs(fit.coefficients) / np.maximum(fit.errors, 1e-300), np.inf)
+        strength = np.where(
+            used & ~kept(used), np.abs(fit.coefficients) / np.maximum(fit.errors, 1e-300), np.inf
+        )
         if strength.min() >= ndtri(1 - significance / 2):
             return fit
         used.flat[strength.argmin()] = False

@@ -7,22 +7,24 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.special import ndtri
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, InputError, located, require_known
+from almkit.errors import EstimationError, InputError, listing, located, require_known
 from almkit.market import Paths
 from almkit.market.assumptions import Pairs
 from almkit.market.correlations import from_pairs, require_valid
 from almkit.market.market import Market
-from almkit.scenarios.areas import Area, Equation, Equations
+from almkit.scenarios.areas import Area, Equation, Equations, Term
 from almkit.scenarios.autoregression import Autoregression, variables
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.garch import Garch, fit_garch
-from almkit.scenarios.prices_of_risk import PricesOfRisk
+from almkit.scenarios.long_run import HALF_LIFE_YEARS, anchored, long_run_means
+from almkit.scenarios.prices_of_risk import PricesOfRisk, doubts
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
-from almkit.scenarios.sur import fit_parsimonious
-from almkit.schema import ByName, Fraction, NonNegative, Number, Probability, Spec
+from almkit.scenarios.sur import Mask, fit_parsimonious
+from almkit.schema import ByName, Fraction, NonNegative, Number, Probability, Rate, Spec
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +121,8 @@ class System(SimulatedModel):
     """Let drifts depend on the levels of share and economic indices, as the paper's do."""
     averaged: bool = False
     """The areas' market series are monthly averages, whose changes are smoothed and seem to trend."""
+    long_run: dict[str, Rate] = {}
+    """Yearly means to tend to: a yield's level, or the geometric growth of a return or a level."""
     degrees_of_freedom: Annotated[Number, Field(gt=2)] | None = None
     """Makes the shocks Student t."""
     prices_of_risk: PricesOfRisk | None = None
@@ -142,12 +146,43 @@ class System(SimulatedModel):
                 else self._fitted(history, plan, equations)
             )
         model = self._assembled(history, plan, equations, fit)
+        fitted = long_run_means(model)
+        notes = self._smoothed(history)
+        if self.long_run:
+            with located("long_run"):
+                require_known("series", self.long_run, plan.kinds)
+                fit, pulled = self._reverting(fit, plan, equations, history.periods_per_year)
+                model = anchored(self._assembled(history, plan, equations, fit), self.long_run)
+            notes += pulled
         findings, warnings = model.assessment()
         findings |= fit.findings
+        means = pd.DataFrame({"fitted": fitted, "used": long_run_means(model)})
+        if means.notna().any(axis=None):
+            findings["long_run"] = means
         if self.prices_of_risk:
             with located("prices_of_risk"):
                 findings["prices_of_risk"] = self.prices_of_risk.estimate(history)
-        return replace(model, findings=findings, warnings=warnings + self._smoothed(history))
+            notes += doubts(findings["prices_of_risk"])
+        return replace(model, findings=findings, warnings=warnings + notes)
+
+    def _reverting(
+        self, fit: "_Fit", plan: Equations, equations: list[Equation], periods_per_year: int
+    ) -> tuple["_Fit", tuple[str, ...]]:
+        """The fit with a pull on each rate that has a long-run mean and would not tend to it, and a warning."""
+        pull = 0.5 ** (1 / (HALF_LIFE_YEARS * periods_per_year)) - 1
+        coefficients = []
+        pulled = []
+        for equation, values in zip(equations, fit.coefficients, strict=True):
+            name = equation.name
+            if name in self.long_run and plan.kinds[name] == "yield" and values.get(f"{name} level", 0) >= 0:
+                values = values | {f"{name} level": pull}
+                pulled.append(name)
+            coefficients.append(values)
+        note = (
+            f"scenarios.long_run: the equations have no reversion for {listing(pulled)}, so half of the gap to the "
+            f"long-run mean is taken to close every {HALF_LIFE_YEARS} years. That also narrows the spread of rates."
+        )
+        return replace(fit, coefficients=coefficients), (note,) if pulled else ()
 
     def _smoothed(self, history: Paths) -> tuple[str, ...]:
         if self.averaged or self.parameters:
@@ -180,9 +215,16 @@ class System(SimulatedModel):
             used[row, [0, *(labels.index(term.name) for term in equation.terms)]] = True
         for column, (row, _, _) in enumerate(dummies, 1 + len(terms)):
             used[row, column] = True
-        fit = fit_parsimonious(outcomes, pool, used, np.arange(len(labels)) == 0, self.significance)
+        grows = np.array([equation.grows for equation in equations])
+        of_index = np.array([label in terms and terms[label].of_index for label in labels])
+
+        def kept(used: Mask) -> Mask:
+            # Beside an index's level the constant is no drift: it only undoes the index's unit.
+            return np.outer(grows | (used & of_index).any(axis=1), np.arange(len(labels)) == 0)
+
+        fit = fit_parsimonious(outcomes, pool, used, kept, self.significance)
         found = [
-            _term(
+            self._term(
                 equations[row].name,
                 labels[column],
                 terms,
@@ -205,7 +247,9 @@ class System(SimulatedModel):
             garch.append(model)
             values = [*model.mean, model.base, model.reaction, model.persistence]
             parts = ("constant", "autoregression", "base variance", "reaction", "persistence")
-            found += [_term(name, part, {}, *pair) for part, *pair in zip(parts, values, errors, strict=True)]
+            found += [
+                self._term(name, part, {}, *pair) for part, *pair in zip(parts, values, errors, strict=True)
+            ]
         sizes = np.sqrt(np.r_[variance, [m.base / (1 - m.reaction - m.persistence) for m in garch]])
         correlation = np.corrcoef(np.hstack(residuals).T)
         every = names + self.emerging
@@ -216,6 +260,20 @@ class System(SimulatedModel):
         }
         coefficients = [dict(zip(labels, row, strict=True)) for row in fit.coefficients]
         return _Fit(coefficients, garch, correlation * np.outer(sizes, sizes), findings)
+
+    def _term(
+        self, equation: str, name: str, terms: dict[str, Term], coefficient: float, error: float
+    ) -> dict[str, Any]:
+        term = terms.get(name)
+        return {
+            "equation": equation,
+            "term": name,
+            "coefficient": coefficient,
+            "error": error,
+            "significant": bool(abs(coefficient) >= ndtri(1 - self.significance / 2) * error),
+            "source": term.source if term else None,
+            "lag": term.lag if term else 0,
+        }
 
     def _given(self, given: SystemParameters, equations: list[Equation]) -> "_Fit":
         names = [equation.name for equation in equations]
@@ -277,18 +335,3 @@ class _Fit:
     garch: list[Garch]
     covariance: Array
     findings: dict[str, Any]
-
-
-def _term(
-    equation: str, name: str, terms: dict[str, Any], coefficient: float, error: float
-) -> dict[str, Any]:
-    term = terms.get(name)
-    where = {"source": term.source if term else None, "lag": term.lag if term else 0}
-    significant = bool(term or abs(coefficient) > 1.96 * error)
-    return {
-        "equation": equation,
-        "term": name,
-        "coefficient": coefficient,
-        "error": error,
-        "significant": significant,
-    } | where

@@ -60,8 +60,8 @@ class Var(SimulatedModel):
     model: Literal["var"] = "var"
     series: list[str] | None = None
     """The series and curves to include; by default all of history."""
-    lags: Count | Literal["aic", "bic", "hqic"] = 1
-    """A number, or the criterion that chooses it."""
+    lags: Annotated[int, Field(ge=0)] | Literal["aic", "bic", "hqic"] = 1
+    """A number, or the criterion that chooses it. With 0, periods are independent."""
     max_lags: Count = 6
     """The most that a criterion may choose."""
     long_run: dict[str, Rate] = {}
@@ -104,7 +104,8 @@ class Var(SimulatedModel):
         )
         scale = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), 1))
         require_valid(pd.DataFrame(covariance / np.outer(scale, scale), list(given.kinds), list(given.kinds)))
-        stated = np.tile([given.start.get(name, np.nan) for name in given.kinds], lags)
+        today = {**given.start, **market.opening}
+        stated = np.tile([today.get(name, np.nan) for name in given.kinds], lags)
         start = np.r_[stated, np.zeros(list(given.kinds.values()).count("level"))]
         if market.history is not None and market.history.periods_per_year >= per_year:
             latest = opening_state(given.kinds, lags, market.history.coarsened(per_year))
@@ -113,7 +114,8 @@ class Var(SimulatedModel):
                     np.where(np.isnan(stated), latest[: len(stated)], stated), latest[len(stated) :]
                 ]
         parts = {"periods_per_year": per_year, "start": start, "intercept": np.array(given.intercept)}
-        return self._model(given.kinds, np.array(given.coefficients), covariance, **parts)
+        model = self._model(given.kinds, np.array(given.coefficients), covariance, **parts)
+        return replace(model, warnings=market.overruled(given.start))
 
     def _names(self, history: Paths) -> list[str]:
         names: list[str] = []
@@ -137,7 +139,7 @@ class Var(SimulatedModel):
         most = (
             self.lags if isinstance(self.lags, int) else min(self.max_lags, len(data) // (len(names) + 1) - 2)
         )
-        if most < 1 or len(data) <= (most + 1) * (len(names) + 1):
+        if most < 0 or len(data) <= (most + 1) * (len(names) + 1):
             raise EstimationError(f"{len(data)} periods are too few for a VAR of {len(names)} series")
         idle = np.abs(np.diag(np.linalg.qr(data - data.mean(axis=0))[1])) <= 1e-9 * np.linalg.norm(
             data, axis=0
@@ -148,7 +150,7 @@ class Var(SimulatedModel):
         lags = most
         if isinstance(self.lags, str):
             lags = min(
-                range(1, most + 1), key=lambda p: LeastSquares(data[most - p :], p).criterion(str(self.lags))
+                range(most + 1), key=lambda p: LeastSquares(data[most - p :], p).criterion(str(self.lags))
             )
         fit, kinds = LeastSquares(data, lags), {name: history.kinds[name] for name in names}
         findings = {
@@ -157,8 +159,11 @@ class Var(SimulatedModel):
             "explained": pd.Series(fit.explained, names),
             "terms": fit.terms(names),
         }
-        parts = {"periods_per_year": history.periods_per_year, "start": opening_state(kinds, lags, history)}
-        lagged = fit.parameters[1:].reshape(lags, len(names), -1).mT
+        count = len(names)
+        # The state holds the latest values even when nothing depends on them.
+        lagged = fit.parameters[1:].reshape(lags, count, count).mT if lags else np.zeros((1, count, count))
+        start = opening_state(kinds, len(lagged), history)
+        parts = {"periods_per_year": history.periods_per_year, "start": start}
         return self._model(
             kinds, lagged, fit.covariance, intercept=fit.parameters[0], findings=findings, **parts
         )

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from almkit.errors import InputError, located
+from almkit.errors import InputError, listing, located
+from almkit.market.assumptions import Assumed
 from almkit.market.curves import Curve
 from almkit.market.frequency import frequency_name
 from almkit.market.market import Market
@@ -16,6 +17,7 @@ def load_market(study: Study) -> tuple[Market, dict[str, Any], list[str]]:
     """The market, how it was understood, and the warnings."""
     inputs: dict[str, Any] = {}
     warnings: list[str] = []
+    opening: dict[str, float] = {}
     curves, history, assumed, today = {}, None, None, study.scheme.date
     for name, spec in study.curves.items():
         with located(f"curves.{name}"):
@@ -37,33 +39,51 @@ def load_market(study: Study) -> tuple[Market, dict[str, Any], list[str]]:
             "series": loaded.description,
         }
     else:
-        shapes |= {
-            name: _frozen(name, curve, study, warnings) for name, curve in curves.items() if curve.series
-        }
+        for name, curve in curves.items():
+            opening |= _latest(name, curve, study, warnings) if curve.series else {}
     if fits := {name: 1e4 * curve.errors for name, curve in curves.items() if curve.errors is not None}:
         inputs["curve_errors"] = pd.DataFrame(
             {n: {"mean": e.mean(), "largest": e.max()} for n, e in fits.items()}
         ).T
     if study.assumptions is not None:
         with located("assumptions"):
-            assumed = study.assumptions.load()
-        warnings += assumed.warnings
+            assumed = study.assumptions.load([name for curve in curves.values() for name in curve.series])
+        warnings += [*assumed.warnings, *_unusable(assumed, shapes, study)]
         table = pd.DataFrame({"kind": assumed.kinds, "mean": assumed.mean, "volatility": assumed.volatility})
         inputs["assumptions"] = {
             "table": table,
             "correlation": assumed.correlation,
             "repairs": assumed.repairs,
         }
-    return Market(history, assumed, shapes, today), inputs, warnings
+    return Market(history, assumed, shapes, today, opening), inputs, warnings
 
 
-def _frozen(name: str, curve: LoadedCurve, study: Study, warnings: list[str]) -> Curve:
-    """Without history, a curve from a file is its latest up to today, and does not move."""
+def _unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> list[str]:
+    """Assumed series that are named for a curve, and that the curve is not made of."""
+    followed = {asset.follows(name) for name, asset in study.assets.items()}
+    followed |= {node for curve in curves.values() for node in curve.series}
+    notes = []
+    for name, curve in curves.items():
+        idle = [
+            series
+            for series, kind in assumed.kinds.items()
+            if series not in followed and (series.startswith(f"{name}.") or (series, kind) == (name, "yield"))
+        ]
+        if idle:
+            made_of = listing(curve.series) if curve.series else "constants; name series in its `points`"
+            notes.append(
+                f"assumptions: {listing(idle)} cannot move the curve '{name}', which is made of {made_of}."
+            )
+    return notes
+
+
+def _latest(name: str, curve: LoadedCurve, study: Study, warnings: list[str]) -> dict[str, float]:
+    """Without history, a curve from a file starts from its latest date up to today."""
     frame = pd.DataFrame(curve.series).dropna()
     if study.scheme.date:
         frame = frame.loc[: pd.Timestamp(study.scheme.date)]
     if frame.empty:
         raise InputError(f"curves.{name}: it has no rates on or before scheme.date")
-    if frame.index[-1].date() != study.scheme.date or study.projection:
-        warnings.append(f"curves.{name}: the curve of {frame.index[-1]:%Y-%m-%d} is used, and held fixed.")
-    return Curve(tuple(frame.iloc[-1]), curve.curve.maturities, curve.curve.decay)
+    if frame.index[-1].date() != study.scheme.date:
+        warnings.append(f"curves.{name}: the curve of {frame.index[-1]:%Y-%m-%d} is used.")
+    return {series: float(value) for series, value in frame.iloc[-1].items()}

@@ -6,13 +6,14 @@ import pandas as pd
 
 from almkit.errors import EstimationError, located
 from almkit.fund.setting import Setting
-from almkit.scenarios import checks
+from almkit.scenarios import Bootstrap, checks
 from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.frames import paths_frame, tree_frame
-from almkit.scenarios.source import Export
+from almkit.scenarios.source import Export, MarketModel
 from almkit.scenarios.stored import StoredTree
-from almkit.scenarios.tree import Tree
+from almkit.scenarios.tree import Tree, TreeShape
 from almkit.study.preparation import Prepared
+from almkit.study.study import Study
 
 
 def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
@@ -20,7 +21,8 @@ def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
     model, scenarios, stream = setting.model, setting.scenarios, setting.stream.child("checks")
     assert model is not None
     year = scenarios.today.periods_per_year
-    steps = year * min(study.projection.years if study.projection else 1, 10)
+    years = study.projection.years if study.projection else 1
+    steps = year * min(years, 10)
     figures = {
         "model": getattr(model, "model", type(model).__name__),
         "periods_per_year": year,
@@ -28,12 +30,10 @@ def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
     }
     with located("scenarios"):
         figures["distributions"] = checks.distributions(setting.market, scenarios, steps, stream.child(0))
-        warnings += [
-            f"the market model takes '{name}' below zero on {share:.0%} of paths in {steps // year} years, which it "
-            "never was in history. If that is not your view, set scenarios.bounds, or a VAR's `long_run`."
-            for name, share in figures["distributions"]["negative_yields"].items()
-            if share > 0.2
-        ]
+        low = checks.low_rates(setting.market, scenarios, year * years, stream.child(2))
+        figures["distributions"]["negative_yields"] = {name: rate.share for name, rate in low.items()}
+        warnings += [_too_low(name, rate, years, model) for name, rate in low.items() if rate.share > 0.2]
+        warnings += _cut_blocks(study)
         figures["calm_path"] = checks.calm_path(setting.market, scenarios)
         try:
             figures["held_out"] = checks.held_out(model, setting.market, scenarios, stream.child(1))
@@ -47,6 +47,31 @@ def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
     return figures
 
 
+def _too_low(name: str, rate: checks.LowRate, years: int, model: MarketModel) -> str:
+    what = f"'{name}'" if rate.maturity is None else f"the {rate.maturity}-year rate of '{name}'"
+    where = f"far below zero, under {rate.limit:.1%}," if rate.limit else "below zero"
+    cures = " or ".join(f"scenarios.{key}" for key in ("bounds", "long_run") if hasattr(model, key))
+    return (
+        f"the market model takes {what} {where} on {rate.share:.0%} of paths in {years} years, which it "
+        f"never was in history. If that is not your view, {f'set {cures}' if cures else 'use other scenarios'}."
+    )
+
+
+def _cut_blocks(study: Study) -> list[str]:
+    """A tree's every stage starts a new block, or a node would know what follows it."""
+    if not isinstance(study.scenarios, Bootstrap) or not (block := study.scenarios.block_months):
+        return []
+    shapes = {f"strategies.{name}": own for name, own in study.strategies.items()}
+    return [
+        f"{where}: its tree's stages cut the blocks of {block} months, so it has less of history's trends than the "
+        "paths have. Make `stage_months` a multiple of scenarios.block_months."
+        for where, shape in {**shapes, "scenarios.export": study.scenarios.export}.items()
+        if isinstance(shape, TreeShape)
+        and shape.branching is not None
+        and any(months % block for months in shape.months(len(shape.sizes()))[:-1])
+    ]
+
+
 def scenario_table(setting: Setting, export: Export) -> pd.DataFrame:
     """Paths or a tree, in the form that a scenario file has."""
     with located("scenarios.export"):
@@ -55,9 +80,11 @@ def scenario_table(setting: Setting, export: Export) -> pd.DataFrame:
 
 
 def _drawn(setting: Setting, export: Export) -> Any:
-    scenarios, stream = setting.scenarios, setting.stream.child("export")
+    """The very tree that plans are made on, or the paths that a projection runs on, for the same shape."""
+    scenarios = setting.scenarios
     if export.branching is not None or (
         isinstance(scenarios, StoredTree) and not {"paths", "years"} & export.model_fields_set
     ):
-        return scenarios.tree(export, stream)
-    return scenarios.paths(export.years * scenarios.today.periods_per_year, export.paths, stream)
+        return scenarios.tree(export, setting.stream.child("tree"))
+    steps = export.years * scenarios.today.periods_per_year
+    return scenarios.paths(steps, export.paths, setting.stream.child("projection"))

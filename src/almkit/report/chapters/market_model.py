@@ -76,7 +76,7 @@ def chapter(results: Results) -> Chapter:
             )
         )
     if "long_run" in model:
-        note = "Yearly: a yield's level, or geometric growth."
+        note = "Yearly: a yield's level, or geometric growth. A series that never settles has none."
         blocks.append(Table("Long-run means", words(pd.DataFrame(model["long_run"])), "fine_percent", note))
     if "shock_correlation" in model:
         blocks.append(
@@ -85,7 +85,7 @@ def chapter(results: Results) -> Chapter:
             )
         )
     if risk := model.get("prices_of_risk"):
-        note = f"The yield model misses the curve it was fitted to by {risk['error_basis_points']:.1f} basis points."
+        note = f"The yield model misses history's curves by {risk['error_basis_points']:.1f} basis points."
         table = Table("Prices of risk in the yield curve", pd.DataFrame(risk["prices"]), "number", note)
         blocks.append(charts.lines(table, charts.other_pens(table.frame), "Excess drift over volatility"))
     if "arbitrage" in model:
@@ -108,7 +108,7 @@ def _frames(parts: dict[str, Any]) -> dict[str, pd.DataFrame]:
 
 def _verdict(model: dict[str, Any]) -> str:
     text = f"The scenarios come from the model '{model['model']}'"
-    text += f", with {model['lags']} lag{'s' * (model['lags'] > 1)}." if "lags" in model else "."
+    text += f", with {model['lags']} lag{'s' * (model['lags'] != 1)}." if "lags" in model else "."
     if "stable" in model:
         verdict = "stable: shocks die away" if model["stable"] else "not stable: shocks last or grow"
         text += f" Its largest root is {model['largest_root']:.4f}, so it is {verdict}."
