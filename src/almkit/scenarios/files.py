@@ -45,7 +45,7 @@ class _ScenarioFile(MarketModel, TableFile):
             raise InputError(f"{table.name}: it has no series")
         kinds: dict[str, Kind] = {n: self.kinds.get(n, "yield" if n in factors else "return") for n in names}
         curves = with_bounds(market.curves_moved_by(names), bounds)
-        unlimited = factor_curves(curves)
+        unlimited = factor_curves({name: curve for name, curve in curves.items() if curve.floor})
         columns = {name: self._column(table, name, kinds[name], today, name in unlimited) for name in names}
         return columns, kinds, curves
 
@@ -64,7 +64,7 @@ class _ScenarioFile(MarketModel, TableFile):
         return found.values / (100 if percent else 1)
 
     def _column(self, table: Table, name: str, kind: Kind, today: np.ndarray, factor: bool) -> Array:
-        """A curve's `factor` is no yield, and may pass −100%."""
+        """The `factor` of a bounded curve is no yield, and may be of any size."""
         values = self._decimals(table, name, kind)
         if kind != "return" and not today.any():
             raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
@@ -78,7 +78,8 @@ class _ScenarioFile(MarketModel, TableFile):
         for problem, rows in faults.items():
             if rows.any():
                 raise table.fault(name, int(rows.argmax()), problem)
-        if self.unit is None and kind != "level" and np.median(np.abs(values[~today])) > 0.5:
+        typical = np.median(np.abs(values[today if factor and kind == "yield" else ~today]))
+        if self.unit is None and kind != "level" and typical > 0.5:
             raise InputError(
                 f"{table.name}: '{name}' is too large for decimals. State its `unit`, or its kind in `kinds`"
             )
