@@ -8,8 +8,11 @@ import pytest
 from support import figures
 
 import almkit
+from almkit.market.rates import term_structure
+from almkit.scenarios import PathsFile
 from almkit.scenarios.source import Stream
 from almkit.scenarios.tree import TreeShape
+from almkit.study.markets import load_market
 from almkit.study.preparation import prepare
 
 TERMS = np.array([1, 3, 5, 10, 20])
@@ -134,6 +137,13 @@ def leaves(part, where=()):
     return {key: leaf for name, own in part.items() for key, leaf in leaves(own, (*where, name)).items()}
 
 
+@pytest.fixture(autouse=True)
+def few_paths_for_moments_and_checks(monkeypatch):
+    """These samples serve other chapters than the projection, and take most of the time."""
+    monkeypatch.setattr("almkit.strategies.outlook._SAMPLE", 200)
+    monkeypatch.setattr("almkit.scenarios.checks._PATHS", 200)
+
+
 def test_the_cases_cross_the_liability_models_with_both_step_lengths():
     assert {case[1:] for case in CASES} == set(product(("monthly", "yearly"), LIABILITIES))
 
@@ -143,7 +153,8 @@ def test_exported_paths_give_the_same_projection(model, frequency, liabilities, 
     common = sections(model, frequency, liabilities) | {"projection": {"years": 2, "paths": 40}}
     name = "paths.csv" if frequency == "monthly" else "paths.parquet"
     export = {"name": name, "paths": 40, "years": 3}
-    own = almkit.run(almkit.Study(scenarios=scenarios(model, frequency, export=export), **common))
+    study = almkit.Study(scenarios=scenarios(model, frequency, export=export), **common)
+    own = almkit.run(study)
     (tmp_path / name).write_bytes(own.files[name])
     columns = (pd.read_csv if name.endswith("csv") else pd.read_parquet)(tmp_path / name)
     again = almkit.run(almkit.Study(scenarios=read_back("file", tmp_path / name, columns), **common))
@@ -151,10 +162,12 @@ def test_exported_paths_give_the_same_projection(model, frequency, liabilities, 
     assert second == pytest.approx(first, rel=1e-9, abs=1e-12)
     assert (columns["short"].min(), columns["short"].max()) == (0.028, 0.032)
     # The curve's bounds bite, so a file that lost them would fail.
-    unbounded = columns.drop(columns=columns.filter(regex="floor|cap").columns)
-    lost = prepare(almkit.Study(scenarios=read_back("file", unbounded, columns), **common)).setting
-    kept = prepare(almkit.Study(scenarios=read_back("file", columns, columns), **common)).setting
-    assert not np.allclose(*(setting.world(setting.scenarios.stored).returns for setting in (lost, kept)))
+    market = load_market(study)[0]
+    rates = [
+        term_structure("gilts", PathsFile(**read_back("file", file, columns)).fit(market).stored).rates(TERMS)
+        for file in (columns, columns.drop(columns=columns.filter(regex="floor|cap").columns))
+    ]
+    assert not np.allclose(*rates)
 
 
 @pytest.mark.parametrize(("model", "frequency", "liabilities"), CASES)
