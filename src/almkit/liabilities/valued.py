@@ -12,20 +12,17 @@ from almkit.liabilities.benefits import Benefits, Increase, Indexation
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.mortality import Mortality
 from almkit.market import Paths
-from almkit.market.rates import AnyRate
+from almkit.market.rates import AnyRate, MarketRate
 from almkit.merging import merged, part_of, remove
-from almkit.schema import Margin, NonNegative, Positive, Spec
+from almkit.schema import Positive, Spec
 
 
-class RateChange(Spec):
-    """What differs from the main basis's rate, whose series or curve stays."""
+class RateChange(MarketRate):
+    """What differs from the main basis's rate. With no `series` or `curve`, that one's stays."""
 
-    less: str | None = None
-    """Another series or curve to divide by."""
-    maturity: NonNegative | tuple[int, int] | None = None
-    """One point of the curve, or the mean of its yearly points from one maturity to another."""
-    spread: Margin = 0.0
-    """Added to the rate, in place of the main basis's spread."""
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        return self  # checked once it is merged with the main basis's
 
 
 class _Demographics(Spec):
