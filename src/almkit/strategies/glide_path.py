@@ -61,11 +61,15 @@ class GlidePath(Strategy):
     def check(self, situation: Situation) -> None:
         if self.steps[0].funding_ratio and not situation.owes:
             raise InputError("funding-level triggers need [liabilities]")
+        for weights in (self.weights, *(step.weights for step in self.steps)):
+            situation.require_assets(weights)
         self.decide(situation)
 
     def decide(self, situation: Situation) -> Decision:
         given = [self.weights, *(step.weights for step in self.steps)]
-        mixes = np.array([situation.by_asset(weights) for weights in given]).T
+        # The screen of this date need not suit a step, unless that is reached under it.
+        barred = np.full(len(situation.assets), np.nan)
+        mixes = np.array([situation.by_asset(own) if situation.can_hold(own) else barred for own in given]).T
 
         def rule(state: FundState) -> Array:
             ratio = state.funding_ratio if self.reversible else state.peak_funding_ratio
@@ -78,6 +82,15 @@ class GlidePath(Strategy):
         return Decision(situation.mix(today[:, 0]), warnings=warnings, rule=rule)
 
     def _mix(self, mixes: Array, date: dt.date | None, years: float, funding_ratio: Array) -> Array:
+        mix = self._along(mixes, date, years, funding_ratio)
+        if np.isnan(mix).any():
+            raise InputError(
+                f"{f'at {date} ' if date else ''}the glide path reaches a mix that the screen and the listings "
+                "leave nothing of. Give that mix a weight in another asset"
+            )
+        return mix
+
+    def _along(self, mixes: Array, date: dt.date | None, years: float, funding_ratio: Array) -> Array:
         first, marks, now = self.steps[0], self._marks(), funding_ratio
         if first.after_years:
             now = np.array([years])

@@ -123,9 +123,9 @@ def _differences(backtest: dict[str, Any], pens: charts.Pens) -> list[Block]:
 def too_short(measures: Iterable[str]) -> str:
     """Why some gaps have no interval."""
     return (
-        f"The sample is too short for an interval on some gaps, and they get no verdict: {'; '.join(measures)}. "
-        f"Conditional value at risk needs {FEWEST_IN_TAIL} periods in its tail, which takes a longer backtest "
-        "or a lower tail_confidence."
+        f"The sample is too short for an interval on some gaps ({'; '.join(measures)}), so they get no verdict. "
+        f"A tail needs at least {FEWEST_IN_TAIL} periods in it, which a longer backtest or a lower "
+        "tail_confidence gives."
     )
 
 

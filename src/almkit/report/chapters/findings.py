@@ -49,7 +49,7 @@ def findings(results: Results) -> list[str]:
         parts = _chance_finding, _bad_case_finding, _ruin_finding, _contributions_finding
         sentences.append(" ".join(sentence for part in parts for sentence in part(results)))
     if results.get("stress") and "valuation" in results:
-        sentences.append(_stress_finding(results))
+        sentences += _stress_finding(results)
     if "differences" in results.get("screening", {}):
         sentences += _screen_finding(results)
     guarantees = [
@@ -201,22 +201,24 @@ def _contributions_finding(results: Results) -> list[str]:
     return [f"On average {span} is paid in along the way{', net of refunds' * bool(paid.min() < 0)}."]
 
 
-def _stress_finding(results: Results) -> str:
+def _stress_finding(results: Results) -> list[str]:
     ratios = pd.DataFrame({name: test["mixes"]["funding_ratio"] for name, test in results["stress"].items()})
-    ratios = ratios.loc[list(results["strategies"])]
+    ratios = ratios.loc[list(results["strategies"])].astype(float).dropna(axis=1)
+    if ratios.empty:
+        return []
     worst = ratios.min().idxmin()
     after = ratios[worst]
     lowest, highest = _extremes(after)
     text = f"The hardest stress, ‘{worst}’, leaves the scheme {_percent(after.min())} funded under {quoted(lowest)}"
     if lowest == highest:
-        return f"{text}."
+        return [f"{text}."]
     text += f" and {_percent(after.max())} under {quoted(highest)}."
     # The best in one stress may be the worst in another.
     elsewhere = ratios.loc[highest].min()
     if _percent(elsewhere.min()) != _percent(after.max()):
         other = elsewhere.idxmin()
         text += f" But ‘{other}’ leaves it {_percent(elsewhere.min())} funded under ‘{ratios.loc[highest, other].idxmin()}’."
-    return text
+    return [text]
 
 
 def _backtest_finding(results: Results) -> list[str]:
@@ -226,9 +228,10 @@ def _backtest_finding(results: Results) -> list[str]:
         return []
     ratios = pd.Series({name: own["sharpe_ratio"] for name, own in backtest["measures"].items()}, dtype=float)
     leaders = _level_with(ratios, ratios.max(), "ratio")
+    opened = pd.Timestamp(backtest["start"]) + pd.Timedelta(days=1)  # the start is the close before
     measure = "surplus Sharpe ratio" if "valuation" in results else "Sharpe ratio"
     text = (
-        f"Tested from {backtest['start'][:4]} to {backtest['end'][:4]}, {quoted(leaders)} had the best return for "
+        f"Tested from {opened.year} to {backtest['end'][:4]}, {quoted(leaders)} had the best return for "
         f"the risk taken (a {measure} of {shown(ratios.max(), 'ratio')})."
     )
     if ratios.max() < 0:
