@@ -204,6 +204,7 @@ def test_the_systems_long_run_keeps_the_equations_own_reversion():
     means = {"shares": np.expm1(12 * (0.01 - 0.2 * 0.04)), "short": 0.04, "long": 0.05}
     assert fitted.findings["long_run"]["used"].to_dict() == pytest.approx(means)
     assert fitted.calm(1).series["long"][1, 0] == pytest.approx(0.035 + 0.05 * 0.015)
+    assert "short from 1.6% to 4.0%" in fitted.warnings[-1]
     equations["long"] = {"long level": 0.01}
     with pytest.raises(EstimationError, match="explodes"):
         System(areas=HOME, parameters=given, long_run={"short": 0.05}).fit(falling_rates())

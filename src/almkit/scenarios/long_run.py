@@ -1,6 +1,6 @@
 """Long-run means of a linear model in which some series may wander without limit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -48,6 +48,16 @@ def long_run_means(model: Autoregression) -> pd.Series:
     with np.errstate(over="ignore"):
         yearly = np.where(_grows(model), np.expm1(means * model.periods_per_year), means)
     return pd.Series(yearly, list(model.kinds))
+
+
+def side_effects(means: pd.DataFrame, named: Collection[str]) -> tuple[str, ...]:
+    """The warning for series that were given no mean, and that the others' means move by over a point."""
+    moved = means[(means["used"] - means["fitted"]).abs() > 0.01].drop(index=list(named), errors="ignore")
+    changes = [f"{name} from {own.fitted:.1%} to {own.used:.1%}" for name, own in moved.iterrows()]
+    note = (
+        f"scenarios.long_run also moves the means of {listing(changes)}. To hold them, name them there too."
+    )
+    return (note,) if changes else ()
 
 
 def anchored(model: Model, long_run: Mapping[str, float]) -> Model:

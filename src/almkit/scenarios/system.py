@@ -19,7 +19,7 @@ from almkit.scenarios.areas import Area, Equation, Equations, Term
 from almkit.scenarios.autoregression import Autoregression, variables
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.garch import Garch, fit_garch
-from almkit.scenarios.long_run import HALF_LIFE_YEARS, anchored, long_run_means
+from almkit.scenarios.long_run import HALF_LIFE_YEARS, anchored, long_run_means, side_effects
 from almkit.scenarios.prices_of_risk import PricesOfRisk, doubts
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
@@ -159,6 +159,7 @@ class System(SimulatedModel):
         means = pd.DataFrame({"fitted": fitted, "used": long_run_means(model)})
         if means.notna().any(axis=None):
             findings["long_run"] = means
+        notes += side_effects(means, self.long_run)
         if self.prices_of_risk:
             with located("prices_of_risk"):
                 findings["prices_of_risk"] = self.prices_of_risk.estimate(history)
