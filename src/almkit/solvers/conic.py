@@ -15,6 +15,40 @@ from almkit.errors import SolverError
 
 _CONES = {"zero": "ZeroConeT", "nonnegative": "NonnegativeConeT", "second_order": "SecondOrderConeT"}
 
+# Every status that Clarabel has is an answer, a proof that there is none, or a reason to try again.
+SOLVED = ("Solved", "AlmostSolved")
+INFEASIBLE = "PrimalInfeasible"
+NEARLY_INFEASIBLE = "AlmostPrimalInfeasible"
+FAILURES = {
+    "DualInfeasible": "the objective seems to improve without limit",
+    "AlmostDualInfeasible": "the objective seems to improve without limit",
+    "InsufficientProgress": "its steps became too short",
+    "NumericalError": "rounding spoilt its equations",
+    "MaxIterations": "it ran out of iterations",
+    "MaxTime": "it ran out of time",
+    "CallbackTerminated": "it was interrupted",
+    "Unsolved": "it did not start",
+}
+
+# Each takes another path to the same tolerances, and rounding seldom blocks them all.
+_ATTEMPTS: tuple[dict[str, float], ...] = (
+    {},
+    {"max_step_fraction": 0.8},
+    {"max_step_fraction": 0.9, "equilibrate_enable": False, "min_switch_step_length": 1e-3, "max_iter": 500},
+    {
+        "max_step_fraction": 0.7,
+        "static_regularization_constant": 1e-11,
+        "min_switch_step_length": 1e-3,
+        "max_iter": 500,
+    },
+    {
+        "max_step_fraction": 0.5,
+        "equilibrate_enable": False,
+        "min_terminate_step_length": 1e-7,
+        "max_iter": 1000,
+    },
+)
+
 
 class Cone(NamedTuple):
     """rows·x + constant is zero, is not negative, or has a first entry no less than the rest's norm.
@@ -45,23 +79,28 @@ def minimise_conic(quadratic: Any, linear: Array, cones: Sequence[Cone]) -> Arra
         np.concatenate([np.broadcast_to(cone.constant, cone.rows.shape[0]) for cone in cones]),
         [part for cone in cones for part in cone.for_clarabel()],
     )
-    # Shorter steps rescue the rare problem on which rounding ends the search early.
-    for step in (0.99, 0.8):
-        solution = clarabel.DefaultSolver(*problem, _settings(step)).solve()
-        status = str(solution.status)
-        if status in ("Solved", "AlmostSolved"):
+    statuses = []
+    for changes in _ATTEMPTS:
+        solution = clarabel.DefaultSolver(*problem, _settings(changes)).solve()
+        statuses.append(str(solution.status))
+        if statuses[-1] in SOLVED:
             return np.array(solution.x)
-        if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+        if statuses[-1] == INFEASIBLE:
             return None
-    raise SolverError(f"Clarabel stopped with the status '{status}'")
+    # A near proof stands only once no attempt has found a point.
+    if NEARLY_INFEASIBLE in statuses:
+        return None
+    reason = FAILURES.get(statuses[0], "it gave no answer")
+    raise SolverError(f"Clarabel stopped with the status '{statuses[0]}': {reason}")
 
 
-def _settings(step: float) -> Any:
+def _settings(changes: dict[str, float]) -> Any:
     """Aim at 1e-10, and count a solve that stalls as done only within 1e-7."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    settings.max_step_fraction = step
+    for name, value in changes.items():
+        setattr(settings, name, value)
     for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
         setattr(settings, name, 1e-10)
         setattr(settings, f"reduced_{name}", 1e-7)

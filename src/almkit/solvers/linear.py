@@ -10,6 +10,35 @@ from scipy import sparse
 from almkit.arrays import Array
 from almkit.errors import SolverError
 
+Status = highspy.HighsModelStatus
+
+# Every status that HiGHS has but kOptimal, kInfeasible and kModelEmpty, by name: not every version has all.
+LIMITS = {
+    "kTimeLimit": "it ran out of time",
+    "kIterationLimit": "it ran out of iterations",
+    "kMemoryLimit": "it ran out of memory",
+    "kSolutionLimit": "it reached its limit on solutions",
+    "kObjectiveBound": "it reached its bound on the objective",
+    "kObjectiveTarget": "it reached its target for the objective",
+    "kInterrupt": "it was interrupted",
+    "kHighsInterrupt": "it was interrupted",
+}
+"""Another attempt would meet them again."""
+FAILURES = {
+    "kUnbounded": "the objective improves without limit",
+    "kUnboundedOrInfeasible": "it could not tell whether any point is feasible",
+    "kUnknown": "rounding kept it from its tolerances",
+    "kPresolveError": "it failed while simplifying the problem",
+    "kSolveError": "it failed while solving",
+    "kPostsolveError": "it failed while restoring the problem",
+    "kNotset": "it did not start",
+    "kLoadError": "it could not load the problem",
+    "kModelError": "it refused the problem's numbers",
+}
+
+# For a worn basis or presolve's doubt between two causes, and then by other methods.
+_RETRIES: tuple[dict[str, Any], ...] = ({"presolve": "off"}, {"simplex_strategy": 4}, {"solver": "ipm"})
+
 
 @dataclass(frozen=True)
 class Polytope:
@@ -56,19 +85,44 @@ class LinearProgram:
 
     def solve(self) -> Array | None:
         """The solution, or None if there is no feasible point."""
-        statuses = highspy.HighsModelStatus
-        for _ in range(2):
-            self.highs.run()
-            status = self.highs.getModelStatus()
-            if status == statuses.kInfeasible:
-                return None
-            if status == statuses.kOptimal:
-                return np.array(self.highs.getSolution().col_value)
-            if status == statuses.kTimeLimit:
-                break
-            self.highs.clearSolver()  # a worn basis, or presolve's doubt between two causes
-            self.highs.setOptionValue("presolve", "off")
-        raise SolverError(f"HiGHS stopped with the status '{self.highs.modelStatusToString(status)}'")
+        status = settled(self.highs)
+        if status == Status.kInfeasible:
+            return None
+        if status != Status.kOptimal:
+            raise stopped(self.highs, status)
+        return np.array(self.highs.getSolution().col_value)
+
+
+def settled(highs: Any) -> Any:
+    """Solve, by one method after another while the status settles nothing, and return that status."""
+    highs.run()
+    if highs.getModelStatus() == Status.kOptimal:
+        return Status.kOptimal
+    kept = {name: highs.getOptionValue(name)[1] for name in ("simplex_strategy", "solver")}
+    for options in _RETRIES:
+        status = highs.getModelStatus()
+        if status.name in LIMITS or status in (Status.kOptimal, Status.kInfeasible, Status.kModelEmpty):
+            break
+        if status == Status.kUnbounded and options is not _RETRIES[0]:
+            break
+        highs.clearSolver()
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        highs.run()
+    status = highs.getModelStatus()
+    for name, value in kept.items():
+        highs.setOptionValue(name, value)
+    if status == Status.kModelEmpty:  # with no columns, every row is 0
+        program = highs.getLp()
+        holds = max(program.row_lower_, default=0) <= 0 <= min(program.row_upper_, default=0)
+        return Status.kOptimal if holds else Status.kInfeasible
+    return status
+
+
+def stopped(highs: Any, status: Any) -> SolverError:
+    """The error for a status that is no answer."""
+    reason = (LIMITS | FAILURES).get(status.name, "it gave no answer")
+    return SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}': {reason}")
 
 
 def minimise_linear(cost: Array, rows: Array, lower: Array, upper: Array) -> Array | None:

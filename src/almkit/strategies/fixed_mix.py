@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import NoSolutionError
+from almkit.errors import NoSolutionError, SolverError
 from almkit.scenarios.tree import Tree, TreeShape
 from almkit.schema import Count, Fraction
 from almkit.solvers.global_search import Judge, polish, search
 from almkit.solvers.region import Region
-from almkit.solvers.tree.problem import objective_weight
+from almkit.solvers.tree.problem import Plan, Trading
+from almkit.solvers.tree.scaling import Scaled, score
 from almkit.solvers.tree.solving import best_plan
 from almkit.strategies.base import Decision
 from almkit.strategies.on_tree import WithUtility
@@ -33,6 +34,12 @@ def rebalancing(mix: Array, band: float, region: Region) -> Policy:
         return np.where(outside | (np.abs(drifted - mix[:, None]) > band).any(axis=0), mix[:, None], drifted)
 
     return policy
+
+
+def _kept(trading: Trading, plan: Plan) -> list[Array]:
+    """The fund at each stage's nodes as the ledger has it: what cannot be paid goes unpaid, and is no debt."""
+    pairs = zip(trading.stages, plan.wealth(trading), strict=True)
+    return [np.maximum(wealth, np.minimum(wealth - stage.arrival, 0)) for stage, wealth in pairs]
 
 
 class FixedMix(WithUtility):
@@ -64,16 +71,13 @@ class FixedMix(WithUtility):
 
     def judge(self, planning: Planning, band: float, region: Region) -> Judge:
         trading, rewards = planning.trading, self.rewards(planning)
-        weight, limited = (
-            objective_weight(rewards),
-            self.solvency is not None or np.isfinite(trading.turnover).any(),
-        )
+        scaled, value = Scaled.of(trading, rewards), score(trading, rewards)
+        limited = self.solvency is not None or np.isfinite(trading.turnover).any()
 
         def judge(mix: Array) -> tuple[float, float]:
             plan = follow(planning, rebalancing(mix, band, region))
-            return weight * plan.value(trading, rewards), min(
-                plan.margin(trading, rewards), 1
-            ) if limited else 1
+            margin = scaled.restated(plan).margin(scaled.trading, scaled.rewards) if limited else 1
+            return value(_kept(trading, plan)), min(margin, 1)
 
         return judge
 
@@ -90,13 +94,24 @@ class FixedMix(WithUtility):
                 found[value] = mix, band
         if not found:
             raise NoSolutionError(
-                "no fixed mix was found that keeps within `solvency` and limits.turnover in every scenario"
+                "the search found no fixed mix that keeps within `solvency` and limits.turnover in every scenario. "
+                "It is a local search, so one may still exist. Ease those, or try `multistage`, "
+                "which either finds a plan or shows that there is none"
             )
         mix, band = found[max(found)]
         policy = rebalancing(mix, band, region)
-        objective = follow(planning, policy).value(planning.trading, self.rewards(planning))
+        wealth, chances = _kept(planning.trading, follow(planning, policy)), planning.trading.reached()
+        parts = zip(chances, self.rewards(planning), wealth, strict=True)
+        objective = float(sum(chance @ reward.of(own) for chance, reward, own in parts))
+        dry = max(chance @ (own <= 0) for chance, own in zip(chances, wealth, strict=True))
+        note = (
+            f"the fund runs dry in {dry:.1%} of its scenarios. The utility sees an empty fund there, "
+            "and not the benefits that go unpaid."
+        )
         return replace(
-            self.decision(situation, planning.prospect.years, mix, objective, policy), details={"band": band}
+            self.decision(situation, planning.prospect.years, mix, objective, policy),
+            warnings=(note,) if dry else (),
+            details={"band": band, "search": "local"},
         )
 
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
@@ -113,5 +128,10 @@ class FixedMix(WithUtility):
         if self.paths:  # flat paths would tell a dynamic plan its future
             del figures["arbitrage"]
             return {"plan": figures}
-        gain = best_plan(trading, rewards).value(trading, rewards) - plan.value(trading, rewards)
+        if any((wealth <= 0).any() for wealth in plan.wealth(trading)):  # a dynamic plan must pay in full
+            return {"plan": figures}
+        try:
+            gain = best_plan(trading, rewards).value(trading, rewards) - plan.value(trading, rewards)
+        except (NoSolutionError, SolverError):  # a comparison must not sink the mix itself
+            return {"plan": figures}
         return {"plan": figures | alternatives(trading, rewards, plan, {"dynamic": (gain, 0.0)})}

@@ -146,7 +146,13 @@ class Guarantee(OnTree):
             design.decision(design.plan(*best), situation.month),
             objective=tried[best][1],
             warnings=() if passed else (note,),
-            details={"met": bool(passed), "target": best[0], "aversion": best[1], "plans_tried": len(tried)},
+            details={
+                "met": bool(passed),
+                "target": best[0],
+                "aversion": best[1],
+                "plans_tried": len(tried),
+                "search": "local",
+            },
         )
 
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:

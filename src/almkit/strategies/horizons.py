@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from almkit.arrays import Array
 from almkit.scenarios.tree import TreeShape
 from almkit.strategies.situation import Situation
 
@@ -19,6 +20,12 @@ class Horizon:
     years_gone: float = 0.0
     grown: float = 1.0
     """The fund, as a multiple of that with which the plan began."""
+    owes: bool = True
+    """False for a telescoping plan without liabilities, whose floor stays where it began."""
+
+    def yardstick(self, owed: Array) -> Array:
+        """What `solvency` multiplies, over today's fund: the liabilities, or the fund with which the plan began."""
+        return owed if self.owes else np.full_like(owed, 1 / self.grown)
 
     @classmethod
     def telescoping(cls, shape: TreeShape, situation: Situation) -> Self:
@@ -32,4 +39,5 @@ class Horizon:
             branching=[int(np.prod(shape.branching[: gone + 1])), *shape.branching[gone + 1 :]],
             stage_months=np.diff([month, *ends[gone:]]).tolist(),
         )
-        return cls(left, gone, month / 12, situation.fund / began[0] if began else 1.0)
+        grown = situation.fund / began[0] if began else 1.0
+        return cls(left, gone, month / 12, grown, not situation.shares.empty)

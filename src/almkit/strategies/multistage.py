@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from almkit.errors import InputError
+from almkit.errors import InputError, SolverError
 from almkit.scenarios.simulation import Simulation
 from almkit.solvers.tree import comparisons
 from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
@@ -18,7 +18,7 @@ from almkit.strategies.plan_figures import alternatives, plan_figures, stage_fig
 from almkit.strategies.planning import Planning
 from almkit.strategies.policies import fitted
 from almkit.strategies.situation import Situation
-from almkit.strategies.split_plan import solve_split
+from almkit.strategies.split_plan import put_together, solve_split
 from almkit.strategies.stability import Stability
 from almkit.workers.seam import on_cluster
 
@@ -63,7 +63,9 @@ class Multistage(WithUtility):
     def decide(self, situation: Situation) -> Decision:
         if self.subtrees:
             return self._decide_split(situation, self.subtrees)
-        planning, plan = self.solved(situation)
+        return self._decided(situation, *self.solved(situation))
+
+    def _decided(self, situation: Situation, planning: Planning, plan: Plan) -> Decision:
         weights, objective = (
             planning.mixes(plan, 0)[:, 0],
             plan.value(planning.trading, self.rewards(planning)),
@@ -79,13 +81,30 @@ class Multistage(WithUtility):
     def _decide_split(self, situation: Situation, parts: int) -> Decision:
         if not on_cluster():
             self.require_room(situation, 1)
-        plan = solve_split(self, situation, parts)
+        if (plan := solve_split(self, situation, parts)) is None:
+            return self._decide_put_together(situation, parts)
         held = plan.root.netting @ plan.holdings
         policy = fitted(held / held.sum(), plan.nodes, plan.root.prospect.trading.turnover, self.utility.on)
         figures = stage_figures(situation, held, plan.years, plan.nodes) | {"scenarios": self.sizes()[-1]}
         return replace(
             self.decision(situation, plan.years, held / held.sum(), plan.objective, policy),
             details={"solver": "tree", "iterations": plan.iterations, "plan": figures},
+        )
+
+    def _decide_put_together(self, situation: Situation, parts: int) -> Decision:
+        """A stall proves nothing. The whole tree has the general solver to fall back on, and to say what is at fault."""
+        try:
+            self.require_room(situation, 1)
+        except InputError as error:
+            raise SolverError(
+                "the tree solver stalled, and the tree is too large to put together for the general solver. "
+                "A smaller `branching` will show whether the limits allow a plan"
+            ) from error
+        planning = put_together(self, situation, parts)
+        plan = best_plan(planning.trading, self.rewards(planning))
+        decision = self._decided(situation, planning, plan)
+        return replace(
+            decision, details={**decision.details, "plan": plan_figures(situation, planning, plan)}
         )
 
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
@@ -107,5 +126,5 @@ class Multistage(WithUtility):
         if not self.export:
             return {}
         planning = self.planning(situation)
-        problem = planning.trading, self.rewards(planning)
+        problem = planning.trading, self.rewards(planning), planning.netting
         return as_smps(*problem) if self.export == "smps" else {".mps": as_mps(*problem)}

@@ -106,9 +106,9 @@ class WithUtility(OnTree):
             reward = Reward(scale=scale)
             if every_stage or utility.stages == "all" or stage == len(years) - 1:
                 reward = utility.reward(horizon.stages_gone + stage, horizon.years_gone + end, scale)
-            found.append(
-                reward if self.solvency is None else replace(reward, floor=self.solvency * owed * scale)
-            )
+            if self.solvency is not None:
+                reward = replace(reward, floor=self.solvency * horizon.yardstick(owed) * scale)
+            found.append(reward)
         return found
 
     def decision(

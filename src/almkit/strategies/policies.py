@@ -51,7 +51,8 @@ def follow(planning: Planning, policy: Policy) -> Plan:
     for date, stage in enumerate(trading.stages):
         held = planning.netting @ before
         mixes = planning.apart(policy(date, held / np.maximum(held.sum(axis=0), 1e-12), money))
-        holdings.append(mixes * value_after_trading(before, money, mixes, trading.terms(date)[0]))
+        value = value_after_trading(before, money, mixes, trading.terms(date)[0])
+        holdings.append(mixes * np.maximum(value, 0))  # as in the ledger, a fund that runs dry holds nothing
         if stage is not trading.stages[-1]:
             before = stage.growth * holdings[-1][:, stage.parent]
             money = before.sum(axis=0) + stage.arrival + stage.inflow

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
-from almkit.errors import InputError
+from almkit.errors import InputError, NoSolutionError, located
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.tree import Branching
 from almkit.schema import Fraction, Spec
@@ -41,7 +41,9 @@ class Stability(Spec):
     def test(self, strategy: WithUtility, situation: Situation) -> dict[str, Any]:
         found = {}
         for variant in self.variants(strategy, situation):
-            weights = pd.DataFrame(list(spread(_on_another_tree, (variant, situation), range(self.trees))))
+            tried = list(spread(_on_another_tree, (variant, situation), range(self.trees)))
+            solved = [own for own in tried if own is not None]
+            weights = pd.DataFrame(solved, columns=list(situation.assets), dtype=float)
             mean, deviation = weights.mean(), weights.std()
             worst = (deviation / mean.abs())[mean.abs() >= max(self.ignore_below, 1e-6)].max()
             name = ".".join(map(str, variant.branching or ()))
@@ -49,7 +51,8 @@ class Stability(Spec):
                 "mean": mean,
                 "deviation": deviation,
                 "worst": worst,
-                "stable": bool(worst <= CRITERION),
+                "stable": bool(worst <= CRITERION) and len(solved) == self.trees,
+                "without_plan": self.trees - len(solved),
             }
         smallest = next((name for name, own in found.items() if own["stable"]), None)
         return {
@@ -60,7 +63,12 @@ class Stability(Spec):
         }
 
 
-def _on_another_tree(shared: tuple[WithUtility, Situation], tree: int) -> pd.Series:
+def _on_another_tree(shared: tuple[WithUtility, Situation], tree: int) -> pd.Series | None:
+    """Today's weights, or None if that tree allows no plan."""
     strategy, situation = shared
     outlook = replace(situation.outlook, stream=situation.outlook.stream.child("stability", tree))
-    return strategy.decide(replace(situation, outlook=outlook)).weights
+    try:
+        with located("stability, on one of its own trees"):
+            return strategy.decide(replace(situation, outlook=outlook)).weights
+    except NoSolutionError:
+        return None

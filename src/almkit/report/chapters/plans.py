@@ -25,6 +25,8 @@ def chapter(results: Results) -> Chapter:
             continue
         if plan := strategy["details"].get("plan"):
             blocks += [*_guarantee(name, strategy["details"], results), *_plan(name, plan, results)]
+            if strategy["details"].get("search") == "local":
+                blocks.append(Text(f"‘{name}’ is the best that a search found. A better one may exist."))
         if found := strategy["details"].get("stability"):
             blocks += _stability(name, found)
     return Chapter("Plans", blocks)
@@ -143,8 +145,15 @@ def _stability(name: str, found: dict[str, Any]) -> list[Block]:
         else "No branching tried passes."
     )
     parts = found["branchings"]
+    lacking = [f"{own['without_plan']} at {shape}" for shape, own in parts.items() if own.get("without_plan")]
+    if lacking:
+        verdict += (
+            f" Some trees allow no plan within the solvency floor and the limits: {', '.join(lacking)}. "
+            "They are left out of the figures, and a branching that has any does not pass."
+        )
     mean, errors = (
-        pd.DataFrame({shape: own[key] for shape, own in parts.items()}).T for key in ("mean", "deviation")
+        pd.DataFrame({shape: own[key] for shape, own in parts.items()}, dtype=float).T
+        for key in ("mean", "deviation")
     )
     mean["Largest deviation, over its mean"] = {shape: own["worst"] for shape, own in parts.items()}
     note = (

@@ -122,7 +122,11 @@ def solve_benders(program: Staged, watcher: Watcher | None = None) -> Solution:
 
 
 def _iterate(program: Staged, watcher: Watcher | None) -> Solution:
-    tree, lower, upper, best, idle = _Decomposition(program), -np.inf, np.inf, [], 0
+    unit = program.unit_of_cost()
+    constant = float(program.reached() @ [node.constant for node in program.nodes])
+    tree = _Decomposition(program.costed_in(unit))
+    lower, upper = -np.inf, np.inf
+    best, idle = [], 0
     for iteration in range(1, _MOST_ITERATIONS + 1):
         found, before = tree.sweep(0, np.zeros(0)), upper - lower
         if found.cut.feasibility:
@@ -130,15 +134,16 @@ def _iterate(program: Staged, watcher: Watcher | None) -> Solution:
         if found.cost < upper:
             upper, best = float(found.cost), list(tree.values)
         lower = max(lower, float(found.cut.constant))
+        bounds = constant + unit * min(lower, upper), constant + unit * upper
         if watcher:
-            watcher(iteration, min(lower, upper), upper)
+            watcher(iteration, *bounds)
         gap = (upper - lower) / max(1, abs(upper))
         idle = 0 if upper - lower < before else idle + 1
         if gap <= TOLERANCE or not found.learnt or (idle >= _PATIENCE and gap <= _GAP_AT_A_STALL):
             break
     if abs(gap) > _GAP_AT_A_STALL:
         raise SolverError(
-            f"nested Benders decomposition stopped with the bounds {lower:.10g} and {upper:.10g}. "
+            f"nested Benders decomposition stopped with the bounds {constant + unit * lower:.10g} and {bounds[1]:.10g}. "
             "Solve the problem whole"
         )
-    return program.checked(best, iteration, min(lower, upper))
+    return program.checked(best, iteration, bounds[0])

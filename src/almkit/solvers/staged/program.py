@@ -10,6 +10,7 @@ from almkit.arrays import Array
 from almkit.errors import NoSolutionError, SolverError
 
 _MOST_VIOLATION = 1e-6
+_LARGEST_COST = 1e9
 
 
 class InfeasibleError(NoSolutionError):
@@ -92,6 +93,27 @@ class Staged:
     def entries(self) -> int:
         """Rows, columns and coefficients together."""
         return sum(node.rows.nnz + len(node.lower) + len(node.cost) for node in self.nodes)
+
+    def unit_of_cost(self) -> float:
+        """Brings the costs to where a solver's fixed tolerances suit them. It is 1 for most problems."""
+        parts = [part for node in self.nodes for part in (node.cost, node.square) if part is not None]
+        sizes = np.abs(np.concatenate(parts))
+        if not (sizes := sizes[sizes > 0]).size:
+            return 1.0
+        # Large costs are often penalties that are never paid, so they must not drown the small ones.
+        unit = max(np.clip(1, sizes.min(), np.median(sizes)), sizes.max() / _LARGEST_COST)
+        return float(1024 ** np.round(np.log2(unit) / 10))
+
+    def costed_in(self, unit: float) -> "Staged":
+        """With the costs in a new unit, and without the constants."""
+        return Staged(
+            [
+                replace(
+                    n, cost=n.cost / unit, square=None if n.square is None else n.square / unit, constant=0.0
+                )
+                for n in self.nodes
+            ]
+        )
 
     def require_ordered_bounds(self) -> None:
         for node in self.nodes:

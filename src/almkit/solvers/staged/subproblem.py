@@ -8,9 +8,9 @@ from scipy import sparse
 
 from almkit.arrays import Array
 from almkit.errors import SolverError
-from almkit.solvers.linear import new_highs
+from almkit.solvers.linear import Status, new_highs, settled, stopped
 from almkit.solvers.staged.program import Node
-from almkit.solvers.staged.whole import LEAST_ENTRY, Status, accepted, loaded
+from almkit.solvers.staged.whole import LEAST_ENTRY, accepted, loaded
 
 TOLERANCE = 1e-9
 
@@ -33,7 +33,7 @@ class Subproblem:
 
     The state is the ancestors' columns that this node or a descendant uses. They are fixed by their bounds,
     so their reduced costs are a cut's slope. Along a ray every finite bound is 0 instead: the duals of that
-    problem are feasible for the usual one, so they give valid cuts too.
+    problem are feasible for the usual one, so they give valid cuts too. The node's constant is left out.
     """
 
     def __init__(self, node: Node, state: np.ndarray, chances: list[float]) -> None:
@@ -71,8 +71,7 @@ class Subproblem:
             if status == Status.kOptimal:
                 solution = highs.getSolution()
                 self.point = np.array(solution.col_value)
-                cut = self._cut(highs, solution, state)
-                return Cut(cut.constant + self.node.constant, cut.slope)
+                return self._cut(highs, solution, state)
             if status == Status.kUnbounded:
                 return None
             cut = self._feasibility_cut(state)
@@ -83,7 +82,7 @@ class Subproblem:
                 highs.setOptionValue("primal_feasibility_tolerance", tolerance)
                 highs.setOptionValue("simplex_strategy", 4 if tolerance == 1e-7 else 1)
                 highs.run()
-        raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}' at a node")
+        raise stopped(highs, status)
 
     def ray(self) -> Array:
         """A point's direction of descent without limit, with the state at rest."""
@@ -92,8 +91,7 @@ class Subproblem:
         places = np.arange(self.own.start, self.own.stop, dtype=np.int32)
         least, most = (np.clip(_homogeneous(ends[self.own]), -1, 1) for ends in (self.least, self.most))
         highs.changeColsBounds(len(places), places, least, most)
-        highs.run()
-        if highs.getModelStatus() != Status.kOptimal or highs.getObjectiveValue() >= 0:
+        if settled(highs) != Status.kOptimal or highs.getObjectiveValue() >= 0:
             raise SolverError("HiGHS found a node unbounded, but no direction in which it is")
         return np.array(highs.getSolution().col_value)
 
@@ -162,11 +160,8 @@ class Subproblem:
         highs.addCols(
             count, ones, 0 * ones, np.inf * ones, count, starts, starts // 2, 1.0 - 2 * (starts % 2)
         )
-        highs.run()
-        if (status := highs.getModelStatus()) != Status.kOptimal:
-            raise SolverError(
-                f"HiGHS stopped with the status '{highs.modelStatusToString(status)}' at a node"
-            )
+        if (status := settled(highs)) != Status.kOptimal:
+            raise stopped(highs, status)
         cut = self._cut(highs, highs.getSolution(), state)
         return Cut(cut.constant, cut.slope, feasibility=True)
 

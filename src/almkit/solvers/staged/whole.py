@@ -8,10 +8,9 @@ from scipy import sparse
 
 from almkit.errors import SolverError
 from almkit.machine import require_memory
-from almkit.solvers.linear import new_highs
+from almkit.solvers.linear import Status, new_highs, settled, stopped
 from almkit.solvers.staged.program import InfeasibleError, Node, Solution, Staged, UnboundedError
 
-Status = highspy.HighsModelStatus
 LEAST_ENTRY = 1e-12
 _BYTES_AN_ENTRY = 400
 
@@ -60,29 +59,29 @@ def loaded(node: Node) -> Any:
 def solve_whole(program: Staged) -> Solution:
     """Raises `InfeasibleError` or `UnboundedError` if there is no optimum."""
     program.require_ordered_bounds()
-    whole = flattened(program)
+    whole = flattened(program.costed_in(program.unit_of_cost()))
     highs = loaded(whole)
     if whole.square is not None:
         size, kind = len(whole.cost), highspy.HessianFormat.kTriangular
         places = np.arange(size + 1, dtype=np.int32)
         accepted(highs.passHessian(size, size, kind, places, places[:-1], whole.square))
     highs.run()
-    if highs.getModelStatus() != Status.kOptimal:
+    status = highs.getModelStatus()
+    if status != Status.kOptimal:
         # Presolve cannot always tell the two causes apart. Without costs there is only one.
         plain = loaded(whole.costless())
         plain.setOptionValue("primal_feasibility_tolerance", 1e-7)
-        plain.run()
-        if plain.getModelStatus() == Status.kInfeasible:
+        feasibility = settled(plain)
+        if feasibility == Status.kInfeasible:
             raise InfeasibleError
         highs.clearSolver()
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("primal_feasibility_tolerance", 1e-7)
         highs.setOptionValue("simplex_strategy", 4)  # the primal method finds a ray directly
-        highs.run()
-    status = highs.getModelStatus()
-    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        raise UnboundedError
+        status = settled(highs)
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible) and feasibility == Status.kOptimal:
+            raise UnboundedError
     if status != Status.kOptimal:
-        raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'")
+        raise stopped(highs, status)
     ends = np.cumsum([len(node.cost) for node in program.nodes])
     return program.checked(np.split(np.array(highs.getSolution().col_value), ends[:-1]))

@@ -10,6 +10,7 @@ from almkit.arrays import Array
 from almkit.solvers.tree import layout, passes
 from almkit.solvers.tree.layout import Nodes, Rules
 from almkit.solvers.tree.problem import Reward, Stage, Trading
+from almkit.solvers.tree.scaling import Scaled
 
 LANES = 64
 _CURVES = {
@@ -43,11 +44,15 @@ def branches(
 
 
 class Forest:
-    """The stages of `trading` in the kernels' layout or, as the `root`, today's node alone."""
+    """The stages of `trading` in the kernels' layout or, as the `root`, today's node alone.
 
-    def __init__(
-        self, trading: Trading, rewards: Sequence[Reward], weight: float, root: bool = False
-    ) -> None:
+    `money` is about what the whole tree has to invest today. Inside, each node has its own unit.
+    """
+
+    def __init__(self, trading: Trading, rewards: Sequence[Reward], money: float, root: bool = False) -> None:
+        scaled = Scaled.of(trading, [] if root else rewards, money)
+        trading, rewards = scaled.trading, scaled.rewards
+        self._units = scaled.units if root else scaled.units[1:]
         if root:
             today = Stage(
                 np.zeros(1, np.intp),
@@ -59,9 +64,14 @@ class Forest:
             trading, rewards = replace(trading, stages=[today]), [Reward()]
         self.sizes = [len(stage.parent) for stage in trading.stages]
         self.lanes = LANES if max(self.sizes) > 4 else 4
-        self.rules = _rules(trading, rewards, weight, first_date=0 if root else 1)
+        self.rules = _rules(trading, rewards, first_date=0 if root else 1)
         self.nodes = _nodes(trading, rewards, self.lanes, len(self.sizes) - (not root))
         self._deciding = len(self.sizes) - (not root)
+        self._rewards = [
+            replace(reward, target=w[:, layout.TARGET], log_weight=w[:, layout.LOG_WEIGHT].copy())
+            for reward, w in zip(rewards, self._by_stage(), strict=True)
+        ]
+        self._limits = self.rules.shares.copy(), self.rules.turnover.copy()
 
     def start(self, parent: Array, mix: Array, barrier: float) -> None:
         nodes = self.nodes
@@ -78,8 +88,44 @@ class Forest:
         nodes.above[-1] = parent
         passes.start(self.nodes, self.rules, mix, barrier)
 
-    def up(self, fresh: bool, centre: float, below: Array | None = None) -> tuple[Array, Array]:
-        """The totals, and what goes to the parent. The root is given what its children sent."""
+    def stiffness(self) -> float:
+        """The highest relative risk aversion of a loss that decays, at the usual levels; 0 if there is none."""
+        return max((reward.aversion for reward in self._rewards if reward.decays), default=0.0)
+
+    def log_steepness(self, share: float) -> float:
+        """Where the last step leads, with the rewards tempered by a share."""
+        found = []
+        for reward, w in zip(self._rewards, self._by_stage(), strict=True):
+            level = w[:, layout.LEVEL] + w[:, layout.PRIMAL_STEP] * w[:, layout.D_LEVEL]
+            found.append(reward.tempered(share).log_steepness(level, w[:, layout.REACH]))
+        return float(np.logaddexp.reduce(found))
+
+    def weigh(self, share: float, log_factor: float, prices: float) -> None:
+        """Temper the rewards by a share, put a factor on the objective, and multiply the multipliers."""
+        for stage, (reward, w) in enumerate(zip(self._rewards, self._by_stage(), strict=True)):
+            own = reward.tempered(share).times(log_factor)
+            self.rules.reward[stage] = own.slope, own.linear, own.quadratic, own.aversion
+            w[:, layout.LOG_WEIGHT] = own.log_weight
+        if prices != 1:
+            for rows in (self.nodes.rows, self.nodes.wealth_rows):
+                rows[:, layout.PRICE] *= prices
+                rows[:, layout.D_PRICE] *= prices
+            self.nodes.budget[:, layout.MULTIPLIER] *= prices
+            self.nodes.budget[:, layout.D_MULTIPLIER] *= prices
+
+    def _by_stage(self) -> list[Array]:
+        return np.split(self.nodes.wealth, self.nodes.first_block[1:-1])
+
+    def up(
+        self, fresh: bool, centre: float, leeway: float, below: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The totals, and what goes to the parent. The root is given what its children sent.
+
+        Every limit is eased by the `leeway`.
+        """
+        shares, turnover = self._limits
+        self.rules.shares[:] = shares + leeway
+        self.rules.turnover[:] = turnover + leeway * (turnover > 0)
         if below is not None:
             self.nodes.below[0] = below
         self.nodes.below[-1] = 0
@@ -99,11 +145,12 @@ class Forest:
             held[edges[stage] : edges[stage + 1]]
             .transpose(1, 0, 2)
             .reshape(held.shape[1], -1)[:, : self.sizes[stage]]
+            * self._units[stage]
             for stage in range(self._deciding)
         ]
 
 
-def _rules(trading: Trading, rewards: Sequence[Reward], weight: float, first_date: int) -> Rules:
+def _rules(trading: Trading, rewards: Sequence[Reward], first_date: int) -> Rules:
     rows = sparse.csr_array(trading.rows)
     costs, turnover = np.array([trading.terms(first_date + stage) for stage in range(len(rewards))]).swapaxes(
         0, 1
@@ -116,11 +163,8 @@ def _rules(trading: Trading, rewards: Sequence[Reward], weight: float, first_dat
         shares=np.array(trading.shares, float),
         costs=costs.copy(),
         turnover=np.where(np.isfinite(turnover), turnover, 0.0).copy(),
-        reward=np.array(
-            [(weight * r.slope, weight * r.linear, weight * r.quadratic, r.aversion) for r in rewards], float
-        ),
+        reward=np.zeros((len(rewards), 4)),
         curve=np.array([_CURVES[reward.curve] for reward in rewards], np.int64),
-        weight=float(weight),
         used=np.array(used, float),
     )
 
@@ -163,5 +207,6 @@ def _nodes(trading: Trading, rewards: Sequence[Reward], lanes: int, deciding_sta
         entries = (stage.probability, reach, reward.scale, stage.arrival, stage.inflow, reward.target, floor)
         for entry, values in enumerate(entries):
             nodes.wealth[span, entry] = np.broadcast_to(values, size)[places]
+        nodes.wealth[span, layout.LOG_WEIGHT] = np.broadcast_to(reward.log_weight, size)[places]
         nodes.wealth[span, layout.REACH] *= real
     return nodes

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
 from almkit.machine import require_memory
 from almkit.solvers.smps.writing import write_mps, write_smps
 from almkit.solvers.staged.benders import solve_benders
 from almkit.solvers.staged.program import InfeasibleError
 from almkit.solvers.tree.problem import Plan, Reward, Trading
-from almkit.solvers.tree.staging import SPREAD, TANGENTS, approximated, by_decision, by_node
+from almkit.solvers.tree.scaling import Scaled, usual_wealth, weighted
+from almkit.solvers.tree.staging import SPREAD, TANGENTS, by_decision, by_node, netted
 from almkit.solvers.tree.whole import Whole
 
 _BYTES_A_LINE = 300
@@ -23,21 +25,23 @@ def benders_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
             "nested Benders decomposition takes only linear, downside_linear and downside_quadratic utilities. "
             "Use one of those, or another solver"
         )
+    scaled = Scaled.of(trading, rewards)
+    rewards = weighted(scaled.trading, scaled.rewards, usual_wealth(scaled.trading))
     try:
-        solution = solve_benders(by_decision(trading, rewards))
+        solution = solve_benders(by_decision(scaled.trading, rewards))
     except InfeasibleError as error:
         raise NoSolutionError("no plan meets the limits in every scenario") from error
     held = np.array([values[: trading.size] for values in solution.values])
-    return Plan(
-        [part.T for part in np.split(held, Whole(trading).firsts[1:-1])], "benders", solution.iterations
-    )
+    holdings = [part.T for part in np.split(held, Whole(trading).firsts[1:-1])]
+    return scaled.restored(Plan(holdings, "benders", solution.iterations))
 
 
-def as_mps(trading: Trading, rewards: Sequence[Reward]) -> bytes:
+def as_mps(trading: Trading, rewards: Sequence[Reward], netting: Array | None = None) -> bytes:
     """Any plan, written out whole. Exponential, power and log utilities are replaced by tangents."""
     _require_room(trading, rewards)
-    comments = _comments(trading)
-    if any(map(approximated, rewards)):
+    netting = np.eye(trading.size) if netting is None else netting
+    comments = _comments(netting)
+    if any(reward.steep for reward in rewards):
         error = (2 * np.log(SPREAD) / (TANGENTS - 1)) ** 2 / 8
         comments += [
             f"APPROXIMATION: each node's utility is the least of {TANGENTS} tangents, so is never understated.",
@@ -45,30 +49,31 @@ def as_mps(trading: Trading, rewards: Sequence[Reward]) -> bytes:
             f"In that range the error is worth about {error:.1e} of wealth at most, times the relative",
             "risk aversion. Outside it the nearest tangent is used, and the error grows.",
         ]
-    return write_mps(by_decision(trading, rewards), "ALMKIT", comments)
+    return write_mps(netted(by_decision(trading, rewards), netting), "ALMKIT", comments)
 
 
-def as_smps(trading: Trading, rewards: Sequence[Reward]) -> dict[str, bytes]:
+def as_smps(trading: Trading, rewards: Sequence[Reward], netting: Array | None = None) -> dict[str, bytes]:
     """A linear plan's core, time and stochastic files, by suffix."""
     if any(reward.curve != "none" or reward.quadratic for reward in rewards):
         raise InputError(
             "SMPS holds only plans with a linear or downside_linear utility. Write this one as MPS"
         )
     _require_room(trading, rewards)
-    return write_smps(by_node(trading, rewards), "ALMKIT", _comments(trading))
+    netting = np.eye(trading.size) if netting is None else netting
+    return write_smps(netted(by_node(trading, rewards), netting), "ALMKIT", _comments(netting))
 
 
-def _comments(trading: Trading) -> list[str]:
+def _comments(netting: Array) -> list[str]:
     return [
         "A multistage plan from almkit. The minimum is minus the plan's expected utility.",
-        f"C1 to C{trading.size} are today's holdings after trading, as multiples of today's fund.",
+        f"C1 to C{len(netting)} are today's holdings after trading, net of borrowing, as multiples of today's fund.",
     ]
 
 
 def _require_room(trading: Trading, rewards: Sequence[Reward]) -> None:
     whole = Whole(trading)
     lines = int(whole.firsts[-1]) * np.count_nonzero(whole.block(0)[0]) + sum(
-        len(stage.parent) * (trading.size + 10 + 4 * TANGENTS * approximated(reward))
+        len(stage.parent) * (trading.size + 10 + 4 * TANGENTS * reward.steep)
         for stage, reward in zip(trading.stages, rewards, strict=True)
     )
     require_memory("the plan as a file", float(_BYTES_A_LINE * lines))

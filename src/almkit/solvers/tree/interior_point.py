@@ -6,7 +6,7 @@ children, and a rare node is solved as accurately as a likely one.
 
 import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
@@ -14,15 +14,29 @@ from numba.core import event
 from almkit.arrays import Array
 from almkit.solvers.tree import layout as at
 from almkit.solvers.tree.forest import Forest, branches
-from almkit.solvers.tree.problem import Plan, Reward, Trading, objective_weight
+from almkit.solvers.tree.problem import Plan, Reward, Trading
+from almkit.solvers.tree.scaling import money_today, rounded
 from almkit.workers.seam import Crew, keep_here
 
 TOLERANCE = 1e-9
 _ACCEPTABLE = 1e-7
 _MOST_ITERATIONS = 300
 _NODES_A_FOREST = 1500
-# The gap is held above this multiple of the infeasibility, or slacks vanish while still needed. An attempt each.
-_CAUTIONS = (1e-4, 10.0)
+_MILD = 8.0
+_STIFFENING = 2.0
+_DRIFT = 5.0
+_ROUGH = 0.01
+_PACE = 0.01
+
+
+class _Attempt(NamedTuple):
+    caution: float
+    """The gap is held above this multiple of the infeasibility, or slacks vanish while still needed."""
+    leeway: float
+    """Limits are eased by this multiple of the gap, so that those which pin a weight still leave an inside."""
+
+
+_ATTEMPTS = (_Attempt(1e-4, 0.01), _Attempt(10.0, 0.1), _Attempt(10.0, 0.0))
 
 
 def spans(first_stage: int, parts: int) -> list[tuple[int, int]]:
@@ -65,8 +79,8 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
         return Plan([found[0][:, None], *later], "tree", found[1])
 
     return keep_here(
-        lambda weight, run: Forest(*branches(trading, rewards, *run), weight),
-        objective_weight(rewards),
+        lambda money, run: Forest(*branches(trading, rewards, *run), money),
+        money_today(trading),
         runs,
         solve,
     )
@@ -75,15 +89,56 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
 def solve_with(trading: Trading, crew: Crew, fixed: Array | None = None) -> tuple[Array, int] | None:
     """Today's holdings and the iterations taken, for a crew of forests. Of `trading`, only today is read."""
     with event.install_listener("numba:compile", _Notice()):
-        return next(filter(None, (_iterate(trading, crew, fixed, caution) for caution in _CAUTIONS)), None)
+        return next(filter(None, (_iterate(trading, crew, fixed, attempt) for attempt in _ATTEMPTS)), None)
 
 
-def _iterate(trading: Trading, crew: Crew, fixed: Array | None, caution: float) -> tuple[Array, int] | None:
-    root, still = None if fixed is not None else Forest(trading, [], 1, root=True), np.zeros(trading.size)
+class _Objective:
+    """Keeps the objective of the order of 1 where the search stands, however far its utility falls.
+
+    Newton's method creeps on a very steep curve, so the aversion starts mild and is raised in steps.
+    """
+
+    def __init__(self, crew: Crew, root: Forest | None) -> None:
+        self._crew, self._root = crew, root
+        self._share = _MILD / max(_MILD, *crew("stiffness"))
+        self._log_factor = 0.0
+        self._normalise()
+
+    @property
+    def tempered(self) -> bool:
+        return bool(self._share < 1)
+
+    def stiffen(self) -> None:
+        self._share = min(self._share * _STIFFENING, 1.0)
+        self._normalise()
+
+    def multiply(self, factor: float) -> None:
+        """The multipliers follow, so the search goes on from the same point."""
+        self._log_factor += np.log(factor)
+        self._weigh(factor)
+
+    def _normalise(self) -> None:
+        steepness = np.logaddexp.reduce(self._crew("log_steepness", self._share))
+        self._log_factor = -steepness if np.isfinite(steepness) else 0.0
+        self._weigh(1.0)
+
+    def _weigh(self, prices: float) -> None:
+        self._crew("weigh", self._share, self._log_factor, prices)
+        if self._root:
+            self._root.weigh(self._share, self._log_factor, prices)
+
+
+def _iterate(
+    trading: Trading, crew: Crew, fixed: Array | None, attempt: _Attempt
+) -> tuple[Array, int] | None:
+    money, still = money_today(trading), np.zeros(trading.size)
+    root = None if fixed is not None else Forest(trading, [], money, root=True)
 
     def up(fresh: bool, centre: float) -> Array:
-        totals, passed = map(list, zip(*crew("up", fresh, centre), strict=True))
-        return _combined(totals + ([root.up(fresh, centre, np.sum(passed, axis=0))[0]] if root else []))
+        totals, passed = map(list, zip(*crew("up", fresh, centre, leeway), strict=True))
+        return _combined(
+            totals + ([root.up(fresh, centre, leeway, np.sum(passed, axis=0))[0]] if root else [])
+        )
 
     def down(final: bool) -> float:
         own = root.down(still, final) if root else 0.0
@@ -91,24 +146,34 @@ def _iterate(trading: Trading, crew: Crew, fixed: Array | None, caution: float) 
 
     mix, barrier = np.full(trading.size, 1 / trading.size), 0.1 / trading.size
     if root:
-        root.start(trading.opening, mix, barrier)
-    crew("start", root.handed_down() if root else fixed, mix, barrier)
+        root.start(trading.opening / rounded(money), mix, barrier)
+    crew("start", root.handed_down() if root else fixed / rounded(money), mix, barrier)
+    objective, leeway = _Objective(crew, root), attempt.leeway
     best, since = np.inf, 0
     for iteration in range(_MOST_ITERATIONS):
         now = up(True, 0.0)
-        gap = now[at.GAP]
-        error = max(gap, now[at.PRIMAL], now[at.DUAL] / 10)
+        gap, rise = now[at.GAP], now[at.RISE] or 1.0
+        error = max(gap / rise, now[at.PRIMAL], now[at.DUAL] / rise / 10, leeway)
         best, since = (error, 0) if error < 0.9 * best else (best, since + 1)
-        if error < TOLERANCE or (error < _ACCEPTABLE and since >= 2):
+        if not objective.tempered and (error < TOLERANCE or (error < _ACCEPTABLE and since >= 2)):
             return (root.holdings()[0][:, 0] if root else np.asarray(fixed)), iteration
         if not np.isfinite(now).all() or since > 30 or error > 1e12:
             break
         centring = float(np.clip((down(False) / gap) ** 2, 1e-3, 1))
-        up(
-            False,
-            max(centring * gap, min(gap, caution * now[at.PRIMAL]), TOLERANCE / 10) / (now[at.PAIRS] or 1),
-        )
+        least = _ROUGH / 10 if objective.tempered else TOLERANCE / 10
+        aim = max(centring * gap, min(gap, attempt.caution * now[at.PRIMAL] * rise), least * rise)
+        if now[at.RISE]:
+            aim = max(aim, min(gap, _PACE * now[at.DUAL]))
+        up(False, aim / (now[at.PAIRS] or 1))
         down(True)
+        leeway = min(leeway, attempt.leeway * gap / rise)
+        if objective.tempered and error < _ROUGH:
+            objective.multiply(1 / rise)
+            objective.stiffen()
+            best = np.inf
+        elif not 1 / _DRIFT < rise < _DRIFT:
+            objective.multiply(1 / rise)
+            best = np.inf if rise < 1 else best
     return None
 
 

@@ -29,7 +29,8 @@ LEVEL, SHORT, D_LEVEL, D_SHORT, MISS, SLOPE, BEND, CURVATURE, PULL, D_SHORT_0, D
 # The inherited holdings' total and its step, the node's own step lengths, the product of slack and
 # multiplier that it aims at, and the weight of the second-order term.
 TOTAL, D_TOTAL, PRIMAL_STEP, DUAL_STEP, CENTRE, TRUST = range(18, 24)
-WEALTH_ENTRIES = 24
+LOG_WEIGHT = 24  # of the curve
+WEALTH_ENTRIES = 25
 
 # Its three inequalities: the shortfall covers the target, is not negative, and the level is above the floor.
 COVERS, POSITIVE, ABOVE = range(3)
@@ -46,9 +47,9 @@ HOLDING_ENTRIES = 14
 # Entries of the budget: its multiplier, that one's step, its residual, and its reduced right side.
 MULTIPLIER, D_MULTIPLIER, BALANCE, BUDGET_FORCE = range(4)
 
-# What a pass reports: three sums weighted by probability, and a maximum.
-GAP, PAIRS, DUAL, PRIMAL = range(4)
-SUMS, TOTALS = 3, 4
+# What a pass reports: four sums weighted by probability, and a maximum. RISE is the slope of any steep curve.
+GAP, PAIRS, DUAL, RISE, PRIMAL = range(5)
+SUMS, TOTALS = 4, 5
 
 
 class Rules(NamedTuple):
@@ -64,8 +65,6 @@ class Rules(NamedTuple):
     reward: Array
     """(stages, 4): slope, linear and quadratic penalty, aversion."""
     curve: np.ndarray
-    weight: float
-    """Multiplies the curve, so that the objective is of the order of 1."""
     used: np.ndarray
     """(stages, 3): which of the wealth inequalities apply."""
 

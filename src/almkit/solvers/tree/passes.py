@@ -161,7 +161,7 @@ def _advance_trades(
 
 @kernel
 def up(nodes: Nodes, rules: Rules, fresh: bool, centre: float) -> Array:
-    """Pass the Newton system's right side up. If `fresh`, first take the last step and factor anew."""
+    """Pass the Newton system's right side up. If `fresh`, first take the last step, factor anew and add up."""
     n, lanes = nodes.growth.shape[1:]
     triangle, totals = n * (n + 1) // 2, np.zeros(TOTALS)
     by_h, curvature, columns = np.empty((n, lanes)), np.empty((triangle, lanes)), np.empty((n, n + 1, lanes))

@@ -8,6 +8,16 @@ import numpy as np
 
 from almkit.arrays import Array
 
+_LEAST_LEVEL = 1e-12
+
+
+def log_mean(logs: Array, chances: Array) -> float:
+    """The logarithm of a mean, from those of its terms. SciPy's costs more a call than a small plan does."""
+    logs = np.where(chances > 0, logs, -np.inf)
+    if not np.isfinite(most := logs.max()):
+        return float(most)
+    return float(most + np.log(np.sum(chances * np.exp(logs - most))))
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -26,7 +36,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Trading:
-    """Every node but a leaf trades its holdings h to x, which sum to v. Money is of the order of 1.
+    """Every node but a leaf trades its holdings h to x, which sum to v.
 
     v + Σ costs·|x − h| = Σh + arrival + inflow
     rows·x ≤ shares·v
@@ -79,27 +89,91 @@ class Reward:
     target: Array | float = 0.0
     scale: Array | float = 1.0
     floor: Array | float | None = None
+    log_weight: Array | float = 0.0
+    """The logarithm of a factor on the curve, which may itself be too large or too small to hold."""
 
     @property
     def penalised(self) -> bool:
         return bool(self.linear > 0 or self.quadratic > 0)
 
+    @property
+    def steep(self) -> bool:
+        """Whether the slope can differ by many orders of magnitude from one plan to another."""
+        return self.curve in ("exponential", "power")
+
+    @property
+    def decays(self) -> bool:
+        """Whether the curve is a loss that falls towards 0."""
+        return self.curve == "exponential" or (self.curve == "power" and self.aversion > 1)
+
     def of(self, wealth: Array) -> Array:
         level, a = self.scale * wealth, self.aversion
         short = np.maximum(self.target - level, 0)
         earned = self.slope * level - self.linear * short - self.quadratic * short**2
-        if self.curve == "power":
-            level = np.maximum(level, 1e-12)
-            return earned + (np.log(level) if a == 1 else level ** (1 - a) / (1 - a))
-        if self.curve == "exponential":
-            return earned - np.exp(np.minimum(-a * level, 500))
-        return earned - a * (level - self.target) ** 2 * (self.curve == "quadratic")
+        if self.decays:
+            return earned - np.exp(np.minimum(self.log_loss(level), 500))
+        if self.curve == "none":
+            return earned
+        if self.curve == "quadratic":
+            return earned - np.exp(self.log_weight) * a * (level - self.target) ** 2
+        level = np.maximum(level, _LEAST_LEVEL)
+        return earned + np.exp(self.log_weight) * (np.log(level) if a == 1 else level ** (1 - a) / (1 - a))
 
-    def steepness(self) -> float:
-        """The size of the slope near a wealth of 1."""
-        level, a = float(np.mean(self.scale)), self.aversion
-        curves = {"none": 0, "quadratic": a / 5, "exponential": a * np.exp(-a * level), "power": level**-a}
-        return level * (self.slope + self.linear / 4 + self.quadratic / 10 + curves[self.curve])
+    def log_loss(self, level: Array) -> Array:
+        """The logarithm of minus a curve that decays."""
+        a = self.aversion
+        if self.curve == "exponential":
+            return self.log_weight - a * level
+        return self.log_weight + (1 - a) * np.log(np.maximum(level, _LEAST_LEVEL)) - np.log(a - 1)
+
+    def log_steepness(self, level: Array, chances: Array) -> float:
+        """The logarithm of the mean of slope times level. A penalty counts even where it does not bite."""
+        a, size = self.aversion, np.maximum(np.abs(level), _LEAST_LEVEL)
+        if self.curve == "exponential":
+            return float(log_mean(np.log(a * size) + self.log_loss(level), chances))
+        if self.curve == "power":
+            return float(log_mean(self.log_weight + (1 - a) * np.log(size), chances))
+        rise = self.slope * size + np.minimum(size, self.target) * (
+            self.linear / 4 + self.quadratic * self.target / 10
+        )
+        if self.curve == "quadratic":
+            rise = rise + np.exp(self.log_weight) * a * size * np.maximum(size, self.target) / 5
+        return float(np.log(mean)) if (mean := np.sum(chances * rise)) > 0 else -np.inf
+
+    def times(self, log_factor: float) -> "Reward":
+        """Multiplied by a factor, which is given by its logarithm."""
+        factor = np.exp(log_factor) if self.slope or self.penalised else 0.0
+        return replace(
+            self,
+            slope=factor * self.slope,
+            linear=factor * self.linear,
+            quadratic=factor * self.quadratic,
+            log_weight=self.log_weight + log_factor,
+        )
+
+    def tempered(self, share: float) -> "Reward":
+        """With a loss that decays raised to a power below 1, which makes it less steep."""
+        if not self.decays:
+            return self
+        least = float(self.curve == "power")
+        return replace(
+            self, aversion=least + share * (self.aversion - least), log_weight=share * self.log_weight
+        )
+
+    def in_units(self, money: Array, level: float) -> "Reward":
+        """The same but for a constant, with wealth and ω each counted in a new unit."""
+        degree = {"quadratic": 2, "power": 1 - self.aversion}.get(self.curve, 0)
+        return replace(
+            self,
+            slope=self.slope * level,
+            linear=self.linear * level,
+            quadratic=self.quadratic * level**2,
+            aversion=self.aversion * (level if self.curve == "exponential" else 1),
+            target=self.target / level,
+            scale=self.scale * money / level,
+            floor=None if self.floor is None else self.floor / level,
+            log_weight=self.log_weight + degree * np.log(level),
+        )
 
     def at(self, nodes: np.ndarray | slice) -> "Reward":
         """For some of the nodes."""
@@ -107,11 +181,6 @@ class Reward:
             key: own[nodes] for key, own in vars(self).items() if isinstance(own, np.ndarray)
         }
         return replace(self, **parts)
-
-
-def objective_weight(rewards: Sequence[Reward]) -> float:
-    """Brings the objective to the order of 1."""
-    return 1 / (sum(reward.steepness() for reward in rewards) or 1)
 
 
 @dataclass(frozen=True)

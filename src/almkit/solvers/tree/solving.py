@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from almkit.arrays import Array
-from almkit.errors import NoSolutionError
+from almkit.errors import NoSolutionError, SolverError
 from almkit.solvers.tree.general import solve_whole
 from almkit.solvers.tree.problem import Plan, Reward, Trading
+from almkit.solvers.tree.refining import refined, without_waste
+from almkit.solvers.tree.scaling import Scaled, only_losses
 
 MOST_VIOLATION = 1e-6
 _LIFTED = 3.0
@@ -19,15 +21,26 @@ def checked_plan(trading: Trading, rewards: Sequence[Reward], fixed: Array | Non
     from almkit.solvers.tree.interior_point import solve_tree  # Numba is slow to import
 
     plan = solve_tree(trading, rewards, fixed)
-    return (
-        plan if plan and plan.violation(trading, rewards, int(fixed is not None)) < MOST_VIOLATION else None
-    )
+    kept = plan and Scaled.of(trading, rewards).violation(plan, int(fixed is not None)) < MOST_VIOLATION
+    return plan if kept else None
+
+
+def finished(trading: Trading, rewards: Sequence[Reward], plan: Plan, money: float | None = None) -> Plan:
+    """With the later decisions put right where they count for next to nothing. Part of a tree is told today's `money`."""
+    if only_losses(rewards):
+        return refined(trading, rewards, plan, checked_plan)
+    if rewards[-1].curve != "none" or rewards[-1].slope:
+        return plan
+    part = money is not None
+    thrifty = without_waste(trading, plan, keep_today=part)
+    kept = thrifty and Scaled.of(trading, rewards, money).violation(thrifty, int(part)) < MOST_VIOLATION
+    return thrifty if thrifty and kept else plan
 
 
 def best_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
     """Raises a `NoSolutionError` that names the stage and the limits at fault."""
     if plan := checked_plan(trading, rewards):
-        return plan
+        return finished(trading, rewards, plan)
     for stages in range(1, len(rewards) + 1):
         early = replace(trading, stages=trading.stages[:stages])
         floors = [
@@ -44,7 +57,9 @@ def whole_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
     plan = solve_whole(trading, rewards)
     if plan is None:
         raise NoSolutionError("no plan meets the limits in every scenario")
-    return plan
+    if not (excess := Scaled.of(trading, rewards).violation(plan)) < MOST_VIOLATION:
+        raise SolverError(f"the general solver's plan breaks a constraint by {excess:.1e} of the fund")
+    return finished(trading, rewards, plan)
 
 
 def _at_fault(trading: Trading, floors: list[Reward]) -> str:

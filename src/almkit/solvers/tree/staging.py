@@ -1,6 +1,7 @@
 """A trading problem as a staged program that minimises the negated objective."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from almkit.arrays import Array
 from almkit.solvers.staged.program import Node, Staged
 from almkit.solvers.tree.problem import Reward, Stage, Trading
+from almkit.solvers.tree.scaling import usual_wealth
 from almkit.solvers.tree.whole import Whole
 
 TANGENTS = 161
@@ -15,13 +17,9 @@ SPREAD = 4.0
 """Tangents touch from 1/SPREAD to SPREAD times a node's usual wealth."""
 
 
-def approximated(reward: Reward) -> bool:
-    return reward.curve in ("exponential", "power")
-
-
 def by_decision(trading: Trading, rewards: Sequence[Reward]) -> Staged:
     """A node for each decision, which also holds what its children earn. Its holdings come first."""
-    whole, nodes, usual = Whole(trading), list[Node](), _usual_wealth(trading)
+    whole, nodes, usual = Whole(trading), list[Node](), usual_wealth(trading)
     for date, (stage, reward) in enumerate(zip(trading.stages, rewards, strict=True)):
         starts = np.searchsorted(stage.parent, np.arange(whole.firsts[date + 1] - whole.firsts[date] + 1))
         for index in range(len(starts) - 1):
@@ -38,7 +36,7 @@ def by_decision(trading: Trading, rewards: Sequence[Reward]) -> Staged:
 
 def by_node(trading: Trading, rewards: Sequence[Reward]) -> Staged:
     """A node for each of the tree's, leaves included, so that all of a stage have one shape."""
-    whole, usual = Whole(trading), _usual_wealth(trading)
+    whole, usual = Whole(trading), usual_wealth(trading)
     nodes = [_joined(-1, 1.0, 0, [(_trade(whole, 0, 0), 0)])]
     for date, (stage, reward) in enumerate(zip(trading.stages, rewards, strict=True), 1):
         for index, parent in enumerate((whole.firsts[date - 1] + stage.parent).tolist()):
@@ -50,13 +48,21 @@ def by_node(trading: Trading, rewards: Sequence[Reward]) -> Staged:
     return Staged(nodes)
 
 
-def _usual_wealth(trading: Trading) -> list[Array]:
-    """Of an equal mix, by stage."""
-    found, money = [], np.array([trading.opening.sum() + trading.inflow])
-    for stage in trading.stages:
-        found.append(np.maximum(money[stage.parent] * stage.growth.mean(axis=0) + stage.arrival, 0.1))
-        money = found[-1] + stage.inflow
-    return found
+def netted(program: Staged, netting: Array) -> Staged:
+    """With today's first columns each an asset's net holding, in place of the part of it that is lent."""
+    assets, holdings = netting.shape
+    if assets == holdings:
+        return program
+    lent, owed = np.nonzero(netting[:, assets:])
+    nodes = []
+    for node in program.nodes:
+        # Holdings have neither costs nor bounds of their own, so only the rows change.
+        size = node.rows.shape[1]
+        change = sparse.eye_array(size) - sparse.csr_array(
+            (np.ones(len(lent)), (lent, assets + owed)), (size, size)
+        )
+        nodes.append(replace(node, rows=sparse.csr_array(node.rows @ change)))
+    return Staged(nodes)
 
 
 def _joined(parent: int, chance: float, inherited: int, parts: list[tuple[Node, int]]) -> Node:
@@ -120,7 +126,7 @@ def _earn(stage: Stage, reward: Reward, nodes: slice, usual: Array, weight: Arra
         rows.append(([(level, 1), (add_columns(0, 2 * reward.aversion), -1)], reward.target, reward.target))
     if reward.curve == "power":
         rows.append(([(level, 1)], 0, np.inf))
-    if approximated(reward):
+    if reward.steep:
         utility, a = add_columns(-1), reward.aversion
         curve = Reward(curve=reward.curve, aversion=a)
         for ratio in np.geomspace(1 / SPREAD, SPREAD, TANGENTS):

@@ -19,6 +19,7 @@ from almkit.solvers.tree.layout import (
     EXPONENTIAL,
     FLOOR,
     LEVEL,
+    LOG_WEIGHT,
     MISS,
     POSITIVE,
     POWER,
@@ -27,6 +28,7 @@ from almkit.solvers.tree.layout import (
     PULL,
     QUADRATIC,
     REACH,
+    RISE,
     SCALE,
     SHORT,
     SLACK,
@@ -58,17 +60,20 @@ def linearise(w: Array, rows: Array, rules: Rules, stage: int, totals: Array) ->
 
     PULL is left as the slope in wealth at the current multipliers, for the dual residual.
     """
-    lanes, curve, weight = w.shape[1], rules.curve[stage], rules.weight
+    lanes, curve = w.shape[1], rules.curve[stage]
     slope, linear, quadratic, a = rules.reward[stage]
     for k in range(lanes):
         w[SLOPE, k], w[BEND, k] = -slope, 0
     if curve == QUADRATIC:
         for k in range(lanes):
+            weight = np.exp(w[LOG_WEIGHT, k])
             w[SLOPE, k] += 2 * weight * a * (w[LEVEL, k] - w[TARGET, k])
             w[BEND, k] = 2 * weight * a
     elif curve in (EXPONENTIAL, POWER):
         for k in range(lanes):
-            rise = weight * (a * np.exp(-a * w[LEVEL, k]) if curve == EXPONENTIAL else w[LEVEL, k] ** -a)
+            fall = a * w[LEVEL, k] - np.log(a) if curve == EXPONENTIAL else a * np.log(w[LEVEL, k])
+            rise = np.exp(max(w[LOG_WEIGHT, k] - fall, -600.0))
+            totals[RISE] += w[REACH, k] * rise * w[SCALE, k]
             w[SLOPE, k] -= rise
             w[BEND, k] = rise * a / (1 if curve == EXPONENTIAL else w[LEVEL, k])
     penalised, dual = rules.used[stage, COVERS], 0.0
