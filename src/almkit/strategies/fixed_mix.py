@@ -37,9 +37,12 @@ def rebalancing(mix: Array, band: float, region: Region) -> Policy:
 
 
 def _kept(trading: Trading, plan: Plan) -> list[Array]:
-    """The fund at each stage's nodes as the ledger has it: what cannot be paid goes unpaid, and is no debt."""
-    pairs = zip(trading.stages, plan.wealth(trading), strict=True)
-    return [np.maximum(wealth, np.minimum(wealth - stage.arrival, 0)) for stage, wealth in pairs]
+    """The fund at each stage's nodes as the ledger has it: what cannot be paid goes unpaid, and only borrowing is a debt."""
+    parts = zip(trading.stages, plan.holdings, plan.wealth(trading), strict=True)
+    return [
+        np.maximum(wealth, np.minimum(wealth - stage.arrival, 0) * (held < -1e-9).any(axis=0)[stage.parent])
+        for stage, held, wealth in parts
+    ]
 
 
 class FixedMix(WithUtility):

@@ -117,7 +117,7 @@ def _curve(reward: Reward, level: Any, offset: Array, bound: Any) -> tuple[Cone,
     if reward.decays:
         unit = np.exp(reward.log_weight / (1 - a))
         return _triples([own, (unit * level, unit * offset), one], 1 / a), 1 / (a - 1), 0
-    weight = np.exp(reward.log_weight)
+    weight = float(np.exp(reward.log_weight))
     if reward.curve == "quadratic":
         return Cone("zero", level - bound, offset - reward.target), 0, 2 * a * weight
     if a == 1:
