@@ -15,7 +15,7 @@ def test_published_durations():
     case = published("bond_duration")
     a, b = (durations(x["coupon"], x["yield"], x["years"], x["frequency"]) for x in case["inputs"].values())
     assert_published(case, {"a_modified": a[1], "b_macaulay": b[0]})
-    par = Asset(bond={"yield": 0.05, "maturity": 6}).durations(path_of(any=("level", [1, 1])))
+    par = Asset(bond={"yield": 0.05, "maturity": 6}).durations(path_of(any=("level", [1, 1])), 0.0)
     assert par[0, 0, 0] == pytest.approx(b[1])
 
 
@@ -40,7 +40,7 @@ def test_a_bond_never_loses_more_than_all_however_low_its_yield(maturity):
     bond = Asset(bond={"yield": "rate", "maturity": maturity})
     path = path_of(1, rate=("yield", [-0.1, -0.07]))
     assert bond.returns("", path, {}) == pytest.approx(0.9**maturity / 0.93 ** (maturity - 1) - 1)
-    assert bond.durations(path)[0, 0] == pytest.approx(maturity / 0.9)
+    assert bond.durations(path, 0.0)[0, 0] == pytest.approx(maturity / 0.9)
 
 
 def test_an_excess_return_is_added_to_the_short_rate():

@@ -108,7 +108,12 @@ def test_a_sensitivity_equals_the_changed_study():
     results = almkit.run(study_of(strategies=EVERY_STRATEGY, backtest=WINDOWS, sensitivities=changes))
     assets = {name: asset for name, asset in study_of().assets.items() if name != "cash"}
     direct = almkit.run(
-        study_of(assets=assets, strategies=EVERY_STRATEGY, backtest=WINDOWS | {"estimation_months": 24})
+        study_of(
+            assets=assets,
+            scheme={"assets": 100, "funding_ratio": 0.9},
+            strategies=EVERY_STRATEGY,
+            backtest=WINDOWS | {"estimation_months": 24},
+        )
     )
     case = results["sensitivities"]["short"]
     assert figures(case["strategies"]) == figures(direct["strategies"])

@@ -80,11 +80,84 @@ def test_a_call_sells_in_order_and_costs_what_it_should():
     ]
     swapped, fall = 100 - 5 * 5 / 20, (1.04 / 1.05) ** 20 - 1
     cash = 20 + swapped * fall
-    forced = 0.01 * swapped * 20 / 1.04 - cash
+    # The short bond is sold first, so swaps then hedge the whole payment, at the new rates.
+    forced = 0.01 * 100 * (1 + fall) * 20 / 1.05 - cash
     assert found["forced_sales"]["thin"] == pytest.approx(forced, rel=1e-5)
     assert found["assets"]["thin"] == pytest.approx(
         75 + 5 * (1.04 / 1.05) ** 5 + cash - 0.1 * forced, rel=1e-5
     )
+
+
+def test_bonds_as_collateral_keep_the_hedge_and_need_a_larger_buffer():
+    hedge = {"ratio": 1, "collateral": "long", "buffer_basis_points": 200}
+    strategies = {"gilts": {"method": "fixed", "weights": {"shares": 0.95, "long": 0.05}, "hedge": hedge}}
+    results = almkit.run(scheme(strategies=strategies, stress={"fall": {"rates": -0.01}}))
+    # What is posted, after falling for 2%, covers the loss on swaps for the rest of the payment.
+    margin = 0.02 * 20 / 1.04 * np.exp(0.02 * 20 / 1.04)
+    assert results.weights["gilts"]["long"] == pytest.approx(margin / (1 + margin), rel=1e-5)
+    assert results["stress"]["fall"]["mixes"]["funding_ratio"]["gilts"] == pytest.approx(1)
+    assert any("too little collateral" in note for note in results["warnings"])
+
+
+def test_a_hedge_that_cannot_be_carried_is_reported_as_cut():
+    hedge = {"ratio": 1, "collateral": "cash", "call_basis_points": 104, "sell": ["short"]}
+    strategies = {"thin": {"method": "fixed", "weights": {"shares": 0.95, "cash": 0.05}, "hedge": hedge}}
+    results = almkit.run(scheme(strategies=strategies))
+    assert results["hedging"]["mixes"]["thin"]["ratios"]["rates"] == pytest.approx(5 / 20, rel=1e-5)
+    assert any("cover only 25%" in note for note in results["warnings"])
+
+
+def test_a_stress_does_not_forgive_a_debt():
+    assets = {"shares": {"holding": 250}, "cash": {"cash": 0.0, "holding": -150}}
+    results = almkit.run(scheme(assets=assets, strategies={}, stress={"crash": {"assets": {"shares": -0.5}}}))
+    assert results.table("stress", "crash", "mixes")["surplus"].item() == pytest.approx(125 - 150 - 100)
+    assert any("left in debt" in note for note in results["warnings"])
+
+
+def test_holdings_are_valued_without_a_market_model(tmp_path):
+    flows = pd.DataFrame({"year": [10], "amount": [100.0]})
+    study = almkit.Study(
+        assets={"bond": {"holding": 30, "bond": {"yield": 0.03, "maturity": 10, "coupons": 0}}},
+        liabilities={"model": "cash_flows", "file": flows, "timing": "end", "discount_rate": 0.03},
+    )
+    ratios = almkit.run(study, tmp_path)["hedging"]["mixes"]["today's holdings"]["ratios"]
+    assert ratios["rates"] == pytest.approx(30 / (100 / 1.03**10))
+
+
+def abroad(**dollars):
+    rates = np.exp(np.random.default_rng(1).normal(0, 0.03, 24).cumsum())
+    frame = pd.DataFrame({"rate": 0.04, "pounds_a_dollar": rates}, months(24))
+    return scheme(
+        history={"file": frame, "series": {"rate": {"kind": "yield"}, "pounds_a_dollar": {"kind": "level"}}},
+        currencies={
+            "usd": {
+                "series": "pounds_a_dollar",
+                "quote": "home_per_foreign",
+                "home_rate": 0.0,
+                "foreign_rate": 0.0,
+            }
+        },
+        assets={"dollars": {"cash": 0.0, "currency": "usd"} | dollars},
+        strategies={"all": {"method": "fixed", "weights": {"dollars": 1}}},
+    ), np.std(rates[1:] / rates[:-1], ddof=1) * 12**0.5
+
+
+def test_currency_risk_has_its_own_part():
+    study, volatility = abroad()
+    risk = almkit.run(study)["hedging"]["mixes"]["all"]["risk"]
+    assert [risk["currency"], risk["curve_and_credit"]] == pytest.approx([volatility, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("start", "unhedged"), [("2001-12-31", 0.25), ("2001-03-31", 0.25), ("2002-06-30", 1)]
+)
+def test_a_currency_hedge_in_force_is_seen_throughout_the_sample(start, unhedged):
+    study, volatility = abroad(hedged=0.75, hedged_from=start)
+    results = almkit.run(study)
+    assert results["strategies"]["all"]["expected"]["asset_volatility"] == pytest.approx(
+        unhedged * volatility
+    )
+    assert results["hedging"]["mixes"]["all"]["risk"]["currency"] == pytest.approx(unhedged * volatility)
 
 
 def test_swaps_on_ample_collateral_hold_the_surplus_but_for_their_cost():
@@ -152,7 +225,8 @@ def test_every_strategy_runs_on_cash_flows_in_every_evaluation(tmp_path):
         scheme(rates, strategies=strategies, projection={"years": 22, "paths": 20}, **sections), tmp_path
     )
     assert results["projection"]["strategies"]["fixed"]["collateral"]["estimate"]["calls"] > 0
-    assert results["projection"]["strategies"]["min_variance"]["fans"]["deficit"]["0.95"]["22"] <= 0
+    closing = results["projection"]["strategies"]["min_variance"]["horizon"]["estimate"]
+    assert 0 < closing["total_unpaid"] <= closing["value_at_risk"]
 
 
 def test_the_gilt_crisis_of_2022():
@@ -164,5 +238,5 @@ def test_the_gilt_crisis_of_2022():
     )
     assert (ratios["matched"] - 1).abs().max() < 0.01
     assert ratios["unhedged"].iloc[-1] > 1.4
-    assert forced["thin"]["2022-09-30"] > 0
+    assert forced["thin"]["2022-06-30"] > 0
     assert not forced["thick"].any()

@@ -11,11 +11,10 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError, located
 from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Ledger, World, funding_ratio, roll
+from almkit.fund.ledger import Ledger, World, funding_ratio, roll, share
+from almkit.fund.position import Position
 from almkit.fund.setting import Setting
 from almkit.fund.walk import Timetable, Walk, topping_up
-from almkit.liabilities import Population
-from almkit.liabilities.cash_flows import CashFlows
 from almkit.market.history import PeriodText, periods_in
 from almkit.progress import Progress, silent
 from almkit.schema import Count, Date, FundingRatio, Probability, Spec
@@ -23,7 +22,7 @@ from almkit.strategies import Decision
 from almkit.workers.pieces import storable
 from almkit.workers.seam import on_cluster, spread
 
-_CALLS = ("forced", "ratio", "headroom", "exhausted")
+_CALLS = ("forced", "ratio", "headroom", "exhausted", "cut")
 
 
 @storable
@@ -98,14 +97,14 @@ class Backtest(Spec):
         with located(f"backtest.{key}"):
             return periods_in(getattr(self, key), setting.history.periods_per_year)
 
+    def pays(self, setting: Setting) -> bool:
+        """Whether benefits are paid and contributions taken."""
+        return setting.in_money if self.cash_flows is None else self.cash_flows
+
     def run(self, setting: Setting, progress: Progress = silent) -> dict[str, Track]:
         timetable = self.timetable(setting)
-        flows = (
-            isinstance(setting.universe.liabilities, CashFlows | Population)
-            if self.cash_flows is None
-            else self.cash_flows
-        )
-        world = setting.world(setting.history, timetable.first, flows, self.funding_ratio)
+        setting = setting.opening_at(timetable.first, self.funding_ratio)
+        world = setting.world(setting.history.rows(timetable.first), self.pays(setting))
         world, listed = _with_delistings(world)
         # A worker cannot move this process's bars, so on a cluster they move as each strategy ends.
         shared, tracks = (setting, timetable, world, listed, silent if on_cluster() else progress), {}
@@ -135,27 +134,25 @@ class Backtest(Spec):
 
     def _follow(self, walk: Walk) -> Track:
         setting, world, owed = walk.setting, walk.world, walk.world.owed
-        opening_ratio = self.funding_ratio or setting.funding_ratio
-        resets = self._resets(walk, opening_ratio)
+        resets = self.resets(setting, walk.timetable)
         policy = setting.funding.sponsor(world) if self.cash_flows or owed.flows else None
         collateral = Collateral(walk.strategy.hedge, world) if walk.strategy.hedge else None
-        ledger = roll(
-            world,
-            walk.open(resets.get(0, opening_ratio)),
-            walk.invest,
-            topping_up(resets, walk, policy),
-            collateral,
-        )
+        opening = walk.open(resets.get(0, setting.funding_ratio))
+        if collateral is not None and setting.holdings is None:
+            first_mix = pd.Series(opening / setting.fund)
+            opening = setting.fund * Position.hedged(first_mix, collateral.hedge, setting.fund, world).weights
+        ledger = roll(world, np.asarray(opening), walk.invest, topping_up(resets, walk, policy), collateral)
         if len(walk.failures) == len(walk.decisions) and isinstance(walk.failures[0], EstimationError):
             raise walk.failures[0]
-        ratio = funding_ratio(ledger.assets, owed.value)
         invested = owed.value[:-1] + (owed.flows.accrual - owed.flows.benefits if owed.flows else 0)
-        leverage = funding_ratio(ledger.invested, invested) if setting.has_liabilities else 1
+        leverage = funding_ratio(ledger.invested, invested, owed.value[0]) if setting.has_liabilities else 1
         earned = np.maximum(ledger.returns, -1)
         return Track(
             decisions={
-                date: Decision(d.weights, d.status, d.objective, d.warnings)
-                for date, d in walk.decisions.items()
+                date: Decision(
+                    _held(own, ledger, world, date, collateral), own.status, own.objective, own.warnings
+                )
+                for date, own in walk.decisions.items()
             },
             ledger=ledger,
             collateral=None
@@ -164,18 +161,45 @@ class Backtest(Spec):
             market_returns=world.returns[..., 0],
             asset_returns=earned[:, 0],
             surplus_returns=(leverage * earned - owed.returns)[:, 0],
-            funding_ratio=ratio[:, 0] if setting.has_liabilities else None,
-            contribution_rate=setting.funding.projected_rate(owed.pricing, ratio)[:, 0]
-            if owed.pricing
-            else None,
+            funding_ratio=ledger.funding_ratio[:, 0] if setting.has_liabilities else None,
+            contribution_rate=_contribution_rate(walk, ledger),
         )
 
-    def _resets(self, walk: Walk, opening_ratio: float) -> dict[int, float]:
+    def resets(self, setting: Setting, timetable: Timetable) -> dict[int, float]:
         """The funding ratio to be met, by step."""
         if isinstance(self.reset, bool):
-            return dict.fromkeys(walk.timetable.decisions[1:] if self.reset else (), opening_ratio)
-        history, first = walk.setting.history, walk.timetable.first
-        return {history.row_of(date) - first: ratio for date, ratio in sorted(self.reset.items())}
+            return dict.fromkeys(timetable.decisions[1:] if self.reset else (), setting.funding_ratio)
+        steps = self.reset_steps(setting)
+        return {step: self.reset[date] for date, step in steps.items()}
+
+    def reset_steps(self, setting: Setting) -> dict[dt.date, int]:
+        """The step at which each dated reset is made. Those outside the backtest, or overtaken, are left out."""
+        history = setting.history
+        first = self.timetable(setting).first
+        dates = sorted(self.reset) if isinstance(self.reset, dict) else []
+        latest = {history.row_of(date): date for date in dates}
+        return {date: row - first for row, date in latest.items() if first <= row < history.steps}
+
+
+def _held(
+    decision: Decision, ledger: Ledger, world: World, date: dt.date | None, collateral: Collateral | None
+) -> pd.Series:
+    """A decision's mix, with what was moved into collateral."""
+    if collateral is None:
+        return decision.weights
+    return pd.Series(ledger.mixes[world.dates.index(date)], decision.weights.index)
+
+
+def _contribution_rate(walk: Walk, ledger: Ledger) -> Array | None:
+    """The rate that was paid in each period or, where nothing is paid, the rate projected at each date."""
+    owed = walk.world.owed
+    funding = walk.setting.funding
+    if owed.pricing is None:
+        return None
+    if owed.flows is None:
+        return funding.projected_rate(owed.pricing, ledger.funding_ratio)[:, 0]
+    by_resets = np.array(list(walk.before_flows.values())) - ledger.assets[:-1]
+    return share(ledger.contributions - by_resets, owed.flows.payroll)[:, 0] + funding.expenses
 
 
 def _with_delistings(world: World) -> tuple[World, np.ndarray | None]:

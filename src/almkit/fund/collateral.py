@@ -1,15 +1,31 @@
 """A leveraged hedge in the ledger: its swaps, its collateral, and the sales that calls force."""
 
 import numpy as np
+from scipy.special import lambertw
 
 from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.fund.ledger import World, share
 from almkit.strategies.hedge import Hedge
 
+_ROUNDING = 1e-9
+
+
+def financing(hedge: Hedge, world: World) -> Array:
+    """What the swaps pay each period on the amount hedged, (steps, paths)."""
+    lender = hedge.financed_by(world.assets)
+    assert world.short_returns is not None and world.spread_returns is not None
+    base = world.short_returns
+    if lender is not None and world.period:  # a shock takes no time, so no interest falls due
+        base = world.returns[:, list(world.assets).index(lender)]
+    return base + world.spread_returns + hedge.financing_cost * world.period
+
 
 class Collateral:
-    """Records are (steps, paths)."""
+    """The ledger's overlay. Records are (steps, paths).
+
+    A `slope` is the money lost for a rise of 1 in rates: 10,000 times the PV01.
+    """
 
     def __init__(self, hedge: Hedge, world: World) -> None:
         owed = world.owed
@@ -17,60 +33,82 @@ class Collateral:
             raise InputError(
                 "a hedge needs liabilities that are valued on rates: three groups, members or cash flows"
             )
-        self.hedge, self.world = hedge, world
-        self._owed, self._held = owed.durations, world.durations
+        self.hedge = hedge
         self.place, *self._sell = hedge.order(world.assets)
-        financing = world.returns[:, self.place] + (hedge.financing_cost + owed.spread) * world.period
+        self._owed = owed.durations
+        self._held = world.durations
         self._swap_returns = np.stack(
-            [owed.rate_returns - financing, owed.returns - owed.rate_returns], axis=1
+            [owed.rate_returns - financing(hedge, world), owed.returns - owed.rate_returns], axis=1
         )
-        self.forced, self.ratio, self.headroom = np.zeros((3, *owed.returns.shape))
-        self.exhausted = np.zeros(owed.returns.shape, bool)
         self._buffer = hedge.buffer_basis_points / 1e4
         self._call = 0.6 * self._buffer if hedge.call_basis_points is None else hedge.call_basis_points / 1e4
-        self._slope = np.zeros(owed.returns.shape[1])
+        self.forced, self.ratio, self._cover = np.zeros((3, *owed.returns.shape))
+        self.exhausted, self.cut = np.zeros((2, *owed.returns.shape), bool)
+        self.swaps = np.zeros((2, owed.returns.shape[1]))
+        """The shares of rate and inflation risk that swaps hedge in the latest period."""
 
-    def _cover(self, step: int, holdings: Array, liabilities: Array) -> tuple[Array, Array]:
+    @property
+    def headroom(self) -> Array:
+        """The rise in rates that the collateral can withstand, in basis points."""
+        duration = self._held[:, 0, self.place]
+        # The rise h solves h·exp(duration·h) = cover, since bonds posted fall as the swaps lose.
+        return 1e4 * self._cover * np.exp(-lambertw(duration * self._cover).real)
+
+    def _margin(self, step: int, rise: float) -> Array:
+        """The collateral that withstands a rise in rates, for each 1 of the swaps' slope."""
+        return rise * np.exp(rise * self._held[step, 0, self.place])
+
+    def _shares(self, step: int, holdings: Array, liabilities: Array) -> tuple[Array, Array]:
         """The shares of rate and inflation risk that the bonds hedge, and that swaps should."""
-        physical = share((self._held[step] * holdings).sum(axis=1), self._owed[step] * liabilities)
-        return physical, self.hedge.swaps(physical, share(holdings.sum(axis=0), liabilities))
+        risk = self._owed[step] * liabilities
+        physical = share((self._held[step] * holdings).sum(axis=1), risk)
+        swaps = self.hedge.swaps(physical, share(holdings.sum(axis=0), liabilities))
+        return physical, swaps * (risk > 0)
 
-    def _refilled(self, weights: Array, short: Array) -> tuple[Array, Array]:
-        weights, raised = weights.copy(), 0 * short
+    def _sales(self, step: int, holdings: Array, liabilities: Array, called: Array) -> Array:
+        """What to sell of each asset, and buy of the collateral, to restore the buffer: (assets, paths)."""
+        slope = self._shares(step, holdings, liabilities)[1][0] * self._owed[step, 0] * liabilities
+        margin = self._margin(step, self._buffer)
+        overdrawn = np.where(called | (slope > 0), -holdings[self.place], 0)
+        short = np.where(slope > 0, margin * slope + overdrawn, 0)
+        sales = np.zeros_like(holdings)
         for place in self._sell:
-            sold = np.clip(short - raised, 0, np.maximum(weights[place], 0))
-            weights[place] -= sold
-            raised = raised + sold
-        weights[self.place] += raised
-        return weights, raised
+            # Swaps replace the bonds that are sold, and need collateral in turn.
+            relief = 1 - margin * (self._held[step, 0, place] - self._held[step, 0, self.place])
+            wanted = np.maximum(share(short, relief), overdrawn)
+            sales[place] = np.clip(wanted, 0, np.maximum(holdings[place], 0))
+            short = short - relief * sales[place]
+            overdrawn = overdrawn - sales[place]
+        sales[self.place] = -sales.sum(axis=0)
+        return sales
 
     def prepare(
         self, step: int, holdings: Array, wanted: Array, trade: Array | bool, money: Array, liabilities: Array
     ) -> tuple[Array, Array]:
         """The mix once the collateral is in place, and the loss on any forced sale."""
-        posted, wanted = holdings[self.place], wanted + 0 * holdings
-        called = (posted < self._call * self._slope) & (self._slope > 0)
+        posted = holdings[self.place]
+        slope = self.swaps[0] * self._owed[step, 0] * liabilities
+        least = self._margin(step, self._call) * slope
+        called = self.swaps.any(axis=0) & (posted < least * (1 - _ROUNDING))
         self.exhausted[step] = called & (posted < 0)
         # A call is met at once, before any planned trade or contribution can help.
-        forced = self._refilled(holdings, called * (self._buffer * self._slope - posted))[1]
-        self.forced[step] = forced
-        needed = (
-            self._buffer
-            * self._cover(step, wanted * money, liabilities)[1][0]
-            * self._owed[step, 0]
-            * liabilities
-        )
-        needed = np.maximum(needed, called * self._buffer * self._slope * ~np.asarray(trade))
-        short = (called | trade) * (share(needed, money) - wanted[self.place])
-        return self._refilled(wanted, short)[0], np.minimum(self.hedge.forced_sale_cost * forced, money)
+        if called.any():
+            self.forced[step] = called * np.abs(self._sales(step, holdings, liabilities, called)[self.place])
+        loss = np.minimum(self.hedge.forced_sale_cost * self.forced[step], np.maximum(money, 0))
+        left = money - loss
+        sales = self._sales(step, wanted * left, liabilities, called)
+        return wanted - (called | trade) * share(sales, left), loss
 
     def gain(self, step: int, holdings: Array, liabilities: Array) -> Array:
         """Set the swaps for the period, cut to what the collateral can carry, and return their gain."""
-        physical, swaps = self._cover(step, holdings, liabilities)
-        posted, slope = np.maximum(holdings[self.place], 0), swaps[0] * self._owed[step, 0] * liabilities
-        limit = self._call * slope
-        carried = np.where(posted < limit * (1 - 1e-9), share(posted, limit), holdings.sum(axis=0) > 0)
-        self._slope = slope * carried
-        self.ratio[step] = physical[0] + swaps[0] * carried
-        self.headroom[step] = np.where(self._slope > 0, 1e4 * share(posted, self._slope), np.nan)
-        return (swaps * carried * liabilities * self._swap_returns[step]).sum(axis=0)
+        physical, swaps = self._shares(step, holdings, liabilities)
+        posted = np.maximum(holdings[self.place], 0)
+        slope = swaps[0] * self._owed[step, 0] * liabilities
+        least = self._margin(step, self._call) * slope
+        solvent = holdings.sum(axis=0) > 0
+        carried = solvent * np.where(posted < least * (1 - _ROUNDING), share(posted, least), 1)
+        self.swaps = swaps * carried
+        self.cut[step] = solvent & (carried < 1)
+        self.ratio[step] = physical[0] + self.swaps[0]
+        self._cover[step] = np.where(slope * carried > 0, share(posted, slope * carried), np.nan)
+        return (self.swaps * liabilities * self._swap_returns[step]).sum(axis=0)

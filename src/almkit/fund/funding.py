@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, located
+from almkit.errors import InputError, listing, located
 from almkit.fund.ledger import Sponsor, World, share
-from almkit.liabilities.base import Pricing
+from almkit.liabilities.base import Flows, LiabilityPaths, Pricing
 from almkit.market.bonds import annuity_due
 from almkit.market.history import periods_in
-from almkit.schema import Count, Date, Fraction, FundingRatio, NonNegative, Number, Spec
+from almkit.schema import Count, Date, Fraction, FundingRatio, NonNegative, Number, Rate, Spec
 from almkit.strategies.base import FundState
 
 
@@ -29,12 +29,14 @@ class Funding(Spec):
     """When that amount stops, as at the end of a recovery plan."""
     spread_years: Annotated[Number, Field(ge=1, le=100)] = 15.0
     """Over which a deficit or a surplus is spread."""
+    spread_rate: Rate | None = None
+    """The interest on it meanwhile: by default the discount rate or, for given returns, their expected return."""
     review_months: Count = 12
     """The time between the valuations that reset contributions."""
     corridor: tuple[FundingRatio, FundingRatio] = (1.0, 1.0)
     """While the funding ratio is within it, only the cost of accrual is paid."""
     max_rate: Fraction | None = None
-    """A cap, as a share of salaries."""
+    """A cap, as a share of salaries. Once those end nothing is paid, unless `max_amount` takes over."""
     min_rate: Fraction = 0.0
     """A floor, as a share of salaries."""
     max_amount: NonNegative | None = None
@@ -61,52 +63,95 @@ class Funding(Spec):
         return self
 
     def projected_rate(self, pricing: Pricing, funding_ratio: Array) -> Array:
-        """(A.1) and (A.2) of Platanakis and Sutcliffe (2017). A large surplus makes it negative."""
+        """(A.1) and (A.2) of Platanakis and Sutcliffe (2017), within any corridor and stated limits.
+
+        Without a `min_rate`, a large surplus makes it negative.
+        """
         liabilities = pricing.actives_per_payroll / (pricing.active_share if self.deficit == "whole" else 1)
-        return (
-            pricing.standard_rate
-            + self.expenses
-            + liabilities * (1 - funding_ratio) / annuity_due(pricing.net_rate, self.spread_years)
+        annuity = annuity_due(self._net_rate(pricing), self.spread_years)
+        rate = (
+            pricing.standard_rate + self._outside(funding_ratio) * liabilities * (1 - funding_ratio) / annuity
         )
+        least = self.min_rate if "min_rate" in self.model_fields_set else -np.inf
+        return np.clip(rate, least, self.max_rate) + self.expenses
 
     def sponsor(self, world: World) -> Sponsor:
-        """Who pays in under this policy. Between reviews a rate of salaries, or an amount, stays as set."""
-        owed, year = world.owed, world.periods_per_year
-        if self.until and world.dates[0] is None:
-            raise InputError("funding.until needs today's date: give scheme.date")
-        # A period's first day is the close of the one before.
-        paying = [
-            not (self.until and date and date + dt.timedelta(days=1) >= self.until) for date in world.dates
-        ]
-        flows, fixed = owed.flows, (self.amount or 0) / year * np.array(paying)
+        """Who pays in under this policy."""
+        flows = world.owed.flows
         if (self.rate or self.min_rate or self.max_rate is not None) and (
             flows is None or not flows.payroll[0].any()
         ):
             raise InputError("funding: a rate needs salaries, and these liabilities have none. Use an amount")
-        if flows is None:
-            return lambda state: np.full(len(state.funding_ratio), fixed[state.step])
-        if self.policy == "fixed":
-            return lambda state: (self.rate or 0) * flows.payroll[state.step] + fixed[state.step]
-        with located("funding.review_months"):
-            review = periods_in(self.review_months, year)
-        rate = amount = np.zeros(1)
+        asked = self._fixed(world) if self.policy == "fixed" or flows is None else self._spread(world, flows)
 
         def pay(state: FundState) -> Array:
-            nonlocal rate, amount
-            step, ratio = state.step, state.funding_ratio
-            payroll, salaried = flows.payroll[step], flows.payroll[step] > 0
-            if step % review == 0:
-                deficit = owed.value[step] - state.holdings.sum(axis=0)
-                if self.deficit == "actives":
-                    deficit = deficit * owed.shares[step, 0]
-                outside = (ratio < self.corridor[0]) | (ratio > self.corridor[1])
-                wanted = (
-                    flows.accrual[step]
-                    + outside * deficit / annuity_due(flows.net_rate[step], self.spread_years) / year
-                )
-                rate = np.clip(share(wanted, payroll), self.min_rate, self.max_rate)
-                amount = np.maximum(wanted, 0)
-            due = np.where(salaried, rate * payroll, amount)
-            return due if self.max_amount is None else np.minimum(due, self.max_amount / year)
+            payroll = 0 * state.funding_ratio if flows is None else flows.payroll[state.step]
+            return self._limited(asked(state), payroll, world.periods_per_year)
 
         return pay
+
+    def _limited(self, asked: Array, payroll: Array, periods_per_year: int) -> Array:
+        due = np.maximum(asked, self.min_rate * payroll)
+        if self.max_rate is not None:
+            handed_over = (payroll <= 0) & (self.max_amount is not None)
+            due = np.where(handed_over, due, np.minimum(due, self.max_rate * payroll))
+        return due if self.max_amount is None else np.minimum(due, self.max_amount / periods_per_year)
+
+    def _fixed(self, world: World) -> Sponsor:
+        if self.until and world.dates[0] is None:
+            raise InputError("funding.until needs today's date: give scheme.date")
+        flows = world.owed.flows
+
+        def ask(state: FundState) -> Array:
+            # A period's first day is the close of the one before.
+            ended = self.until and state.date and state.date + dt.timedelta(days=1) >= self.until
+            amount = 0.0 if ended else (self.amount or 0) / world.periods_per_year
+            payroll = 0 * state.funding_ratio if flows is None else flows.payroll[state.step]
+            return (self.rate or 0) * payroll + amount
+
+        return ask
+
+    def _spread(self, world: World, flows: Flows) -> Sponsor:
+        """Between reviews a rate of salaries, or without them an amount, stays as set."""
+        year = world.periods_per_year
+        with located("funding.review_months"):
+            review = periods_in(self.review_months, year)
+        part = self._part_spread(world.owed)
+        net_rate = self._net_rate(flows)
+        smoothing = np.broadcast_to(flows.smoothing, flows.accrual.shape)
+        rate = amount = np.zeros(1)
+
+        def ask(state: FundState) -> Array:
+            nonlocal rate, amount
+            step = state.step
+            payroll = flows.payroll[step]
+            if step % review == 0:
+                deficit = part[step] * (world.owed.value[step] - state.holdings.sum(axis=0))
+                annuity = annuity_due((1 + net_rate[step]) ** world.period - 1, self.spread_years * year)
+                repayment = self._outside(state.funding_ratio) * deficit / annuity
+                amount = smoothing[step] * (flows.accrual[step] + repayment)
+                rate = share(amount, payroll)
+            return np.where(payroll > 0, rate * payroll, amount)
+
+        return ask
+
+    def _outside(self, funding_ratio: Array) -> Array:
+        return (funding_ratio < self.corridor[0]) | (funding_ratio > self.corridor[1])
+
+    def _net_rate(self, terms: Flows | Pricing) -> Array:
+        """The interest on a deficit, net of the growth of the payments that meet it."""
+        if self.spread_rate is None:
+            return terms.net_rate
+        return (1 + self.spread_rate) / (1 + terms.salary_growth) - 1 + 0 * terms.net_rate
+
+    def _part_spread(self, owed: LiabilityPaths) -> Array:
+        """The share of the deficit that is spread, at each date."""
+        if self.deficit == "whole":
+            return np.ones(len(owed.value))
+        actives = [name.casefold().startswith("active") for name in owed.groups]
+        if not any(actives):
+            raise InputError(
+                f"funding.deficit: no liability group is named actives; there are {listing(owed.groups)}. "
+                'Rename theirs, or write deficit = "whole"'
+            )
+        return owed.shares[:, actives].sum(axis=1)

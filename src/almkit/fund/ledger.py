@@ -22,7 +22,9 @@ Sponsor = Callable[[FundState], Array]
 """Gives the money paid in on each path."""
 
 HIGHEST_FUNDING_RATIO = 100.0
-"""Stands for the funding ratio of a scheme that has paid nearly all it owes."""
+"""Stands for the funding ratio of a scheme that has paid nearly all it owes, and has money left."""
+
+_DUST = 1e-10
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class World:
     """0 if no time passes."""
     durations: Array | None = None
     """The assets', to interest rates and to inflation, (steps, 2, assets, paths)."""
+    short_returns: Array | None = None
+    """A period's interest at the short end of the discount rate, without its spread: (steps, paths)."""
+    spread_returns: Array | None = None
+    """What that spread adds to it. The liabilities earn this, and no swap does."""
 
     @property
     def period(self) -> float:
@@ -67,6 +73,8 @@ class Ledger:
 
     assets: Array
     """(steps + 1, paths), before anything is paid or traded at that date."""
+    owed: Array
+    """The liabilities at those dates, with the benefits that have gone unpaid."""
     mixes: Array
     """The mean mix after trading, (steps, assets)."""
     contributions: Array
@@ -78,9 +86,20 @@ class Ledger:
     traded: Array
     """Purchases plus sales."""
 
+    @classmethod
+    def blank(cls, steps: int, asset_count: int, path_count: int) -> "Ledger":
+        """Accounts with nothing entered."""
+        assets, owed = np.zeros((2, steps + 1, path_count))
+        return cls(assets, owed, np.zeros((steps, asset_count)), *np.zeros((6, steps, path_count)))
+
     @property
     def invested(self) -> Array:
         return self.assets[:-1] + self.contributions - self.paid
+
+    @property
+    def funding_ratio(self) -> Array:
+        """At each date. A fund that has defaulted on benefits still owes them."""
+        return funding_ratio(self.assets, self.owed, self.owed[0])
 
     @property
     def returns(self) -> Array:
@@ -93,10 +112,14 @@ def share(part: Array, whole: Array) -> Array:
     return part / np.where(whole > 0, whole, np.inf)
 
 
-def funding_ratio(assets: Array, liabilities: Array) -> Array:
-    """Capped, since it has no limit as the liabilities run off."""
-    settled = liabilities * HIGHEST_FUNDING_RATIO <= np.maximum(assets, 0)
-    return np.where(settled, HIGHEST_FUNDING_RATIO, share(assets, liabilities))
+def funding_ratio(assets: Array, liabilities: Array, scale: Array | float = 0.0) -> Array:
+    """Capped, since it has no limit as the liabilities run off.
+
+    A fund that has just met them all is fully funded, to within the rounding on sums of the size `scale`.
+    """
+    settled = (assets > 0) & (liabilities * HIGHEST_FUNDING_RATIO <= assets)
+    ratio = np.where(settled, HIGHEST_FUNDING_RATIO, share(assets, liabilities))
+    return np.where(np.abs(assets - liabilities) <= _DUST * scale, 1.0, ratio)
 
 
 def roll(
@@ -107,51 +130,69 @@ def roll(
     overlay: Overlay | None = None,
 ) -> Ledger:
     """Roll the opening holdings, (assets,), along every path."""
-    (steps, assets, paths), owed = world.returns.shape, world.owed
-    ledger = Ledger(np.zeros((steps + 1, paths)), np.zeros((steps, assets)), *np.zeros((6, steps, paths)))
-    holdings, peak = np.repeat(opening[:, None], paths, axis=1), np.full(paths, -np.inf)
-    ledger.assets[0], costs = opening.sum(), np.array([asset.cost for asset in world.assets.values()])
-    spreads = np.array(
-        [[(1 + asset.borrowing_spread) ** world.period - 1] for asset in world.assets.values()]
-    )
+    steps, asset_count, path_count = world.returns.shape
+    owed = world.owed
+    ledger = Ledger.blank(steps, asset_count, path_count)
+    ledger.assets[0] = opening.sum()
+    ledger.owed[0] = scale = owed.value[0]
+    holdings = np.repeat(opening[:, None], path_count, axis=1)
+    peak = np.full(path_count, -np.inf)
+    arrears = np.zeros(path_count)
+    costs = np.array([asset.cost for asset in world.assets.values()])
+    spreads = np.array([[(1 + own.borrowing_spread) ** world.period - 1] for own in world.assets.values()])
     memory: dict[str, Any] = {}
     for step in range(steps):
-        fund, liabilities = ledger.assets[step], owed.value[step]
-        ratio, when = (
-            funding_ratio(fund, liabilities),
-            (step, step * world.period, world.dates[step]),
-        )
+        fund = ledger.assets[step]
+        when = (step, step * world.period, world.dates[step])
         if sponsor is not None:
+            ratio = funding_ratio(fund, ledger.owed[step], scale)
             ledger.contributions[step] = sponsor(FundState(*when, holdings, ratio, peak))
-        money, due = fund + ledger.contributions[step], 0 * fund
+        money = fund + ledger.contributions[step]
+
+        liabilities = owed.value[step]
         if owed.flows is not None:
-            due, liabilities = owed.flows.benefits[step], liabilities + owed.flows.accrual[step]
-        ledger.paid[step] = np.minimum(due, money)
-        ledger.unpaid[step] = due - ledger.paid[step]
-        money = money - ledger.paid[step]
-        ratio = funding_ratio(money, liabilities - due)
-        peak, drifted = np.maximum(peak, ratio), share(holdings, fund)
+            due = owed.flows.benefits[step]
+            ledger.paid[step] = np.clip(money, 0, due)
+            ledger.unpaid[step] = due - ledger.paid[step]
+            money = money - ledger.paid[step]
+            arrears = arrears + ledger.unpaid[step]
+            liabilities = liabilities + owed.flows.accrual[step] - due
+
+        ratio = funding_ratio(money, liabilities + arrears, scale)
+        peak = np.maximum(peak, ratio)
+        drifted = share(holdings, fund)
         target, trade = investor(FundState(*when, drifted * money, ratio, peak, memory))
         wanted = target if trade is True else np.where(trade | (fund <= 0), target, drifted)
         if overlay is not None:
-            wanted, ledger.costs[step] = overlay.prepare(
-                step, holdings, wanted, trade, money, liabilities - due
-            )
+            wanted, ledger.costs[step] = overlay.prepare(step, holdings, wanted, trade, money, liabilities)
             money = money - ledger.costs[step]
-        value = value_after_trading(holdings, money, wanted, costs)
-        after = wanted * np.maximum(value, 0)
-        trades = np.abs(after - holdings)
-        ledger.traded[step], ledger.mixes[step] = trades.sum(axis=0), wanted.mean(axis=1)
-        ledger.costs[step] += np.where(value > 0, costs @ trades, money)
+        after, cost = _traded_to(wanted, holdings, money, costs)
+        ledger.costs[step] += cost
+        ledger.traded[step] = np.abs(after - holdings).sum(axis=0)
+        ledger.mixes[step] = wanted.mean(axis=1)
+
         gains = after * world.returns[step]
         if spreads.any():
             gains += np.minimum(after + gains, 0) * spreads
         if overlay is not None:
-            gains[overlay.place] += overlay.gain(step, after, liabilities - due)
+            gains[overlay.place] += overlay.gain(step, after, liabilities)
         ledger.gains[step] = gains.sum(axis=0)
         holdings = after + gains
         ledger.assets[step + 1] = holdings.sum(axis=0)
+        ledger.owed[step + 1] = owed.value[step + 1] + arrears
     return ledger
+
+
+def _traded_to(mix: Array, holdings: Array, money: Array, costs: Array) -> tuple[Array, Array]:
+    """The holdings after trading, and the cost. A fund that is wiped out keeps the debt that it cannot repay."""
+    value = value_after_trading(holdings, money, mix, costs)
+    # A fund so geared that it could not pay to close its positions has nothing left.
+    solvent = (value > 0) & (money > 0) & (costs @ np.abs(mix) < 1)
+    after = mix * np.where(solvent, value, 0)
+    if (money < 0).any():
+        debts = np.maximum(-holdings, 0)
+        after = np.where(money < 0, money * share(debts, debts.sum(axis=0)), after)
+    return after, np.where(solvent, costs @ np.abs(after - holdings), np.maximum(money, 0))
 
 
 @dataclass

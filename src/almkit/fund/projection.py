@@ -9,7 +9,8 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, Investor, Ledger, World, funding_ratio, roll, share
+from almkit.fund.ledger import Follower, Investor, Ledger, World, roll, share
+from almkit.fund.position import Position
 from almkit.fund.replanning import Replanner
 from almkit.fund.setting import Setting
 from almkit.fund.tally import Summary, Tally
@@ -71,24 +72,31 @@ class Projection(Spec):
             raise InputError("projection.replan: a scenario file cannot grow new trees along its paths")
 
     def run(
-        self, setting: Setting, decisions: Mapping[str, Decision], progress: Progress = silent
+        self,
+        setting: Setting,
+        decisions: Mapping[str, Decision],
+        positions: Mapping[str, Position],
+        progress: Progress = silent,
     ) -> dict[str, Tally]:
         count = self.count(setting)
         tallies = {name: Tally(exact=count <= _EXACT_PATHS) for name in decisions}
         slow = any(self.replans(setting, name) for name in decisions)
         pieces = list(blocks(count, setting.stream.child("projection"), 4 if slow else 2000))
-        for block, summaries in zip(pieces, spread(self._piece, (setting, decisions), pieces), strict=True):
+        for block, summaries in zip(
+            pieces, spread(self._piece, (setting, decisions, positions), pieces), strict=True
+        ):
             for name, summary in summaries.items():
                 tallies[name].add(summary)
             progress("Projection", block.first + block.count, count)
         return tallies
 
-    def _piece(self, shared: tuple[Setting, Mapping[str, Decision]], block: Block) -> dict[str, Summary]:
+    def _piece(
+        self, shared: tuple[Setting, Mapping[str, Decision], Mapping[str, Position]], block: Block
+    ) -> dict[str, Summary]:
         """One block of paths, which depends on no other."""
-        setting, decisions = shared
+        setting, decisions, positions = shared
         (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
-            opening = decision.weights * setting.fund if setting.holdings is None else setting.holdings
             watched = setting.watched(setting.strategies[name])
             investor: Investor = Follower(decision, self.rebalance(world.periods_per_year), region=watched)
             sponsor, own = setting.funding.sponsor(world), {}
@@ -100,6 +108,9 @@ class Projection(Spec):
             with located(f"strategies.{name}, in the projection"):
                 hedge = setting.strategies[name].hedge
                 collateral = Collateral(hedge, world) if hedge else None
+                opening = setting.holdings
+                if opening is None:
+                    opening = setting.fund * positions[name].weights
                 ledger = roll(world, opening.to_numpy(), investor, sponsor, collateral)
             if isinstance(investor, Replanner):
                 own["plan failures"] = np.array(investor.failures / block.count)
@@ -122,10 +133,11 @@ class Projection(Spec):
         def by_year(flows: Array) -> Array:
             return flows.reshape(self.years, year, -1).sum(axis=1)
 
-        contributions, ratio = by_year(ledger.contributions), funding_ratio(ledger.assets, owed.value)
+        contributions = by_year(ledger.contributions)
+        ratio = ledger.funding_ratio
         samples = {
             "assets": ledger.assets[::year],
-            "deficit": (owed.value - ledger.assets)[::year],
+            "deficit": (ledger.owed - ledger.assets)[::year],
             "contributions": contributions,
         }
         if setting.has_liabilities:
@@ -145,11 +157,16 @@ class Projection(Spec):
             "total_unpaid": ledger.unpaid.sum(axis=0).mean(),
             "total_costs": ledger.costs.sum(axis=0).mean(),
         }
+        if "contribution_rate" in samples and owed.flows is not None:
+            means["salaried"] = (by_year(owed.flows.payroll) > 0).mean(axis=1)
+        if setting.has_liabilities:
+            means["run_off"] = (owed.value[::year] <= 0).mean(axis=1)
         if collateral is not None:
             means |= {
                 "collateral calls": (collateral.forced > 0).sum(axis=0).mean(),
                 "collateral chance_of_a_call": collateral.forced.any(axis=0).mean(),
                 "collateral chance_exhausted": collateral.exhausted.any(axis=0).mean(),
+                "collateral chance_hedge_is_cut": collateral.cut.any(axis=0).mean(),
                 "collateral forced_sales": collateral.forced.sum(axis=0).mean(),
             }
         digests = {key: Digest.of(values) for key, values in samples.items()}

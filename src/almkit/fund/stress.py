@@ -1,6 +1,7 @@
 """The `[stress]` section: instant shocks, and replays of history from today's position."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from almkit.errors import InputError, require_known
 from almkit.fund.ledger import World
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import LiabilityPaths
+from almkit.liabilities.exposures import Revaluation
 from almkit.market import Paths
 from almkit.market.assets import names_and_classes
 from almkit.market.history import PeriodText
@@ -47,34 +49,62 @@ class Stress(Spec):
         return self._instant(setting, today)
 
     def _instant(self, setting: Setting, today: Situation) -> World:
-        """The shock, then a calm step in which any call for collateral is met."""
-        assets, rates, inflation = today.assets, _shift(self.rates), _shift(self.inflation)
-        require_known("asset or class", self.assets, names_and_classes(assets), "assets")
-        growth = np.array(
-            [1 + self.assets.get(n, self.assets.get(a.class_ or "", 0)) for n, a in assets.items()]
+        require_known("asset or class", self.assets, names_and_classes(today.assets), "assets")
+        changes = [
+            self.assets.get(name, self.assets.get(own.class_ or "", 0)) for name, own in today.assets.items()
+        ]
+        return shocked(
+            setting, today, 1 + np.array(changes), _shift(self.rates), _shift(self.inflation), self.longevity
         )
-        from_rates = from_markets = whole = 1.0
-        owed_slopes, held_slopes = np.zeros((2, 2, 1)), np.zeros((2, 2, len(assets), 1))
-        if rates or inflation or self.longevity or setting.hedged:
-            exposures = today.outlook.exposures
-            growth = growth * [exposures.asset(name, rates, inflation) for name in assets]
-            from_rates, from_markets = (
-                exposures.liabilities(rates, None),
-                exposures.liabilities(rates, inflation),
-            )
-            whole = from_markets
-            if self.longevity:
-                whole *= exposures.owed.longevity_factor(exposures.today, self.longevity, rates, inflation)
-            owed_slopes[..., 0] = 1e4 * exposures.of_liabilities.sum(axis=1)
-            held_slopes[..., 0] = 1e4 * exposures.of_assets.sum(axis=1)
-        value = setting.fund / setting.funding_ratio * np.array([[1], [whole], [whole]])
-        # Swaps follow markets, not longevity, so `returns` leaves it out.
-        returns, rate_returns = (np.array([[part - 1], [0]]) for part in (from_markets, from_rates))
-        owed = LiabilityPaths(
-            value, returns, np.zeros((3, 0, 1)), rate_returns=rate_returns, durations=owed_slopes
-        )
-        moves = np.stack([growth - 1, 0 * growth])[..., None]
-        return World(moves, owed, assets, [today.date] * 3, periods_per_year=0, durations=held_slopes)
+
+
+def shocked(
+    setting: Setting,
+    today: Situation,
+    growth: Array,
+    rates: Shift | None = None,
+    inflation: Shift | None = None,
+    longevity: float = 0.0,
+) -> World:
+    """A shock in no time, then a calm step in which any call for collateral is met."""
+    assets = today.assets
+    from_rates = from_markets = whole = 1.0
+    owed_slopes = np.zeros((2, 2, 1))
+    held_slopes = np.zeros((2, 2, len(assets), 1))
+    if rates or inflation or longevity or setting.hedged:
+        exposures = today.outlook.exposures
+        growth = growth * [exposures.asset(name, rates, inflation) for name in assets]
+        from_rates = exposures.liabilities(rates, None)
+        whole = from_markets = exposures.liabilities(rates, inflation)
+        if longevity:
+            whole *= exposures.owed.longevity_factor(exposures.today, longevity, rates, inflation)
+    if setting.hedged:
+        owed_slopes[..., 0] = 1e4 * exposures.of_liabilities.sum(axis=1)
+        held_slopes[..., 0] = 1e4 * exposures.of_assets.sum(axis=1)
+        if rates or inflation:
+            owed_slopes[1, :, 0] = _durations(exposures.liabilities, rates, inflation)
+            for place, name in enumerate(assets):
+                held_slopes[1, :, place, 0] = _durations(partial(exposures.asset, name), rates, inflation)
+    value = setting.fund / setting.funding_ratio * np.array([[1], [whole], [whole]])
+    # Swaps follow markets, not longevity, so `returns` leaves it out.
+    returns, rate_returns = (np.array([[part - 1], [0]]) for part in (from_markets, from_rates))
+    owed = LiabilityPaths(
+        value, returns, np.zeros((3, 0, 1)), rate_returns=rate_returns, durations=owed_slopes
+    )
+    moves = np.stack([growth - 1, 0 * growth])[..., None]
+    no_interest = np.zeros((2, 1))
+    return World(moves, owed, assets, [today.date] * 3, 0, held_slopes, no_interest, no_interest)
+
+
+def _durations(revalue: Revaluation, rates: Shift | None, inflation: Shift | None) -> Array:
+    """To rates and to inflation, once both have shifted."""
+
+    def nudged(shift: Shift | None, by: float) -> Shift:
+        return tuple((maturity, change + by) for maturity, change in shift or ((0.0, 0.0),))
+
+    value = revalue(rates, inflation)
+    moved = [revalue(nudged(rates, -1e-7), inflation), revalue(rates, nudged(inflation, 1e-7))]
+    return 1e7 * (np.array(moved) / value - 1)
 
 
 def _shift(given: float | dict[float, float] | None) -> Shift | None:

@@ -19,6 +19,7 @@ class Pricing:
     """The cost of a year's accrual, as a share of salaries."""
     net_rate: Array
     """The discount rate net of salary growth."""
+    salary_growth: Array
     actives_per_payroll: Array
     """The actives' liability as a multiple of a year's salaries."""
     active_share: Array
@@ -35,9 +36,19 @@ class Flows:
     payroll: Array
     net_rate: Array
     """The yearly rate at which a deficit is spread: the discount rate, net of any salary growth."""
+    salary_growth: Array | float = 0.0
+    """That growth."""
+    smoothing: Array | float = 1.0
+    """The price of a pension on the rates that set contributions, over its price on the day's."""
 
     def scaled(self, factor: float | Array) -> "Flows":
-        return Flows(self.benefits * factor, self.accrual * factor, self.payroll * factor, self.net_rate)
+        """With the money multiplied by a factor."""
+        return replace(
+            self,
+            benefits=self.benefits * factor,
+            accrual=self.accrual * factor,
+            payroll=self.payroll * factor,
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,8 @@ class LiabilityPaths:
     """To interest rates and to inflation, (steps, 2, paths)."""
     spread: float = 0.0
     """The yearly part of the returns that is the discount rate's margin over the market. No swap earns it."""
+    groups: Sequence[str] = ()
+    """The names that go with `shares`."""
 
     @classmethod
     def compounding(
@@ -71,7 +84,7 @@ class LiabilityPaths:
 
     def opening_at(self, total: float) -> "LiabilityPaths":
         """In money, given the opening value."""
-        factor = total / self.value[0, 0]
+        factor = total / self.value[0, 0] if self.value[0, 0] else 1.0
         return replace(self, value=self.value * factor, flows=self.flows and self.flows.scaled(factor))
 
 
@@ -95,6 +108,10 @@ class Liabilities(ABC):
         Without `flows` the scheme keeps its shape, and nothing is paid or earned. With `hedged`, a model
         that is valued on rates also gives its durations and rate returns.
         """
+
+    def after(self, past: Paths) -> "Liabilities":
+        """The same liabilities, for paths that carry on from this one, if they remember its rates."""
+        return self
 
     def aged(self, paths: Paths, flows: bool) -> "Liabilities":
         """The liabilities as they are known at the end of one path."""

@@ -19,6 +19,9 @@ _CHUNK = 2000
 NUDGE = 1e-7
 """A rise in expected inflation that is small enough to measure a slope beside a cap."""
 
+_Grouped = tuple[Array, Array | None]
+"""A tranche's payments by cohort and year, and the part of them that is moved a year on."""
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -32,6 +35,8 @@ class Standing:
     pots: tuple[Pots, ...] = ()
     months_served: int = 0
     """Service is earned at the start of a period, so this runs ahead of `months` until its end."""
+    interest: Array | None = None
+    """The forward rate in each year of payments, as the first walk opened. Far years are grouped at it."""
 
     @property
     def years(self) -> float:
@@ -108,16 +113,27 @@ class CashFlows(Liabilities):
             paid += np.tensordot((tranche.pots.left + tranche.pots.serving)[:, 0], tranche.payments, 1)
         return (paid * self._slots).sum(axis=1) / paid.sum(axis=1)
 
-    @cached_property
-    def _lateness(self) -> list[Array | None]:
-        """By tranche, (cohorts, years): what to move a year on, so that each cohort keeps its own mean time."""
+    def _forward_rates(self, paths: Paths) -> Array:
+        """Continuous, for each year of payments, where the first path opens."""
+        edges = np.maximum(np.arange(len(self._slots) + 1) - self._now.years, 0)
+        discount = self.structures(paths.rows(0, 0).select(slice(1)))[0]
+        return np.diff(edges * discount.rates(edges)[0, :, 0])
+
+    def _grouped(self, interest: Array) -> list[_Grouped]:
+        """Each year's payments at the mean time of all, with the same value at that interest.
+
+        Some is moved a year on, so that each cohort keeps its own mean time, and so its duration.
+        """
         offsets = self._slots - self._mean_times[:, None]
         gaps = np.diff(self._mean_times, append=np.inf)
-        moved = [(tranche.payments * offsets).sum(axis=2) / gaps for tranche in self.tranches]
-        return [
-            part if np.abs(part).max() > 1e-10 * tranche.payments.max() else None
-            for part, tranche in zip(moved, self.tranches, strict=True)
-        ]
+        moved_loses = -np.expm1(-interest * np.nan_to_num(gaps, posinf=0))
+        found: list[_Grouped] = []
+        for tranche in self.tranches:
+            moved = (tranche.payments * offsets).sum(axis=2) / gaps
+            late = np.abs(moved).max() > 1e-10 * tranche.payments.max()
+            worth = (tranche.payments * np.exp(-interest[:, None] * offsets)).sum(axis=2)
+            found.append((worth + moved * moved_loses, moved) if late else (worth, None))
+        return found
 
     @cached_property
     def _earns_pay_rises(self) -> bool:
@@ -137,19 +153,25 @@ class CashFlows(Liabilities):
         rates = np.expm1(np.diff(np.vstack([past, expected]), axis=0))
         return cache(lambda rule: index(rule, rates))
 
-    def _schedule(self, standing: Standing, indices: Indices, exact_years: int) -> Schedule:
-        """The nearest years payment by payment, and each later year as one payment at its mean time."""
+    def _schedule(
+        self, standing: Standing, indices: Indices, grouped: list[_Grouped] | None = None
+    ) -> Schedule:
+        """Payment by payment or, if `grouped`, with each year after the next two as one payment."""
         year = standing.months // 12
+        exact_years = len(self._slots) if grouped is None else 2
         near, far = slice(max(year - 1, 0), year + exact_years), slice(year + exact_years, None)
         times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - standing.years
         amounts = np.zeros((len(self.groups), len(times), len(standing.price)))
-        for tranche, pots, lateness in zip(self.tranches, standing.pots, self._lateness, strict=True):
+        for place, (tranche, pots) in enumerate(zip(self.tranches, standing.pots, strict=True)):
             sizes = tranche.sizes(pots, indices, year, standing.months_served / 12 - year)
             increases = tranche.increases(indices)
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
             own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
             own[:count] += exact.reshape(count, exact.shape[2])
-            own[count:] += tranche.yearly[:, far].T @ sizes * increases[far]
+            if grouped is None:
+                continue
+            yearly, lateness = grouped[place]
+            own[count:] += yearly[:, far].T @ sizes * increases[far]
             if lateness is not None:
                 moved = lateness[:, far].T @ sizes * increases[far]
                 own[count:] -= moved
@@ -160,7 +182,7 @@ class CashFlows(Liabilities):
     def schedule(self, today: Paths, inflation: Shift | None = None) -> Schedule:
         """Every expected payment at the last date of one path."""
         structure = self.structures(today)[1].shifted(inflation)
-        return self._schedule(self._now, self._indices(self._now, structure, today.steps), len(self._slots))
+        return self._schedule(self._now, self._indices(self._now, structure, today.steps))
 
     def values(self, today: Paths, rates: Shift | None = None, inflation: Shift | None = None) -> Array:
         """Each group's value at the last date of one path, after any shift in the curves."""
@@ -217,14 +239,18 @@ class CashFlows(Liabilities):
         discount, inflation = self.structures(paths)
         months, period = 12 // paths.periods_per_year, 1 / paths.periods_per_year
         rises = self._rises(paths)[0]
-        standing = replace(self._now, price=self._now.price + surprise + np.zeros(paths.count))
+        interest = self._forward_rates(paths) if self._now.interest is None else self._now.interest
+        grouped = self._grouped(interest)
+        standing = replace(
+            self._now, price=self._now.price + surprise + np.zeros(paths.count), interest=interest
+        )
         for row in range(paths.steps + 1):
             short_rate = discount.rates([period], slice(row, row + 1))[0, 0]
             if standing.months // 12 >= len(self._slots):
                 yield _Period.all_paid(standing, len(self.groups), np.expm1(short_rate))
                 continue
             indices = self._indices(standing, inflation, row)
-            schedule = self._schedule(standing, indices, 2)
+            schedule = self._schedule(standing, indices, grouped)
             rates = discount.rates(schedule.times, slice(row, row + 1))[0]
             factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
             value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
@@ -232,7 +258,7 @@ class CashFlows(Liabilities):
             opening, accrual, payroll = standing, 0 * value, 0 * value[0]
             if accruing or self._earns_pay_rises:
                 standing, payroll = self._earned(standing, indices, months, accruing)
-                schedule = self._schedule(standing, indices, 2)
+                schedule = self._schedule(standing, indices, grouped)
                 accrual = np.einsum("gtp,tp->gp", schedule.amounts, factors) - value
             benefits = np.einsum("gtp,tp->gp", schedule.amounts[:, now], factors[now])
             unrevised, slopes = value, np.zeros((2, paths.count))
@@ -242,7 +268,7 @@ class CashFlows(Liabilities):
                     "gtp,tp->gp", later, discount.discount(left - period, slice(row + 1, row + 2))[0]
                 )
                 raised = self._schedule(
-                    standing, self._indices(standing, inflation.shifted(((0, NUDGE),)), row), 2
+                    standing, self._indices(standing, inflation.shifted(((0, NUDGE),)), row), grouped
                 )
                 worth = later.sum(axis=0) * factors[~now]
                 slopes[0] = (worth * left[:, None] * np.exp(-rates[~now])).sum(axis=0)

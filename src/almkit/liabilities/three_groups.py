@@ -90,6 +90,8 @@ class ThreeGroups(Spec, Liabilities):
     """Whether a valuation's new ages and pension lengths count as a gain or loss. The paper's do not."""
     smoothing_months: Count | None = None
     """The contribution rate uses discount and inflation rates averaged over this much of the past."""
+    _past: tuple[tuple[float, float], ...] = ()
+    """The discount rate and inflation in each month before the paths open."""
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -132,8 +134,9 @@ class ThreeGroups(Spec, Liabilities):
     ) -> LiabilityPaths:
         later = paths.rows(first)
         shares, returns = shares_in_force(self, self.valuations, GROUPS, later), self.group_returns(later)
-        pricing = self._pricing(paths, first, shares[:, 0]) if self.past_service else None
-        moving = self._flows(later, returns, shares) if flows else None
+        smoothed = self._smoothed(paths)[:, first:]
+        pricing = self._pricing(later, smoothed, shares[:, 0]) if self.past_service else None
+        moving = self._flows(later, returns, shares, smoothed) if flows else None
         owed = LiabilityPaths.compounding(returns, shares, pricing, moving)
         return self._with_slopes(owed, later) if hedged else owed
 
@@ -175,10 +178,35 @@ class ThreeGroups(Spec, Liabilities):
             flows, tranches=tuple(t.scaled(factor) for t, factor in zip(tranches, factors, strict=True))
         )
 
-    def aged(self, paths: Paths, flows: bool) -> "ThreeGroups":
-        return self.model_copy(update={"valuations": known_by(self.valuations, paths)})
+    def after(self, past: Paths) -> "ThreeGroups":
+        if not self.smoothing_months:
+            return self
+        months = np.repeat(np.array(self._rates(past))[:, :-1, 0], 12 // past.periods_per_year, axis=1)
+        later = self.model_copy()
+        later._past = (*self._past, *zip(*months.tolist(), strict=True))[-self.smoothing_months :]
+        return later
 
-    def _flows(self, paths: Paths, returns: Array, shares: Array) -> Flows:
+    def aged(self, paths: Paths, flows: bool) -> "ThreeGroups":
+        return self.after(paths).model_copy(update={"valuations": known_by(self.valuations, paths)})
+
+    def pension_values(self, today: Paths) -> dict[str, float]:
+        """What a pension of 1 is worth in each group, at the last date of one path."""
+        values = self._values(*self._rates(today), self._demographics(today))[-1, :, 0]
+        return dict(zip(GROUPS, values.tolist(), strict=True))
+
+    def _smoothed(self, paths: Paths) -> Array:
+        """The discount rate and inflation that set contributions, (2, steps + 1, paths)."""
+        rates = np.array(self._rates(paths))
+        if not self.smoothing_months:
+            return rates
+        window = periods_in(self.smoothing_months, paths.periods_per_year)
+        months = 12 // paths.periods_per_year
+        # Each earlier period is the mean of its months, so that longer steps see the same past.
+        past = np.array(self._past[len(self._past) % months :]).reshape(-1, months, 2).mean(axis=1).T
+        earlier = np.broadcast_to(past[..., None], (*past.shape, paths.count))
+        return np.array([_trailing_mean(own, window)[past.shape[1] :] for own in np.hstack([earlier, rates])])
+
+    def _flows(self, paths: Paths, returns: Array, shares: Array, smoothed: Array) -> Flows:
         """As shares of the value. A revaluation moves the value but neither pensions nor salaries."""
         (discount, inflation), period = self._rates(paths), 1 / paths.periods_per_year
         values = self._values(discount, inflation, self._demographics(paths))
@@ -188,10 +216,14 @@ class ThreeGroups(Spec, Liabilities):
         benefits = unit * shares[:-1, 2] / values[0, 2]
         if not self.past_service:
             return Flows(benefits, 0 * unit, 0 * unit, discount[:-1])
+        smoothing = self._values(smoothed[0], smoothed[1], self._demographics(paths))[:-1, 0] / values[:-1, 0]
         accrual, service = (self._average(key, paths)[:-1] for key in ("accrual_rate", "past_service"))
         payroll = unit * shares[:-1, 0] / (service * accrual * values[0, 0])
-        net_rate = (1 + discount[:-1]) / (1 + inflation[:-1] + self.salary_margin) - 1
-        return Flows(benefits, payroll * accrual * values[:-1, 0], payroll, net_rate)
+        salary_growth = smoothed[1, :-1] + self.salary_margin
+        net_rate = (1 + smoothed[0, :-1]) / (1 + salary_growth) - 1
+        return Flows(
+            benefits, payroll * accrual * values[:-1, 0], payroll, net_rate, salary_growth, smoothing
+        )
 
     def _rates(self, paths: Paths) -> tuple[Array, Array]:
         with located("discount_rate"):
@@ -217,17 +249,15 @@ class ThreeGroups(Spec, Liabilities):
         deferreds = (1 + real) ** (deferred_age - retirement_age) * pension
         return np.stack([actives, deferreds, annuity(real, pensioner_years)], axis=1)
 
-    def _pricing(self, paths: Paths, first: int, active_share: Array) -> Pricing:
+    def _pricing(self, later: Paths, smoothed: Array, active_share: Array) -> Pricing:
         """(A.3) and (A.4), with the year's salaries paid continuously."""
-        window = periods_in(self.smoothing_months or 0, paths.periods_per_year)
-        discount, inflation = (_trailing_mean(rate, window)[first:] for rate in self._rates(paths))
-        later = paths.rows(first)
+        discount, inflation = smoothed
         accrual = self._average("accrual_rate", later)
         year_of_service = accrual * self._values(discount, inflation, self._demographics(later))[:, 0]
         net_rate = (1 + discount) / (1 + inflation + self.salary_margin) - 1
         standard_rate = year_of_service / exprel(-np.log1p(net_rate))
         actives = self._average("past_service", later) * year_of_service
-        return Pricing(standard_rate, net_rate, actives, active_share)
+        return Pricing(standard_rate, net_rate, inflation + self.salary_margin, actives, active_share)
 
 
 def _trailing_mean(values: Array, window: int) -> Array:

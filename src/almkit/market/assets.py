@@ -145,17 +145,21 @@ class Asset(Spec):
         """Whether its value follows interest rates at home."""
         return self.duration is not None or (self.bond is not None and self.currency is None)
 
-    def durations(self, paths: Paths) -> Array:
-        """To interest rates and to inflation, at the start of each period: (steps, 2, paths)."""
+    def durations(self, paths: Paths, inflation: AnyRate) -> Array:
+        """To nominal rates and to expected `inflation`, at the start of each period: (steps, 2, paths)."""
         durations = np.full((paths.steps, 2, paths.count), self.duration or 0.0)
-        linked = self.index_linked
-        if self.bond is not None and self.hedges:
-            structure, linked = term_structure(self.bond.yield_, paths), self.bond.price_index is not None
-            for row in range(paths.steps):
-                times, amounts = self.bond.payments(structure, slice(row, row + 1))
-                rates = structure.rates(times, slice(row, row + 1))[0]
-                durations[row] = times @ (amounts[0] * np.exp(-(times[:, None] + 1) * rates))
-        durations[:, 1] *= linked
+        durations[:, 1] *= self.index_linked
+        if self.bond is None or not self.hedges:
+            return durations
+        linked = self.bond.price_index is not None
+        structure = term_structure(self.bond.yield_, paths)
+        prices = term_structure(inflation if linked else 0.0, paths)
+        for row in range(paths.steps):
+            now = slice(row, row + 1)
+            times, amounts = self.bond.payments(structure, now)
+            rates = structure.rates(times, now)[0]
+            values = amounts[0] * np.exp(-times[:, None] * rates - prices.rates(times, now)[0])
+            durations[row] = times @ (values * np.exp(-rates)), linked * times @ values
         return durations
 
     def follows(self, name: str) -> str | None:

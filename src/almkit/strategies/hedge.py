@@ -24,7 +24,7 @@ class Hedge(Spec):
     of: Literal["liabilities", "assets"] = "liabilities"
     """With "assets", the ratios are multiplied by the funding ratio, which steadies it rather than the deficit."""
     collateral: str
-    """The asset that gains and losses are settled in. The swaps pay its return."""
+    """The asset that gains and losses are settled in. The swaps pay the return on cash."""
     financing_cost: Margin = 0.0
     """Paid a year on the amount hedged, on top of that."""
     buffer_basis_points: Annotated[Positive, Field(ge=1)] = 250.0
@@ -49,9 +49,23 @@ class Hedge(Spec):
         others = sorted(
             (name for name in assets if name != self.collateral), key=lambda name: (assets[name].cost, name)
         )
-        names = [self.collateral, *(self.sell or others)]
+        names = [self.collateral, *dict.fromkeys(self.sell or others)]
         require_known("asset", names, assets, "hedge")
         return [list(assets).index(name) for name in names]
+
+    def financed_by(self, assets: Mapping[str, Asset]) -> str | None:
+        """The asset whose return the swaps pay, or None for the short end of the discount rate.
+
+        To pay a risky asset's return would be to sell it short. Collateral that follows a series
+        is taken to be a cash fund, if the study has no other cash.
+        """
+        cash = [name for name, asset in assets.items() if asset.cash is not None and asset.currency is None]
+        if self.collateral in cash:
+            return self.collateral
+        if len(cash) == 1:
+            return cash[0]
+        posted = assets[self.collateral]
+        return None if posted.hedges or posted.currency else self.collateral
 
     def swaps(self, physical: Array, funding_ratio: Array | float) -> Array:
         """The shares of rate and inflation risk that swaps hedge, given those that bonds do, (2, ...)."""

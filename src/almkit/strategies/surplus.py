@@ -19,6 +19,13 @@ def exposure(situation: Situation) -> Array:
     return matrix
 
 
+def borrowing_costs(situation: Situation, moments: Moments) -> Array:
+    """The mean spread paid in a period on 1 borrowed in each asset, and on what that debt earns."""
+    spreads = np.array([asset.borrowing_spread for asset in situation.assets.values()])
+    growth = 1 + moments.mean.to_numpy()[: len(spreads)]
+    return growth * ((1 + spreads) ** (1 / moments.periods_per_year) - 1)
+
+
 def surplus(situation: Situation, moments: Moments) -> tuple[Gain, Risk]:
     """The mean and the standard deviation of the surplus return, as functions of the weights."""
     matrix = exposure(situation)
@@ -63,8 +70,9 @@ def expectations(situation: Situation, weights: Array) -> dict[str, float]:
     gain, risk = surplus(situation, moments)
     year = moments.periods_per_year
     variance = weights @ moments.covariance.to_numpy()[:size, :size] @ weights
+    borrowing = borrowing_costs(situation, moments) @ np.maximum(-weights, 0)
     return {
-        "asset_return": year * float(moments.mean.to_numpy()[:size] @ weights),
+        "asset_return": year * float(moments.mean.to_numpy()[:size] @ weights - borrowing),
         "asset_volatility": float(year * max(variance, 0)) ** 0.5,
         "surplus_return": year * gain.at(weights),
         "surplus_volatility": year**0.5 * risk.at(weights),

@@ -17,12 +17,27 @@ def cautions(study: Study, setting: Setting, today: Situation) -> list[str]:
     warnings = _listing_warnings(setting, today) if setting.changing else []
     warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
     warnings += _fixed_rate_warnings(study, setting, today.narrowed) + _linked_bond_warnings(study)
-    if study.projection and study.liabilities and "funding" not in study.model_fields_set:
-        warnings.append(
-            "there is no [funding], so the sponsor is taken to pay for new benefits and to spread any deficit over "
-            f'{study.funding.spread_years:g} years. For no contributions, write policy = "fixed" and amount = 0 there.'
-        )
+    warnings += _start_warnings(study, setting)
     return warnings + _backtest_warnings(study, setting, sources)
+
+
+def _start_warnings(study: Study, setting: Setting) -> list[str]:
+    """Scenarios from a file or from assumptions may open on other yields than history closes with."""
+    if not (study.history and (study.scenarios or study.assumptions) and setting.has_rates):
+        return []
+    opening = setting.scenarios.today
+    gaps = [
+        f"{name} at {opening.series[name][0, 0]:.2%}, where history ends at {values[-1, 0]:.2%}"
+        for name, values in setting.history.series.items()
+        if setting.history.kinds[name] == opening.kinds.get(name) == "yield"
+        and abs(opening.series[name][0, 0] - values[-1, 0]) > 5e-5
+    ]
+    effect = (
+        "The benefits are the same on both, so a projection opens at another funding ratio than today's."
+        if setting.in_money
+        else "A projection opens at today's funding ratio all the same."
+    )
+    return [f"the scenarios start with {listing(gaps, 3)}. {effect}"] if gaps else []
 
 
 def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
@@ -61,9 +76,14 @@ def _fixed_rate_warnings(study: Study, setting: Setting, today: Situation) -> li
     unmoved = setting.has_rates and (
         constant or np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
     )
+    cure = (
+        "let `discount_rate` name a yield series or a curve"
+        if constant
+        else "the series or curve that it follows needs a history, or a volatility under [assumptions]"
+    )
     note = (
         "the discount rate is fixed, so only hedge ratios and stresses move it, and no strategy can see a need to "
-        "hedge. To model that risk, let `discount_rate` name a yield series or a curve."
+        f"hedge. To model that risk, {cure}."
     )
     return [note] if unmoved else []
 

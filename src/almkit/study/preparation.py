@@ -2,15 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from almkit.errors import InputError, located
-from almkit.fund.setting import Setting
-from almkit.liabilities import Population
+from almkit.fund.setting import Setting, value_in_money
 from almkit.liabilities.base import Liabilities, NoLiabilities
-from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.valued import CashFlowModel, Valued
-from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.market import Market
 from almkit.redesign.scheme import OpenScheme
@@ -18,11 +16,12 @@ from almkit.scenarios import Bootstrap, FromAssumptions
 from almkit.scenarios.source import Stream
 from almkit.strategies import Situation
 from almkit.strategies.outlook import Universe
-from almkit.study.cautions import (
-    cautions,
-)
+from almkit.study.cautions import cautions
+from almkit.study.funding_cautions import funding_cautions
+from almkit.study.funding_risk import RiskSample
 from almkit.study.inputs import estimation, holdings_and_limits, settings
 from almkit.study.markets import load_market
+from almkit.study.same_scheme import same_scheme
 from almkit.study.study import Study
 
 
@@ -41,11 +40,17 @@ class Prepared:
     on_reading: int
     """How many of the first warnings are only about reading the markets' files."""
 
+    @cached_property
+    def risk_sample(self) -> RiskSample:
+        """The returns from which the risk of today's mixes is measured."""
+        return RiskSample.of(self.setting, self.today)
 
-def prepare(study: Study) -> Prepared:
+
+def prepare(study: Study, base: Prepared | None = None) -> Prepared:
+    """Read a study's data. A sensitivity keeps the fund and the benefits of its `base`, unless it restates them."""
     market, inputs, reading = load_market(study)
     try:
-        return _prepare(study, market, inputs, reading)
+        return _prepare(study, market, inputs, reading, base)
     except InputError as error:
         # A history that is too short is most often the work of one file.
         causes = [note for note in reading if note.startswith(("history starts", "history ends"))]
@@ -54,7 +59,9 @@ def prepare(study: Study) -> Prepared:
         raise
 
 
-def _prepare(study: Study, market: Market, inputs: dict[str, Any], reading: list[str]) -> Prepared:
+def _prepare(
+    study: Study, market: Market, inputs: dict[str, Any], reading: list[str], base: Prepared | None
+) -> Prepared:
     warnings: list[str] = []
     setting = Setting(
         market=market,
@@ -69,6 +76,14 @@ def _prepare(study: Study, market: Market, inputs: dict[str, Any], reading: list
         stream=Stream(study.seed),
     )
     setting = _screened(study, setting, warnings)
+    keeps_scale = False
+    if base is not None:
+        stated = study
+        study = same_scheme(stated, setting.latest, base.study, base.setting, base.valued, warnings)
+        keeps_scale = study.liabilities is not stated.liabilities
+        setting = replace(
+            setting, fund=_stated_fund(study) or 1.0, funding_ratio=study.scheme.funding_ratio or 1.0
+        )
     liabilities: Liabilities
     if not isinstance(study.liabilities, CashFlowModel):
         liabilities, valued = study.liabilities or NoLiabilities(), None
@@ -76,11 +91,13 @@ def _prepare(study: Study, market: Market, inputs: dict[str, Any], reading: list
         latest = setting.latest.rows(setting.latest.steps)
         with located("liabilities"):
             valued = study.liabilities.load(study.benefits, latest)
+        if base and base.valued and keeps_scale:
+            valued = replace(valued, scale=base.valued.scale)
         warnings += valued.warnings
         liabilities = valued.main
-    if isinstance(study.liabilities, CashFlowModel | Population):
-        with located("liabilities"):
-            total = _own_value(liabilities, setting.latest.rows(setting.latest.steps))
+    with located("liabilities"):
+        total = value_in_money(liabilities, setting.latest.rows(setting.latest.steps))
+    if total is not None:
         fund = _fund_against(study, total, warnings)
         setting = replace(setting, fund=fund, funding_ratio=fund / total)
     setting = replace(setting, universe=replace(setting.universe, liabilities=liabilities))
@@ -96,12 +113,17 @@ def _prepare(study: Study, market: Market, inputs: dict[str, Any], reading: list
         setting.region.require_feasible()
         inputs["estimation"] = estimation(today.narrowed)
         warnings += cautions(study, setting, today)
+    warnings += funding_cautions(study, setting)
     for name, strategy in study.strategies.items():
         with located(f"strategies.{name}"):
             strategy.check(today.for_strategy(strategy))
             warnings += strategy.table_warnings()
             if strategy.hedge:
                 strategy.hedge.order(today.outlook.exposures.assets)
+                if strategy.hedge.collateral not in today.narrowed.assets:
+                    raise InputError(
+                        f"hedge: the screen leaves out its collateral, {strategy.hedge.collateral}"
+                    )
     for name, test in study.stress.items():
         with located(f"stress.{name}"):
             test.world(setting, today)
@@ -131,13 +153,6 @@ def _screened(study: Study, setting: Setting, warnings: list[str]) -> Setting:
             "screen: the whole-sample ranking uses scores from after each decision, which is hindsight."
         )
     return replace(setting, screen=study.screen, scores=scores)
-
-
-def _own_value(liabilities: Liabilities, today: Paths) -> float:
-    """Cash flows are valued payment by payment, which a projection is not."""
-    if isinstance(liabilities, CashFlows):
-        return float(liabilities.values(today).sum())
-    return float(liabilities.project(today).value[0, 0])
 
 
 def _stated_fund(study: Study) -> float:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from almkit.fund.ledger import HIGHEST_FUNDING_RATIO
+from almkit.fund.position import Position
 from almkit.fund.projection import Projection, tail_estimates
 from almkit.fund.tally import Tally
 from almkit.measures.digest import QUANTILES
@@ -17,11 +19,15 @@ _BY_YEAR = ("on_target", "reached_target", "dry", "value_at_risk", "expected_sho
 
 
 def projection(
-    prepared: Prepared, decisions: Mapping[str, Decision], warnings: list[str], progress: Progress
+    prepared: Prepared,
+    decisions: Mapping[str, Decision],
+    positions: Mapping[str, Position],
+    warnings: list[str],
+    progress: Progress,
 ) -> dict[str, Any]:
     options, setting = prepared.study.projection, prepared.setting
     assert options is not None
-    count, tallies = options.count(setting), options.run(setting, decisions, progress)
+    count, tallies = options.count(setting), options.run(setting, decisions, positions, progress)
     found = {name: _figures(options, tally, list(setting.universe.assets)) for name, tally in tallies.items()}
     for name, decision in decisions.items():
         if (strayed := tallies[name].estimates.get("strayed")) and strayed.mean:
@@ -42,12 +48,29 @@ def projection(
         warnings.append(
             f"projection: {count} paths are few for a confidence of {options.tail_confidence:g}; tail figures are rough."
         )
+    warnings += _run_off_warnings(next(iter(tallies.values())))
+    for name, figures in found.items():
+        if "collateral" in figures and (cut := figures["collateral"]["estimate"]["chance_hedge_is_cut"]):
+            warnings.append(
+                f"{name} runs short of collateral, and its hedge is cut, on {cut:.2%} of the paths."
+            )
     dry = {name: figures["horizon"]["estimate"]["dry"] for name, figures in found.items()}
     if any(dry.values()):
         chances = ", ".join(f"{name} on {chance:.2%}" for name, chance in dry.items() if chance)
         warnings.append(f"the fund runs dry, and leaves benefits unpaid, under {chances} of the paths.")
     facts = {"paths": count, "unseen": setting.scenarios.has_unseen}
     return options.model_dump(include={"years", "target", "tail_confidence"}) | facts | {"strategies": found}
+
+
+def _run_off_warnings(tally: Tally) -> list[str]:
+    run_off = tally.estimates.get("run_off")
+    if run_off is None or not np.any(run_off.mean):
+        return []
+    return [
+        f"the last benefit falls due in year {np.flatnonzero(run_off.mean)[0]} of the projection. After it, a fund "
+        f"that has paid them all shows a funding ratio of {HIGHEST_FUNDING_RATIO:,.0%} if any money is left; "
+        "read its assets instead."
+    ]
 
 
 def _plan(decision: Decision, tally: Tally, replanned: bool) -> dict[str, Any]:
@@ -66,7 +89,10 @@ def _figures(options: Projection, tally: Tally, assets: list[str]) -> dict[str, 
 
     def table(parts: Mapping[str, Any], key: str) -> pd.DataFrame:
         years = range(options.years + 1 - len(parts[f"mean {key}"]), options.years + 1)
-        return pd.DataFrame(parts[f"quantiles {key}"], years, QUANTILES).assign(mean=parts[f"mean {key}"])
+        fan = pd.DataFrame(parts[f"quantiles {key}"], years, QUANTILES).assign(mean=parts[f"mean {key}"])
+        if key == "contribution_rate":
+            fan.loc[values["salaried"] == 0] = np.nan
+        return fan
 
     def horizon(parts: Mapping[str, Any]) -> dict[str, Any]:
         closing = table(parts, "funding_ratio" if "funding_ratio" in tally.digests else "assets").iloc[-1]

@@ -41,24 +41,23 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
     with threadpool_limits(1, "blas"):
         base, cases = _prepare_all(study)
         warnings, figures = list(base.warnings), position(base)
-        decisions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
+        decisions, positions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
         files = strategy_files(base)
         if study.strategies:
             figures["frontier"] = frontier(base)
         if base.setting.has_rates and (decisions or base.setting.holdings is not None):
-            figures["hedging"] = hedging(base, decisions)
-            _allow_for_hedges(study, figures)
+            figures["hedging"] = hedging(base, positions)
         if any(isinstance(strategy, OneYear) for strategy in study.strategies.values()):
             figures["downside"] = downside(base, decisions)
         if study.stress:
-            figures["stress"] = stress(base, decisions)
+            figures["stress"] = stress(base, positions, warnings)
         tracks = None
         if study.backtest:
             tracks, figures["backtest"] = backtest(base, warnings, progress)
         if study.screen:
             figures["screening"] = screening(base, tracks, progress)
         if study.projection:
-            figures["projection"] = projection(base, decisions, warnings, progress)
+            figures["projection"] = projection(base, decisions, positions, warnings, progress)
         if study.redesign:
             figures["redesign"] = redesign(base, warnings, progress)
         if study.projection or study.scenarios:
@@ -71,23 +70,12 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
     return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
 
 
-def _allow_for_hedges(study: Study, figures: dict[str, Any]) -> None:
-    """The moments know nothing of swaps, so a hedged strategy's surplus comes from the attribution."""
-    for name, strategy in study.strategies.items():
-        if strategy.hedge:
-            risk = figures["hedging"]["mixes"][name]["risk"]
-            figures["strategies"][name]["expected"] |= {
-                "surplus_return": risk["mean"],
-                "surplus_volatility": risk["total"],
-            }
-
-
 def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
     """Every case is checked first, so that a slip in the last does not waste the others' time."""
     base, cases = prepare(study), {}
     for name, changes in study.sensitivities.items():
         with located(f"sensitivities.{name}"):
-            cases[name] = prepare(study.changed(changes))
+            cases[name] = prepare(study.changed(changes), base)
     return base, cases
 
 

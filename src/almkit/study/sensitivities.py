@@ -36,9 +36,9 @@ def _sensitivity(_: None, piece: tuple[str, Prepared]) -> dict[str, Any]:
     name, case = piece
     with located(f"sensitivities.{name}"):
         own, figures = list(case.warnings), position(case)
-        decisions, figures["strategies"] = allocations(case, own, silent)
+        decisions, positions, figures["strategies"] = allocations(case, own, silent)
         if case.study.projection:
-            projected = projection(case, decisions, own, silent)["strategies"]
+            projected = projection(case, decisions, positions, own, silent)["strategies"]
             closing = {strategy: {"horizon": part["horizon"]} for strategy, part in projected.items()}
             figures["projection"] = {"strategies": closing}
         if case.study.redesign:

@@ -7,24 +7,28 @@ import pandas as pd
 
 from almkit.errors import located
 from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, funding_ratio, roll
+from almkit.fund.ledger import Follower, roll
+from almkit.fund.position import Position
 from almkit.strategies import Decision
 from almkit.study.hedging import mixes
 from almkit.study.preparation import Prepared
 
 
-def stress(prepared: Prepared, decisions: Mapping[str, Decision]) -> dict[str, Any]:
+def stress(prepared: Prepared, positions: Mapping[str, Position], warnings: list[str]) -> dict[str, Any]:
     """Each mix is held without rebalancing, so that the figures are the stress's alone."""
     setting, found = prepared.setting, {}
     for name, test in prepared.study.stress.items():
         with located(f"stress.{name}"):
             world = test.world(setting, prepared.today)
         rows = {}
-        for label, (decision, hedge) in mixes(prepared, decisions).items():
-            collateral = Collateral(hedge, world) if hedge else None
-            follower = Follower(Decision(decision.weights), every=0)
-            ledger = roll(world, setting.fund * decision.weights.to_numpy(), follower, overlay=collateral)
-            assets, ratios = ledger.assets[-1, 0], funding_ratio(ledger.assets, world.owed.value)[:, 0]
+        for label, held in mixes(prepared, positions).items():
+            collateral = Collateral(held.hedge, world) if held.hedge else None
+            follower = Follower(Decision(held.weights), every=0)
+            ledger = roll(world, setting.fund * held.weights.to_numpy(), follower, overlay=collateral)
+            assets = ledger.assets[-1, 0]
+            ratios = ledger.funding_ratio[:, 0]
+            if ledger.assets.min() < 0:
+                warnings.append(f"stress.{name} wipes out {label}, which is left in debt.")
             rows[label] = {
                 "assets": assets,
                 "funding_ratio": ratios[-1],

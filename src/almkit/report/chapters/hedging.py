@@ -31,12 +31,11 @@ def chapter(results: Results) -> Chapter:
         ),
         charts.column_choice("Sensitivity by tenor", frames, "Tenor", f"Change in value{unit}", SLOPES_NOTE),
     ]
-    risks = pd.DataFrame({name: own["risk"] for name, own in found.items()}).T
+    risks = pd.DataFrame({name: own["risk"] for name, own in found.items() if "risk" in own}).T
     note = "Yearly volatility of the surplus, as a share of the liabilities. The parts add up; a negative one offsets."
-    table = Table(
-        "Where funding risk comes from, in sample", words(risks.drop(columns="mean")), "percent", note
-    )
-    blocks.append(table)
+    if len(risks):
+        title = "Where funding risk comes from, in sample"
+        blocks.append(Table(title, words(risks.drop(columns="mean")), "percent", note))
     bonds = results.as_stored("hedging", "bonds").dropna(axis=1)
     if len(bonds):
         blocks.append(

@@ -37,7 +37,7 @@ def chapter(results: Results) -> Chapter:
         fans.append(("contributions", f"Contributions a year{unit}", money))
     for key, title, style in fans:
         frames = {name: pd.DataFrame(found["fans"][key]) for name, found in strategies.items()}
-        if np.ptp(charts.stacked(frames).to_numpy(float)) > 1e-9:  # a fixed amount needs no chart
+        if np.ptp(charts.stacked(frames).dropna().to_numpy(float)) > 1e-9:  # a fixed amount needs no chart
             blocks.append(charts.fans(f"{title}: the range of outcomes", frames, pens, title, style))
     target, level = f"{projection['target']:.0%}", f"{projection['tail_confidence'] * 100:g}%"
     loss = "deficit" if owes else "loss"
