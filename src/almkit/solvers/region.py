@@ -48,7 +48,7 @@ class Region:
 
     def bearing_on(self, places: np.ndarray) -> "Region":
         """Without the limits in which none of these weights has a part."""
-        matters = self.rows[:, places].any(axis=1) | ~self.rows.any(axis=1)
+        matters = np.asarray(self.rows[:, places].any(axis=1) | ~self.rows.any(axis=1))
         labels = tuple(label for label, kept in zip(self.labels, matters, strict=True) if kept)
         return Region(self.rows[matters], self.bounds[matters], labels, self.long_only)
 
