@@ -54,7 +54,7 @@ def comparison(results: Results) -> Table:
         f"{against} risk (in sample)": expected["surplus_volatility"],
     }
     note = "Return and risk are yearly, and estimated from the same data that chose the mixes."
-    note += " Swaps count in the risk, but not in the expected return." * uses_swaps(results)
+    note += " Both count the swaps." * uses_swaps(results)
     if hedges := results.get("hedging", {}).get("mixes"):
         columns["Rate risk hedged"] = pd.Series(
             {name: hedges[name]["ratios"]["rates"] for name in expected.index}
