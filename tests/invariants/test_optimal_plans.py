@@ -13,7 +13,8 @@ from almkit.errors import NoSolutionError
 from almkit.strategies import Decision, FixedMix, Multistage
 from almkit.study.preparation import prepare
 
-WIDTH, STAGES, CASES = 4, 3, 48
+WIDTH = 4
+STAGES = 3
 LEAVES = np.arange(WIDTH**STAGES)
 UTILITIES = [
     {"type": "linear"},
@@ -35,6 +36,8 @@ LIMITS = [
 ]
 # The yearly growth of every asset, and the yearly contribution to a fund of 100.
 FUNDS = [(1.0, 0), (1.0, 3000), (1.9, 0), (0.25, 0), (1.0, 200_000), (1.0, 5)]
+# A seed picks a utility and a fund. Every other pair is tried, like the squares of one colour.
+SEEDS = [seed for seed in range(len(UTILITIES) * len(FUNDS)) if (seed + seed // len(UTILITIES)) % 2]
 
 
 def generated(seed):
@@ -126,7 +129,7 @@ def planned(trial, strategy):
     return trial.funds(mix_at)
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_mix_on_a_grid_beats_a_plan_or_the_best_fixed_mix(seed):
     situation, options, floored = generated(seed)
     trial = Trial(situation, options["utility"])

@@ -34,9 +34,11 @@ class _Attempt(NamedTuple):
     """The gap is held above this multiple of the infeasibility, or slacks vanish while still needed."""
     leeway: float
     """Limits are eased by this multiple of the gap, so that those which pin a weight still leave an inside."""
+    barrier: float
+    """At the start. A floor that is barely in reach has large multipliers, which must be approached from above."""
 
 
-_ATTEMPTS = (_Attempt(1e-4, 0.01), _Attempt(10.0, 0.1), _Attempt(10.0, 0.0))
+_ATTEMPTS = (_Attempt(1e-4, 0.01, 0.1), _Attempt(10.0, 0.1, 0.1), _Attempt(10.0, 1e-4, 1e3))
 
 
 def spans(first_stage: int, parts: int) -> list[tuple[int, int]]:
@@ -144,7 +146,7 @@ def _iterate(
         own = root.down(still, final) if root else 0.0
         return own + float(sum(crew("down", root.handed_down() if root else still, final)))
 
-    mix, barrier = np.full(trading.size, 1 / trading.size), 0.1 / trading.size
+    mix, barrier = np.full(trading.size, 1 / trading.size), attempt.barrier / trading.size
     if root:
         root.start(trading.opening / rounded(money), mix, barrier)
     crew("start", root.handed_down() if root else fixed / rounded(money), mix, barrier)
