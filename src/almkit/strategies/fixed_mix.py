@@ -40,7 +40,7 @@ def _kept(trading: Trading, plan: Plan) -> list[Array]:
     """The fund at each stage's nodes as the ledger has it: what cannot be paid goes unpaid, and only borrowing is a debt."""
     parts = zip(trading.stages, plan.holdings, plan.wealth(trading), strict=True)
     return [
-        np.maximum(wealth, np.minimum(wealth - stage.arrival, 0) * (held < -1e-9).any(axis=0)[stage.parent])
+        np.maximum(wealth, np.minimum(wealth - stage.arrival, 0) * (held.min(axis=0)[stage.parent] < -1e-9))
         for stage, held, wealth in parts
     ]
 
