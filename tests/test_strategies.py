@@ -219,3 +219,23 @@ def test_slips_in_a_users_strategy_are_named(answer, message):
 
     with pytest.raises(InputError, match=message):
         almkit.run(study_of(strategies={"own": Own()}, backtest={}))
+
+
+def test_the_best_ratio_allows_for_the_spread_on_borrowing():
+    frame = made_up_returns()
+    frame["cash"] = -0.002 + frame["pensions"] / 50
+    assets = {"equity": {}, "bonds": {}, "cash": {"borrowing_spread": 0.08}}
+    study = study_of(frame, assets=assets, limits={"each_asset": [0, 2], "assets": {"cash": [-1, 1]}})
+    found = almkit.run(study)["strategies"]["ratio"]
+
+    def ratio(equity, bonds):
+        cash = 1 - equity - bonds
+        surplus = 0.9 * frame[list(assets)] @ [equity, bonds, cash] - frame["pensions"]
+        spread = 0.9 * max(-cash, 0) * (1 + frame["cash"].mean()) * (1.08 ** (1 / 12) - 1)
+        return (surplus.mean() - spread) / surplus.std()
+
+    assert found["objective"] == pytest.approx(ratio(found["weights"]["equity"], found["weights"]["bonds"]))
+    grid = np.linspace(0, 2, 21)
+    assert found["objective"] >= max(ratio(one, other) for one in grid for other in grid if one + other <= 2)
+    free = almkit.run(study.changed({"assets.cash.borrowing_spread": 0}))["strategies"]["ratio"]
+    assert free["weights"]["cash"] < min(found["weights"]["cash"], 0) - 0.05

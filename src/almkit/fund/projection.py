@@ -20,7 +20,7 @@ from almkit.measures.digest import QUANTILES, Digest
 from almkit.progress import Progress, silent
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import Block, blocks
-from almkit.schema import FundingRatio, Probability, Spec
+from almkit.schema import FundingRatio, Probability, Spec, is_built_in
 from almkit.strategies import Decision, Multistage
 from almkit.workers.seam import spread
 
@@ -97,7 +97,8 @@ class Projection(Spec):
         setting, decisions, positions = shared
         (paths, world), summaries = self.market(setting, block), {}
         for name, decision in decisions.items():
-            watched = setting.watched(setting.strategies[name])
+            # A built-in strategy reports its own breaches.
+            watched = None if is_built_in(setting.strategies[name]) else setting.limits_today
             investor: Investor = Follower(decision, self.rebalance(world.periods_per_year), region=watched)
             sponsor, own = setting.funding.sponsor(world), {}
             if self.replans(setting, name):

@@ -20,9 +20,9 @@ from almkit.market.market import Market
 from almkit.market.rates import rate_along, spread_of
 from almkit.scenarios import FromAssumptions
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
-from almkit.schema import is_built_in
 from almkit.solvers.region import Region
 from almkit.strategies import Decision, Limits, Situation, Strategy
+from almkit.strategies.base import on_all_assets
 from almkit.strategies.outlook import Outlook, Source, Universe
 from almkit.strategies.screen import Admitted, Screen
 
@@ -101,9 +101,10 @@ class Setting:
     def region(self) -> Region:
         return self.limits.region(self.universe.assets)
 
-    def watched(self, strategy: Strategy) -> Region | None:
-        """The limits to hold a rule against. A built-in strategy reports its own breaches."""
-        return None if is_built_in(strategy) else self.region
+    @cached_property
+    def limits_today(self) -> Region:
+        """Those that the screen leaves in force."""
+        return self.today(None).in_force if self.screen else self.region
 
     @cached_property
     def holdings(self) -> pd.Series | None:
@@ -257,16 +258,23 @@ class Setting:
         return owed.value, ledger.contributions - ledger.paid - ledger.unpaid
 
     def rehearsal(self, flows: bool, paths: Paths, situation: Situation) -> Callable[[Decision], Array]:
-        universe, held = situation.outlook.universe, situation.holdings
+        """Carries a decision out in the ledger, which also pays to sell what the screen leaves out."""
+        universe = situation.outlook.universe
         owed = self._owed(universe, paths, flows, situation.fund / situation.funding_ratio)
+        sold = {name: situation.left_out[name] for name, money in situation.to_sell.items() if money}
+        returns = np.pad(universe.returns(paths), ((0, 0), (0, len(sold)), (0, 0)))
         world = World(
-            universe.returns(paths), owed, universe.assets, paths.closing_dates(), paths.periods_per_year
+            returns, owed, {**universe.assets, **sold}, paths.closing_dates(), paths.periods_per_year
         )
 
         def carry_out(decision: Decision) -> Array:
-            opening = decision.weights * situation.fund if held is None or situation.left_out else held
+            held = decision.weights * situation.fund if situation.holdings is None else situation.holdings
+            opening = np.r_[held.to_numpy(), [situation.to_sell[name] for name in sold]]
             sponsor = self.funding.sponsor(world) if flows else None
-            return roll(world, opening.to_numpy(), Follower(decision, 0), sponsor).assets
+            follower = Follower(
+                on_all_assets(decision, pd.Index(list(world.assets))) if sold else decision, 0
+            )
+            return roll(world, opening, follower, sponsor).assets
 
         return carry_out
 

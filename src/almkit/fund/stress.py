@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, require_known
+from almkit.errors import InputError, listing, require_known
 from almkit.fund.ledger import World
 from almkit.fund.setting import Setting
 from almkit.liabilities.base import LiabilityPaths
@@ -123,6 +123,12 @@ def _replayed(setting: Setting, first: str, last: str) -> Paths:
         raise InputError(f"replay: {first} to {last} is not within the history, {dates[1]} to {dates[-1]}")
     past = history.rows(dates.get_loc(start) - 1, dates.get_loc(end))
     series: dict[str, Array] = dict(past.series)
+    if lacking := [name for name, values in past.series.items() if np.isnan(values[1:]).any()]:
+        followed = {asset.series or name for name, asset in setting.universe.assets.items()}
+        if needed := [name for name in lacking if name in followed]:
+            raise InputError(
+                f"replay: {listing(needed)} did not exist throughout {first} to {last}. Choose other dates"
+            )
     for name, values in past.series.items():
         if past.kinds[name] == "yield":
             series[name] = values - values[0] + history.series[name][-1]

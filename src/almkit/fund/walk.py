@@ -12,6 +12,7 @@ from almkit.fund.delisting import Survivors
 from almkit.fund.ledger import Follower, Sponsor, World, funding_ratio
 from almkit.fund.setting import Setting
 from almkit.progress import Progress
+from almkit.schema import is_built_in
 from almkit.strategies import Decision, MinVariance, Situation, Strategy
 from almkit.strategies.base import FundState, decide
 
@@ -129,7 +130,7 @@ class Walk:
         except (EstimationError, NoSolutionError, SolverError) as error:
             self.failures.append(error)
             decision = _fall_back(replace(situation, source="history"), error)
-        watched = self.setting.watched(self.strategy) and situation.in_force
+        watched = None if is_built_in(self.strategy) else situation.in_force
         self.survivors = Survivors(situation.in_force, situation.places)
         self.decisions[date], self.follower = (
             decision,

@@ -151,13 +151,13 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     notes = tuple(dict.fromkeys(situation.notes))
     decision = replace(decision, weights=weights, warnings=decision.warnings + breach + notes)
     return (
-        _on_all_assets(decision, whole.outlook.universe.asset_names)
+        on_all_assets(decision, whole.outlook.universe.asset_names)
         if situation.left_out or decision.rule
         else decision
     )
 
 
-def _on_all_assets(decision: Decision, names: pd.Index) -> Decision:
+def on_all_assets(decision: Decision, names: pd.Index) -> Decision:
     """With no weight in the assets that the strategy was not shown, and its rule's answers checked."""
     places, narrow = names.get_indexer(decision.weights.index), decision.rule
 

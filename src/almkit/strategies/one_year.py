@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, model_validator
 from scipy import sparse
 
@@ -23,7 +22,7 @@ from almkit.solvers.tails import Outcomes, Plane
 from almkit.solvers.tree.problem import Trading
 from almkit.solvers.tree.whole import Whole
 from almkit.strategies.base import Decision, Strategy
-from almkit.strategies.planning import Prospect, apart, screened_holdings, with_borrowing
+from almkit.strategies.planning import Prospect, apart, with_borrowing
 from almkit.strategies.situation import Situation
 
 _MOST_VARIABLES = 1_500_000
@@ -205,17 +204,8 @@ def _with_floors(base: Polytope, rows: Array, floors: Array) -> Polytope:
 
 
 def _rehearsal(situation: Situation, paths: Paths) -> Callable[[Array], Array]:
-    """The ledger is shown the screened holdings too, so that it pays for their sale."""
-    outlook, sold = situation.outlook, screened_holdings(situation)
-    assets = {**situation.assets, **{name: situation.left_out[name] for name in sold.index}}
-    whole = replace(
-        situation,
-        outlook=replace(outlook, universe=replace(outlook.universe, assets=assets)),
-        holdings=pd.concat([situation.holdings, sold]) if len(sold) else situation.holdings,
-        left_out={},
-    )
-    carry_out = outlook.rehearsal(paths, whole)
-    return lambda mix: carry_out(Decision(whole.mix(np.pad(mix, (0, len(sold))))))[-1] / situation.fund
+    carry_out = situation.outlook.rehearsal(paths, situation)
+    return lambda mix: carry_out(Decision(situation.mix(mix)))[-1] / situation.fund
 
 
 Solve = Callable[[Year], Optimum | None]

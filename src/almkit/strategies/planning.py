@@ -41,7 +41,7 @@ class Prospect:
             for layer, stretch in zip(tree.layers, stretches, strict=True)
         ]
         region, assets = situation.region, situation.assets.values()
-        sold = screened_holdings(situation) / situation.fund
+        sold = pd.Series(situation.to_sell, dtype=float) / situation.fund
         proceeds = sum(held - situation.left_out[str(name)].cost * abs(held) for name, held in sold.items())
         size = np.array([1 - sold.sum() + proceeds])
         within = any(stretch.carried.any() for stretch in stretches)
@@ -183,18 +183,6 @@ def apart(netting: Array, mixes: Array) -> Array:
         held[assets:] = np.minimum(held[assets:], 0)
         held[:assets] -= netting[:, assets:] @ held[assets:]
     return held
-
-
-def screened_holdings(situation: Situation) -> pd.Series:
-    """The money in each asset that is left out, all of which is sold today."""
-    if situation.holdings is None or not situation.left_out:
-        return pd.Series(dtype=float)
-    total = situation.fund - situation.holdings.sum()
-    stated = pd.Series({name: asset.holding or 0.0 for name, asset in situation.left_out.items()})
-    if situation.month == 0 and stated.sum():
-        return stated * total / stated.sum()
-    # Later only their total is known, so it is taken to be in the dearest to sell.
-    return pd.Series({max(situation.left_out, key=lambda name: situation.left_out[name].cost): total})
 
 
 def in_months(years: Array) -> list[int]:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import fdtr, fdtri
 
+from almkit.arrays import Array
 from almkit.errors import located
 from almkit.market.factors import FactorModel
 from almkit.schema import Probability
@@ -68,14 +69,16 @@ class Robust(Strategy):
         sizes, noise = np.abs(exposure(situation)), model.residual_variance.to_numpy()
         radius = np.sqrt((m + 1) * fdtri(m + 1, p - m - 1, self.confidence) * noise) @ sizes
         margins = (radius / np.sqrt(p - 1), np.sqrt(noise @ sizes**2))
-        return Gain(gain.slope, radius / np.sqrt(p)), Risk(risk.covariance, margins)
+        return _penalised(gain, radius / np.sqrt(p)), Risk(risk.covariance, margins)
 
     def _highest_confidence(self, situation: Situation, model: FactorModel, worst: Gain) -> float | None:
         """By Dinkelbach's iteration, the largest multiple of the penalty that some mix's mean covers."""
         assert worst.penalty is not None
-        plain, multiple = Gain(worst.slope), 0.0
+        plain = surplus(situation, model.explained)[0]
+        doubt = worst.penalty - (0 if plain.penalty is None else plain.penalty)
+        multiple = 0.0
         while True:
-            weights = Gain(worst.slope, multiple * worst.penalty).best(situation.region)
+            weights = _penalised(plain, multiple * doubt).best(situation.region)
             mean = plain.at(weights)
             if mean <= 1e-9 * np.abs(worst.slope).max():
                 return None
@@ -85,3 +88,7 @@ class Robust(Strategy):
             multiple = covered
         degrees = (model.factors + 1, model.observations - model.factors - 1)
         return float(fdtr(*degrees, multiple**2 * fdtri(*degrees, self.confidence)))
+
+
+def _penalised(gain: Gain, penalty: Array) -> Gain:
+    return Gain(gain.slope, penalty if gain.penalty is None else gain.penalty + penalty)

@@ -53,6 +53,8 @@ class Situation:
     """The assets that are listed and pass the screen, if not all are."""
     left_out: Mapping[str, Asset] = field(default_factory=dict)
     """The others, once the situation is narrowed."""
+    to_sell: Mapping[str, float] = field(default_factory=dict)
+    """The money in them, all of which is sold at this date."""
 
     notes: list[str] = field(default_factory=list)
     """What had to be set aside for one strategy's decision. They join its warnings."""
@@ -100,6 +102,7 @@ class Situation:
             outlook=self.outlook.among(names),
             admitted=None,
             left_out={name: self.assets[name] for name in sorted(self.assets.keys() - names)},
+            to_sell={} if self.holdings is None else self.holdings.drop(names).to_dict(),
             notes=self._lapsed(),
         )
 

@@ -29,7 +29,11 @@ def borrowing_costs(situation: Situation, moments: Moments) -> Array:
 def surplus(situation: Situation, moments: Moments) -> tuple[Gain, Risk]:
     """The mean and the standard deviation of the surplus return, as functions of the weights."""
     matrix = exposure(situation)
-    return Gain(moments.mean.to_numpy() @ matrix), Risk(matrix.T @ moments.covariance.to_numpy() @ matrix)
+    risk = Risk(matrix.T @ moments.covariance.to_numpy() @ matrix)
+    slope = moments.mean.to_numpy() @ matrix
+    # A debt is (|w| − w)/2.
+    half = np.r_[situation.funding_ratio * borrowing_costs(situation, moments) / 2, 0]
+    return Gain(slope + half, half) if half.any() else Gain(slope), risk
 
 
 def best_ratio(situation: Situation, gain: Gain, risk: Risk) -> Decision:

@@ -84,7 +84,7 @@ def _hedge_warnings(prepared: Prepared, decision: Decision, held: Position) -> l
             f"the mix has {chosen:.1%} in {collateral}, too little collateral for the hedge. "
             f"Other assets are sold to make it {needed:.1%}, and that mix is the one shown and run."
         )
-        region = prepared.setting.region
+        region = prepared.today.in_force
         already = region.broken_by(decision.weights.to_numpy())
         if broken := [limit for limit in region.broken_by(held.weights.to_numpy()) if limit not in already]:
             notes.append(f"with its collateral, the mix is outside the limits ({'; '.join(broken)}).")

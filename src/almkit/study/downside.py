@@ -9,7 +9,7 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import located
 from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, World, funding_ratio, roll
+from almkit.fund.ledger import Follower, World, roll
 from almkit.fund.setting import Setting
 from almkit.measures import returns
 from almkit.strategies import Decision
@@ -58,7 +58,7 @@ def _outcomes(setting: Setting, world: World, name: str, decision: Decision) -> 
         collateral = Collateral(hedge, world) if hedge else None
         sponsor = setting.funding.sponsor(world)
         ledger = roll(world, opening.to_numpy(), Follower(decision, 0), sponsor, collateral)
-    return (1 + ledger.returns).prod(axis=0) - 1, funding_ratio(ledger.assets[-1], world.owed.value[-1])
+    return (1 + ledger.returns).prod(axis=0) - 1, ledger.funding_ratio[-1]
 
 
 def _statistics(earned: Array, ratios: Array, level: float) -> pd.Series:
