@@ -12,6 +12,7 @@ from almkit.study.allocations import allocations, frontier, strategy_files
 from almkit.study.backtesting import backtest
 from almkit.study.downside import downside
 from almkit.study.hedging import hedging
+from almkit.study.idle_keys import with_idle_keys
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
@@ -28,7 +29,7 @@ from almkit.tables.writing import as_bytes
 
 def check_study(study: Study) -> Results:
     """How the study and its data were understood, with nothing solved."""
-    base, cases = _prepare_all(study)
+    base, cases = with_idle_keys(*_prepare_all(study))
     warnings = list(base.warnings)
     for name, case in cases.items():
         warnings += [f"sensitivity {name}: {note}" for note in case.warnings if note not in base.warnings]
@@ -39,7 +40,7 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
     started = time.perf_counter()
     # The matrices are small: idle BLAS threads would only spin.
     with threadpool_limits(1, "blas"):
-        base, cases = _prepare_all(study)
+        base, cases = with_idle_keys(*_prepare_all(study))
         warnings, figures = list(base.warnings), position(base)
         decisions, positions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
         files = strategy_files(base)

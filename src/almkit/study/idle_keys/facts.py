@@ -1,0 +1,229 @@
+"""What a study does, as far as that decides whether a key is read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+
+from almkit.liabilities import GivenCashFlows, Members
+from almkit.liabilities.benefits import Indexation, Rules
+from almkit.liabilities.mortality import SEXES, LifeTable, Mortality
+from almkit.liabilities.valued import RateChange
+from almkit.market import Asset, History
+from almkit.market.rates import MarketRate
+from almkit.market.series import Series
+from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
+from almkit.schema import is_built_in
+from almkit.strategies import BayesStein, Multistage, NormConstrained, Robust
+from almkit.study.idle_keys.places import Place, leaves, places, within
+from almkit.study.preparation import Prepared
+from almkit.study.study import Study
+from almkit.tables.cells import folded
+from almkit.tables.records import read_table
+from almkit.tables.source import Source
+
+_T = TypeVar("_T")
+Form = Literal["text", "workbook", "columns"]
+_SIGNATURES: dict[bytes, Form] = {
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"PAR1": "columns",
+}
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Where a user's own class takes part, each answer is the one under which keys may be read."""
+
+    prepared: Prepared
+
+    @property
+    def study(self) -> Study:
+        return self.prepared.study
+
+    @cached_property
+    def places(self) -> list[Place]:
+        return [place for place in places(self.study) if not within(place.key, "sensitivities")]
+
+    @cached_property
+    def leaves(self) -> dict[str, Any]:
+        return {key: value for key, value in leaves(self.study) if not within(key, "sensitivities")}
+
+    def tables(self, kind: type[_T], *sections: str) -> list[_T]:
+        """Those of a class, in some sections or in all."""
+        return [
+            place.table
+            for place in self.places
+            if isinstance(place.table, kind)
+            and any(within(place.key, own) for own in sections or [place.key])
+        ]
+
+    # Files
+
+    def files(self, place: Place) -> list[Source]:
+        """Those that a table's reading options are applied to."""
+        table = place.table
+        if isinstance(table, History):
+            shared = any(not (series.file or series.trailing) for series in table.series.values())
+            found = [table.file] if shared else []
+        elif isinstance(table, Mortality):
+            found = [self.of_sex(table, sex, "file") for sex in SEXES]
+        elif isinstance(table, Series | LifeTable):
+            found = [table.file or place.parent.file]
+        else:
+            found = [table.file]
+        return [file for file in found if file is not None]
+
+    def lacks(self, place: Place, *forms: Form) -> bool:
+        """Whether it has files, and none of these forms."""
+        found = {_form(file) for file in self.files(place)}
+        settled = not isinstance(place.table, LifeTable) or self.stands_alone(place)
+        return settled and bool(found) and found.isdisjoint(forms)
+
+    # Markets
+
+    @property
+    def on_assumptions(self) -> bool:
+        """Whether scenarios may be drawn from the assumptions."""
+        model = self.study.scenarios
+        return model is None or isinstance(model, FromAssumptions) or not is_built_in(model)
+
+    @property
+    def on_paths_file(self) -> bool:
+        return isinstance(self.study.scenarios, PathsFile)
+
+    @property
+    def on_tree_file(self) -> bool:
+        return isinstance(self.study.scenarios, TreeFile)
+
+    @property
+    def estimates_on_history(self) -> bool:
+        """Whether today's decisions may look at the latest returns."""
+        setting = self.prepared.setting
+        sources = {setting.source, *(own.source for own in self.study.strategies.values())}
+        return "history" in sources or setting.changing or self.own_code or bool(self.tables(NormConstrained))
+
+    def curve_unused(self, name: str) -> bool:
+        """A file's curve joins history, and one with neither file nor points shapes the market model's series."""
+        curve = self.study.curves[name]
+        if self.own_code or not (curve.points or (curve.file and self.study.history is None)):
+            return False
+        named = [value for value in self.leaves.values() if isinstance(value, str)]
+        if self.study.scenarios or self.study.assumptions:
+            named += self.prepared.setting.scenarios.today.series
+        return not any(within(text, name) for text in named)
+
+    def flat(self, rate: MarketRate) -> bool:
+        """Whether a rate has no curve, nor can come by one where a basis changes a part of it."""
+        return not self.tables(RateChange) and not {rate.curve, rate.series, rate.less} & set(
+            self.study.curves
+        )
+
+    def partial(self, name: str) -> bool:
+        """Whether an asset follows a series that may end early."""
+        series = self.study.history.series if self.study.history else {}
+        followed = series.get(self.study.assets[name].series or name)
+        return followed is not None and followed.partial
+
+    # Strategies and what is done with them
+
+    @property
+    def own_code(self) -> bool:
+        parts = [*self.study.strategies.values(), self.study.scenarios]
+        return any(part is not None and not is_built_in(part) for part in parts)
+
+    @property
+    def plans_trades(self) -> bool:
+        return self.own_code or any(own.plans_trades for own in self.study.strategies.values())
+
+    @property
+    def moves_on(self) -> bool:
+        """Whether the fund is followed through time."""
+        return bool(self.study.projection or self.study.backtest or self.study.redesign)
+
+    @property
+    def pays_benefits(self) -> bool:
+        backtest = self.study.backtest
+        return bool(self.study.projection or self.plans_trades or (backtest and backtest.cash_flows))
+
+    def plans_again(self, strategy: object) -> bool:
+        projection = self.study.projection
+        replanned = projection and projection.replan is not False and isinstance(strategy, Multistage)
+        return bool(self.study.backtest or replanned)
+
+    @property
+    def weighs_errors(self) -> bool:
+        """Whether a strategy asks how large the sample is."""
+        shrinks = any(".estimator" in key and value == "bayes_stein" for key, value in self.leaves.items())
+        return self.own_code or shrinks or bool(self.tables(BayesStein) or self.tables(Robust))
+
+    def may_be_short(self, name: str) -> bool:
+        """Stated mixes may break the limits, and losses on swaps may overdraw their collateral."""
+        limits, asset = self.study.limits, self.study.assets[name]
+        stated = [value for key, value in self.leaves.items() if key.endswith(f".weights.{name}")]
+        least = min(limits.assets.get(name, limits.each_asset)[0], asset.holding or 0, *stated)
+        return least < 0 or self.own_code or self.prepared.setting.hedged
+
+    def assets_in(self, currency: str) -> list[Asset]:
+        return [asset for asset in self.study.assets.values() if asset.currency == currency]
+
+    # Liabilities
+
+    def has_no(self, *statuses: str) -> bool:
+        """Whether the liabilities are members, with none of these statuses."""
+        valued = self.prepared.valued
+        if valued is None or not isinstance(self.study.liabilities, Members):
+            return False
+        return not valued.facts["members"][list(statuses)].any()
+
+    @property
+    def indexed(self) -> bool:
+        """Whether a payment may follow inflation."""
+        valued = self.prepared.valued
+        if valued is not None and isinstance(self.study.liabilities, GivenCashFlows):
+            return any(isinstance(own.increase, Indexation) for own in valued.main.tranches)
+        return bool(self.tables(Indexation, "liabilities", "benefits"))
+
+    def indexation_unused(self, flows: GivenCashFlows, name: str) -> bool:
+        if flows.columns:
+            return True
+        table = read_table(flows, ("year", "amount"))
+        used = table.labels("indexation")[0] if "indexation" in table else ["fixed"]
+        return folded(name) not in map(folded, used)
+
+    def kinds_of_pension(self, place: Place) -> set[str]:
+        """Those that a table of rules may apply to. A design takes rules from [benefits] and from the first."""
+        benefits = self.study.benefits
+        assert benefits is not None
+        sections = benefits.by_section()
+        if place.parent is benefits:
+            sections = {name: own for name, own in sections.items() if benefits.sections[name] is place.table}
+        designs = [own for own in self.tables(Rules, "redesign") if "type" in own.model_fields_set]
+        return {own.type for own in (*sections.values(), *designs)}
+
+    @staticmethod
+    def of_sex(mortality: Mortality, sex: str, key: str) -> Any:
+        return getattr(getattr(mortality, sex), key, None) or getattr(mortality, key)
+
+    def stands_alone(self, place: Place) -> bool:
+        """Whether a mortality neither builds on another basis's, nor is built on."""
+        bases = getattr(self.study.liabilities, "bases", {})
+        return not within(place.key, "liabilities") or not any(own.mortality for own in bases.values())
+
+    def mortality_lacks(self, place: Place, key: str) -> bool:
+        """Whether no sex that a table serves has this key."""
+        if isinstance(place.table, Mortality):
+            found = [self.of_sex(place.table, sex, key) for sex in SEXES]
+        else:
+            found = [getattr(place.table, key), getattr(place.parent, key)]
+        return self.stands_alone(place) and all(value is None for value in found)
+
+
+def _form(file: Source) -> Form:
+    if isinstance(file.content, pd.DataFrame):
+        return "columns"
+    if not file.content.is_file():  # named, but never needed
+        return "text"
+    with file.content.open("rb") as opened:
+        return _SIGNATURES.get(opened.read(4), "text")
