@@ -550,9 +550,9 @@ def redesign():
     yield from each(
         leaving, at, sections={"staff": {"lump_sum": 3}}, entrants={"lump_sum": 3}, retirement_ages={2022: 67}
     )
-    yield from each(
-        leaving, at, member_share=0.35, review_years=2, corridor=[0.5, 2], spread_years=5, max_rate=0.2
-    )
+    poor = edit(leaving, {"scheme.assets": 30})
+    yield from each(poor, at, member_share=0.35, review_years=2, corridor=[0.5, 2], spread_years=5)
+    yield from each(edit(leaving, {"scheme.assets": 5}), at, max_rate=0.2)
 
 
 def funding():

@@ -47,6 +47,10 @@ def small_samples():
     monkeypatch.setattr("almkit.study.downside._UNSEEN", 40)
     monkeypatch.setattr("almkit.study.downside._BATCHES", 2)
     monkeypatch.setattr("almkit.scenarios.checks._PATHS", 20)
+    monkeypatch.setattr("almkit.strategies.guarantee._AVERSIONS", (0.99,))
+    monkeypatch.setattr("almkit.strategies.guarantee._HALVINGS", 1)
+    monkeypatch.setattr("almkit.redesign.scheme.OLDEST", 72)
+    monkeypatch.setattr("almkit.redesign.rights.OLDEST", 72)
     monkeypatch.setattr(
         "almkit.study.allocations.efficient_frontier", functools.partial(efficient_frontier, points=2)
     )
