@@ -203,3 +203,28 @@ def test_a_backtest_reports_the_rate_that_it_pays():
     assert results.table("backtest", "contribution_rate")["hold"].tolist() == pytest.approx([0.18] * 4)
     capped = almkit.check(on_history([0.04] * 8, funding={"max_rate": 0.1}, **sections))
     assert capped["valuation"]["contribution_rate"] == pytest.approx(0.1)
+
+
+def test_the_sponsor_makes_good_the_benefits_that_went_unpaid():
+    funding = {"spread_years": 1, "max_amount": 4}
+    results = certain({"fund": 0.0}, 8, scheme={"assets": 5}, liabilities=level(3, 0.0), funding=funding)
+    assert mean(results, "contributions") == pytest.approx([4, 4, 4, 4, 4, 4, 1, 0])
+    assert mean(results, "deficit")[-1] == pytest.approx(0)
+
+
+def test_a_backtest_reports_contributions_and_resets_apart(tmp_path):
+    backtest = {"estimation_months": 36, "reset": {"2005-12-31": 1.0}}
+    sections = {"scheme": {"funding_ratio": 0.5}, "liabilities": level(12, "rate"), "backtest": backtest}
+    results = almkit.run(
+        on_history([0.0] * 8, funding={"policy": "fixed", "amount": 3}, **sections), tmp_path
+    )
+    summary = results["backtest"]["summary"]["hold"]
+    assert [summary["contributions"], summary["resets"]] == pytest.approx([4 * 3, 60 - 2 * 3])
+    assert "Net paid in by resets" in (tmp_path / "report.html").read_text()
+
+
+def test_the_hardest_stress_counts_todays_holdings(tmp_path):
+    assets = {"fund": {"cash": "rate"}, "oil": {"cash": "rate", "holding": 120}}
+    stress = {"spill": {"assets": {"oil": -0.5}}}
+    almkit.run(on_history([0.0] * 8, assets=assets, liabilities=level(12, "rate"), stress=stress), tmp_path)
+    assert "leaves the scheme 50.0% funded" in (tmp_path / "report.html").read_text()

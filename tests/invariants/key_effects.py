@@ -839,7 +839,6 @@ REFUSALS = [
     ),
     *each(using(SAVER, "guarantee"), IT, hedge=HEDGE),
 ]
-REFUSED_AS = {f"{IT}.hedge": "hedge|liabilities that are valued on rates"}
 
 # Keys that let a study run which is refused without them.
 _CLASHING = [["equity", "bonds", 0.9], ["equity", "cash", 0.9], ["bonds", "cash", -0.9]]

@@ -11,7 +11,7 @@ import sys
 from typing import get_args
 
 import pytest
-from key_effects import EFFECTS, LABELS, REFUSALS, REFUSED_AS, REMEDIES
+from key_effects import EFFECTS, LABELS, REFUSALS, REMEDIES
 from key_files import FORMS
 from key_studies import ASSUMED, CASH_FLOWS, FLOWS, PROJECTED, edit, steps_of
 from key_warnings import IDLE
@@ -246,7 +246,7 @@ def test_a_reading_option_decides_what_is_read(reader, form, tmp_path):
 @named(REFUSALS)
 def test_a_key_that_cannot_be_honoured_is_refused_by_name(case):
     assert kept(case.study).prepared
-    with pytest.raises(InputError, match=REFUSED_AS.get(case.key, rf"\b{steps_of(case.key)[-1]}\b")):
+    with pytest.raises(InputError, match=rf"\b{steps_of(case.key)[-1]}\b"):
         almkit.check(Study.parse(case.changed))
 
 

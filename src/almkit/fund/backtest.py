@@ -37,6 +37,8 @@ class Track:
     surplus_returns: Array
     funding_ratio: Array | None
     contribution_rate: Array | None
+    reset_money: Array
+    """The part of the ledger's contributions that resets paid in, or took out."""
     market_returns: Array
     """(steps, assets)."""
 
@@ -147,6 +149,7 @@ class Backtest(Spec):
         invested = owed.value[:-1] + (owed.flows.accrual - owed.flows.benefits if owed.flows else 0)
         leverage = funding_ratio(ledger.invested, invested, owed.value[0]) if setting.has_liabilities else 1
         earned = np.maximum(ledger.returns, -1)
+        by_resets = np.array(list(walk.before_flows.values())) - ledger.assets[:-1]
         return Track(
             decisions={
                 date: Decision(
@@ -162,7 +165,8 @@ class Backtest(Spec):
             asset_returns=earned[:, 0],
             surplus_returns=(leverage * earned - owed.returns)[:, 0],
             funding_ratio=ledger.funding_ratio[:, 0] if setting.has_liabilities else None,
-            contribution_rate=_contribution_rate(walk, ledger),
+            contribution_rate=_contribution_rate(walk, ledger, by_resets),
+            reset_money=by_resets[:, 0],
         )
 
     def resets(self, setting: Setting, timetable: Timetable) -> dict[int, float]:
@@ -190,7 +194,7 @@ def _held(
     return pd.Series(ledger.mixes[world.dates.index(date)], decision.weights.index)
 
 
-def _contribution_rate(walk: Walk, ledger: Ledger) -> Array | None:
+def _contribution_rate(walk: Walk, ledger: Ledger, by_resets: Array) -> Array | None:
     """The rate that was paid in each period or, where nothing is paid, the rate projected at each date."""
     owed = walk.world.owed
     funding = walk.setting.funding
@@ -198,7 +202,6 @@ def _contribution_rate(walk: Walk, ledger: Ledger) -> Array | None:
         return None
     if owed.flows is None:
         return funding.projected_rate(owed.pricing, ledger.funding_ratio)[:, 0]
-    by_resets = np.array(list(walk.before_flows.values())) - ledger.assets[:-1]
     return share(ledger.contributions - by_resets, owed.flows.payroll)[:, 0] + funding.expenses
 
 

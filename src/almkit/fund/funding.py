@@ -126,7 +126,7 @@ class Funding(Spec):
             step = state.step
             payroll = flows.payroll[step]
             if step % review == 0:
-                deficit = part[step] * (world.owed.value[step] - state.holdings.sum(axis=0))
+                deficit = part[step] * (world.owed.value[step] + state.arrears - state.holdings.sum(axis=0))
                 annuity = annuity_due((1 + net_rate[step]) ** world.period - 1, self.spread_years * year)
                 repayment = self._outside(state.funding_ratio) * deficit / annuity
                 amount = smoothing[step] * (flows.accrual[step] + repayment)

@@ -146,7 +146,7 @@ def roll(
         when = (step, step * world.period, world.dates[step])
         if sponsor is not None:
             ratio = funding_ratio(fund, ledger.owed[step], scale)
-            ledger.contributions[step] = sponsor(FundState(*when, holdings, ratio, peak))
+            ledger.contributions[step] = sponsor(FundState(*when, holdings, ratio, peak, arrears=arrears))
         money = fund + ledger.contributions[step]
 
         liabilities = owed.value[step]
@@ -161,7 +161,7 @@ def roll(
         ratio = funding_ratio(money, liabilities + arrears, scale)
         peak = np.maximum(peak, ratio)
         drifted = share(holdings, fund)
-        target, trade = investor(FundState(*when, drifted * money, ratio, peak, memory))
+        target, trade = investor(FundState(*when, drifted * money, ratio, peak, memory, arrears))
         wanted = target if trade is True else np.where(trade | (fund <= 0), target, drifted)
         if overlay is not None:
             wanted, ledger.costs[step] = overlay.prepare(step, holdings, wanted, trade, money, liabilities)

@@ -36,7 +36,7 @@ def topping_up(ratios: dict[int, float], walk: "Walk", policy: Sponsor | None) -
     def pay(state: FundState) -> Array:
         found = fund = state.holdings.sum(axis=0)
         if state.step in ratios:
-            fund = ratios[state.step] * walk.world.owed.value[state.step]
+            fund = ratios[state.step] * (walk.world.owed.value[state.step] + state.arrears)
             state = replace(state, holdings=fund[None], funding_ratio=np.full(1, ratios[state.step]))
         walk.before_flows[state.step] = fund
         return fund - found + (policy(state) if policy else 0)
@@ -102,7 +102,7 @@ class Walk:
             return self.follower(state)
         if state.step:
             # Like today's, the decision is made before this date's benefits and contributions.
-            fund, owed = self.before_flows[state.step], self.world.owed.value[state.step]
+            fund, owed = self.before_flows[state.step], self.world.owed.value[state.step] + state.arrears
             scale = fund[0] / state.holdings.sum() if fund[0] > 0 else 1
             holdings = pd.Series(state.holdings[:, 0] * scale, self.setting.universe.asset_names)
             self._decide(state.step, holdings, funding_ratio(holdings.to_numpy().sum(), owed).item())

@@ -35,6 +35,8 @@ class FundState:
     """The highest so far."""
     memory: dict[str, Any] = field(default_factory=dict)
     """For what a rule must remember. One rule serves many blocks, and each starts with this empty."""
+    arrears: Array | float = 0.0
+    """The benefits that have gone unpaid so far, which the funding ratio counts as owed."""
 
     @property
     def month(self) -> int:

@@ -94,6 +94,8 @@ class Guarantee(OnTree):
 
     def check(self, situation: Situation) -> None:
         super().check(situation)
+        if self.hedge:
+            raise InputError("`hedge` mirrors liabilities, and a guarantee is for a fund that has none")
         if not situation.shares.empty:
             raise InputError("a guarantee is for a defined-contribution fund, which has no [liabilities]")
         ends = list(accumulate(self.months(len(self.sizes()))))

@@ -90,7 +90,8 @@ def _hedge_warnings(prepared: Prepared, decision: Decision, held: Position) -> l
             notes.append(f"with its collateral, the mix is outside the limits ({'; '.join(broken)}).")
     if held.cut:
         notes.append(
-            f"the collateral cannot carry the hedge, so swaps cover only {held.swaps[0]:.0%} of the rate risk. "
+            f"the collateral cannot carry the hedge, so swaps cover only {held.swaps[0]:.0%} of the rate risk"
+            f"{f' and {held.swaps[1]:.0%} of the inflation risk' * bool(held.swaps[1])}. "
             f"Hold more {collateral}, or name more assets under hedge.sell."
         )
     lender = held.hedge.financed_by(prepared.today.assets)

@@ -116,6 +116,8 @@ def _summary(track: Track, year: int) -> dict[str, Any]:
         "decisions": len(track.decisions),
         "fallbacks": sum(decision.status == "fallback" for decision in track.decisions.values()),
     }
+    summary["contributions"] = ledger.contributions.sum() - track.reset_money.sum()
+    summary["resets"] = track.reset_money.sum()
     if track.funding_ratio is not None:
         summary["lowest_funding_ratio"] = track.funding_ratio.min()
         summary["closing_funding_ratio"] = track.funding_ratio[-1]

@@ -28,6 +28,7 @@ _SUMMARY = {
     "lowest_funding_ratio": ("Lowest funding ratio", "percent"),
     "closing_funding_ratio": ("Closing funding ratio", "percent"),
 }
+_PAID_IN = {"contributions": "Contributions", "resets": "Net paid in by resets"}
 
 
 def chapter(results: Results) -> Chapter:
@@ -38,7 +39,11 @@ def chapter(results: Results) -> Chapter:
             table = Table(title, results.as_stored("backtest", key), style)
             log = key == "growth" and table.frame.max(axis=None) > 10 * table.frame.min(axis=None) > 0
             blocks.append(charts.lines(table, pens, y_title + " (log scale)" * bool(log), log))
-    summary = results.as_stored("backtest", "summary").T.rename(columns=lambda key: _SUMMARY[key][0])
+    money = {key: (label + money_unit(results), money_style(results)) for key, label in _PAID_IN.items()}
+    columns = _SUMMARY | money
+    summary = results.as_stored("backtest", "summary").T
+    summary = summary.drop(columns=[key for key in _PAID_IN if key in summary and not summary[key].any()])
+    summary = summary.rename(columns=lambda key: columns[key][0])
     surplus = (
         "The surplus return is the opening funding ratio times the asset return, less the liability return."
         if "valuation" in results
@@ -48,7 +53,7 @@ def chapter(results: Results) -> Chapter:
         measures(backtest, backtest["conventions"], "Measures"),
         *_differences(backtest, pens),
         *_collateral(results, pens),
-        Table("Trading and fall-backs", summary, dict(_SUMMARY.values()), "Turnover is half of all trades."),
+        Table("Trading and fall-backs", summary, dict(columns.values()), "Turnover is half of all trades."),
         *_decisions(backtest),
         *_holding_periods(backtest),
         Table(

@@ -203,7 +203,7 @@ def _contributions_finding(results: Results) -> list[str]:
 
 def _stress_finding(results: Results) -> list[str]:
     ratios = pd.DataFrame({name: test["mixes"]["funding_ratio"] for name, test in results["stress"].items()})
-    ratios = ratios.loc[list(results["strategies"])].astype(float).dropna(axis=1)
+    ratios = ratios.astype(float).dropna(axis=1)
     if ratios.empty:
         return []
     worst = ratios.min().idxmin()
