@@ -1,7 +1,7 @@
 """Reading a study's data and checking that its parts fit, before anything is solved."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from almkit.study.inputs import estimation, holdings_and_limits, settings
 from almkit.study.markets import load_market
 from almkit.study.same_scheme import same_scheme
 from almkit.study.study import Study
+from almkit.tables.readings import gathering_readings
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Prepared:
 
 def prepare(study: Study, base: Prepared | None = None) -> Prepared:
     """Read a study's data. A sensitivity keeps the fund and the benefits of its `base`, unless it restates them."""
+    with gathering_readings() as readings:
+        prepared = _read(study, base)
+    prepared.inputs["files"] = [asdict(reading) for reading in readings]
+    return prepared
+
+
+def _read(study: Study, base: Prepared | None) -> Prepared:
     market, inputs, reading = load_market(study)
     try:
         return _prepare(study, market, inputs, reading, base)

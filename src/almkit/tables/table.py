@@ -1,7 +1,7 @@
 """Named columns, converted only when asked for, so that an unused column can never stop a study."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, listing, unknown
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dates import Dates, parse_dates
 from almkit.tables.grid import Column, Grid, Rows, blank, distinct, encoded, flags, take, texts, trimmed
 from almkit.tables.numbers import Numbers, decimal_marks, parse_numbers
+from almkit.tables.readings import record_reading
 from almkit.tables.source import FileSpec, settle
 
 
@@ -115,6 +116,20 @@ class Table:
     def named_warnings(self) -> list[str]:
         """Each once, led by the table's name. Converting a column may add to them, so ask last."""
         return [f"{self.name}: {warning}" for warning in dict.fromkeys(self.warnings)]
+
+    def taken_as(self, what: str, used: Iterable[str | int], chosen: bool = False) -> list[str]:
+        """End a reading: record in a line what the table was, and return its warnings.
+
+        Columns that are not `used` are named: in a warning or, if the study has `chosen` those it wants, in that line.
+        """
+        places = {self._required(column) for column in used}
+        unused = [name for place, name in enumerate(self.names) if place not in places]
+        if unused and chosen:
+            what += f". Not used: {listing(unused)}"
+        elif unused:
+            self.warn(f"these columns were not used: {listing(unused, 30)}.")
+        record_reading(self.name, what)
+        return self.named_warnings
 
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
         """A column's different texts, and which of them each row holds."""

@@ -16,6 +16,7 @@ def chapter(results: Results) -> Chapter:
         return results.as_stored(*keys).dropna(axis=1, how="all").rename(columns=str.capitalize)
 
     blocks: list[Block] = [Text(results["about_data"])] if results["about_data"] else []
+    blocks += [Text(f"{own['file']}: {own['taken_as']}.") for own in inputs.get("files", ())]
     for section, settings in inputs["settings"].items():
         frame = pd.DataFrame(
             {"Value": {key.removeprefix(f"{section}."): text for key, text in settings.items()}}
