@@ -190,6 +190,12 @@ def test_each_kind_of_section(tmp_path, time, stoch, scenarios, method):
         (lambda text: re.sub("(?m)^ +", "", text), "utf-8-sig"),
         (lambda text: "* café\r\n" + text.replace("\n", "\r\n"), "cp1252"),
         (lambda text: text.replace("1.5 ", "15D-1"), "utf-16"),
+        (lambda text: re.sub("(?m)^", " ", "*note\n" + text), "utf-8"),
+        (lambda text: re.sub("(?m)^", "   ", text.replace("EARLY", "EAR Y")), "utf-8"),
+        (lambda text: re.sub("(?m)^(ROWS|COLUMNS|RHS|PERIODS|INDEP|ENDATA)", r"  \1", text), "utf-8"),
+        (lambda text: "$made up\n" + text.replace("\n", "  $ ROOM 3\n"), "utf-8"),
+        (lambda text: text.replace("EARLY", "EAR Y").replace("\n", " $note\n"), "utf-8"),
+        (lambda text: text.replace("EARLY", "$ARLY").replace("WANT1", "$ANT1"), "utf-8"),
     ],
 )
 def test_fixed_and_free_formats(tmp_path, change, encoding):
@@ -214,13 +220,56 @@ def test_ranges_bounds_and_constants_mean_what_they_do_to_highs(tmp_path, kind, 
     assert found["objective"] == pytest.approx(highs.getObjectiveValue(), abs=1e-9)
 
 
+@pytest.mark.parametrize("bound", ["", "UP B BUY 3", "LO B BUY 2", "PL B BUY", "UP B LATE 4"])
+def test_marked_integers_have_the_bounds_that_highs_gives_them(tmp_path, bound):
+    core = CORE.replace("COLUMNS\n", "COLUMNS\n    M1 'MARKER' 'INTORG'\n")
+    core = core.replace("    EARLY     COST", "    M2 'MARKER' 'INTEND'\n    EARLY     COST")
+    core = core.replace("ENDATA", f"BOUNDS\n {bound}\nENDATA")
+    (tmp_path / "plain.mps").write_text(core)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / "plain.mps"))
+    problem = read_smps(written(tmp_path, core))
+    assert problem.program.nodes[0].most[0] == highs.getLp().col_upper_[0]
+    assert any("0 and 1: BUY" in note for note in problem.warnings) == ("BUY" not in bound)
+
+
+def test_an_equal_value_given_twice_counts_once(tmp_path):
+    found = almkit.solve(edited(tmp_path, "RHS\n", "    LATE WANT2 1.0\nRHS\n    RHS ROOM 2e1\n"))
+    assert found["objective"] == pytest.approx(by_trial(independent(3)), abs=1e-9)
+    assert "line 16: this repeats an equal value (2 in all)" in found["warnings"][0]
+
+
+def test_a_bound_that_replaces_another_is_named(tmp_path):
+    file = edited(tmp_path, "5\nENDATA", "5\nBOUNDS\n UP B BUY 3\n UP B BUY 4\nENDATA")
+    assert "line 21: this bound replaces that of line 20" in read_smps(file).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "right", "span", "ends"),
+    [
+        ("L", "20", "1e30", (-np.inf, 20)),
+        ("G", "20", "-1e30", (20, np.inf)),
+        ("E", "20", "1e30", (20, np.inf)),
+        ("E", "20", "-1E+30", (-np.inf, 20)),
+        ("L", "1e30", "1e30", (-np.inf, np.inf)),
+    ],
+)
+def test_an_infinite_range_leaves_one_side_open(tmp_path, kind, right, span, ends):
+    core = CORE.replace("L  ROOM", f"{kind}  ROOM").replace("20  ", right)
+    core = core.replace("ENDATA", f"RANGES\n R ROOM {span}\nENDATA")
+    root = read_smps(written(tmp_path, core)).program.nodes[0]
+    assert (root.lower[0], root.upper[0]) == ends
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("EARLY     WANT1", "EARLY     WANTT1", r"cor, line 13: unknown row 'WANTT1'. Did you mean 'WANT1'"),
+        ("WANT1     1\n", "WANT1     x $ one each\n", r"cor, line 13: 'x' is not a number"),
         ("1.5 ", "1,5 ", r"cor, line 10: '1,5' is not a number"),
         ("LATE      WANT2", "LATE      WANT1", r"cor, line 15: .* uses a column of the later period 'T3'"),
-        ("LATE      WANT2", "LATE      HAVE2", r"cor, line 15: this value was already given on line 14"),
+        ("WANT2     1\n", "HAVE2     2\n", r"cor, line 15: this value was already given on line 14, as 1"),
         ("5\nENDATA", "5\nQUADOBJ\nENDATA", r"cor, line 19: the section 'QUADOBJ' is not supported"),
         ("5\nENDATA", "5", r"cor, line 18: the file ends without ENDATA"),
         ("LATE      HAVE2", "BUY       HAVE2", r"tim, line 5: this period's first column does not follow"),

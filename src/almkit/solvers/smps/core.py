@@ -1,13 +1,15 @@
 """The core file: one scenario's linear program, in MPS."""
 
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, isfinite
 from typing import Literal, NamedTuple
 
+from almkit.errors import listing
 from almkit.solvers.smps.lines import Line, Section
 
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 OBJECTIVE = -1
+_QUOTES = "'`\""
 _SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1}
 
 
@@ -32,6 +34,10 @@ class Core:
     sets: dict[str, str] = field(default_factory=dict)
     """The name of the one set in each of RHS, RANGES and BOUNDS."""
     whole_numbers: set[int] = field(default_factory=set)
+    marked: dict[int, Line] = field(default_factory=dict)
+    """The columns between integer markers, each with its first line."""
+    repeats: list[Line] = field(default_factory=list)
+    """The lines that give a value again."""
     warnings: list[str] = field(default_factory=list)
 
     def value(self, place: Place) -> float:
@@ -44,9 +50,17 @@ class Core:
         return Place(kind, row)
 
     def state(self, line: Line, place: Place, word: str) -> None:
-        if place in self.values:
-            raise line.error(f"this value was already given on line {self.lines[place].number}")
-        self.values[place], self.lines[place] = number_at(line, place, word, self), line
+        value = number_at(line, place, word, self)
+        if place not in self.values:
+            self.values[place] = value
+            self.lines[place] = line
+        elif value == self.values[place]:
+            self.repeats.append(line)
+        else:
+            raise line.error(
+                f"this value was already given on line {self.lines[place].number}, "
+                f"as {self.values[place]:.15g}. Keep one"
+            )
 
     def use_set(self, line: Line, section: str, name: str) -> None:
         if self.sets.setdefault(section, name) != name:
@@ -55,6 +69,8 @@ class Core:
 
 def number_at(line: Line, place: Place, word: str, core: Core) -> float:
     """A number, which may be infinite only where that lifts a limit."""
+    if place.kind == "range":
+        return line.value(word, infinite=True)
     row = core.kinds[place.row] if place.kind == "right" and place.row != OBJECTIVE else ""
     lifts = {"most": 1, "least": -1, "L": 1, "G": -1}.get(row or place.kind, 0)
     return line.value(word, infinite=lifts == (-1 if word.startswith("-") else 1))
@@ -92,12 +108,32 @@ def read_core(sections: list[Section]) -> Core:
     start = sections[0].header
     if OBJECTIVE not in core.rows.values() or not core.columns:
         raise start.error("a core file needs ROWS, with an objective of type N, and COLUMNS")
+    _bound_marked(core)
+    if core.repeats:
+        core.warnings.append(
+            f"{core.repeats[0]}: this repeats an equal value ({len(core.repeats)} in all). Each counts once"
+        )
     if core.whole_numbers:
         core.warnings.append(
             f"{start.file}: {len(core.whole_numbers)} columns are marked as integer. They are solved as "
             "continuous, so the answer is that of the linear relaxation"
         )
     return core
+
+
+def _bound_marked(core: Core) -> None:
+    """A column between integer markers lies from 0 to 1 unless it has a bound, as in CPLEX and HiGHS."""
+    bounded = {place.column for place in core.values if place.kind in ("least", "most")}
+    bare = {column: line for column, line in core.marked.items() if column not in bounded}
+    for column, line in bare.items():
+        core.values[Place("most", column=column)] = 1.0
+        core.lines[Place("most", column=column)] = line
+    if bare:
+        names = listing((line.words[0] for line in bare.values()), 5)
+        core.warnings.append(
+            f"{next(iter(bare.values()))}: integer columns with no bounds were given the usual ones, "
+            f"0 and 1: {names}. A bound of type PL lifts the upper one"
+        )
 
 
 def _read_rows(core: Core, section: Section, objective: str | None) -> None:
@@ -123,12 +159,13 @@ def _read_columns(core: Core, section: Section) -> None:
     for line in section.lines:
         line.expect([3, 5], "a column, then one or two pairs of a row and a value")
         name, *rest = line.words
-        if rest[0].strip("'").upper() == "MARKER" and rest[0] not in core.rows:
-            whole = line.find("marker", rest[-1].strip("'").upper(), {"INTORG": True, "INTEND": False})
+        if rest[0].strip(_QUOTES).upper() == "MARKER" and rest[0] not in core.rows:
+            whole = line.find("marker", rest[-1].strip(_QUOTES).upper(), {"INTORG": True, "INTEND": False})
             continue
         column = core.columns.setdefault(name, len(core.columns))
         if whole:
             core.whole_numbers.add(column)
+            core.marked.setdefault(column, line)
         for row, word in pairs(rest):
             core.state(line, Place("entry", line.find("row", row, core.rows), column), word)
 
@@ -164,9 +201,11 @@ def _read_bounds(core: Core, section: Section) -> None:
             core.use_set(line, "BOUNDS", rest[0])
         column = line.find("column", rest[-1], core.columns)
         for order, place in enumerate(bound_places(kind, column)):
-            core.values[place] = (
-                implied[kind][order] if kind in implied else number_at(line, place, word, core)
-            )
+            value = implied[kind][order] if kind in implied else number_at(line, place, word, core)
+            earlier = core.values.get(place, value)
+            if earlier != value and isfinite(earlier):
+                core.warnings.append(f"{line}: this bound replaces that of line {core.lines[place].number}")
+            core.values[place] = value
             core.lines[place] = line
         if kind in ("BV", "LI", "UI"):
             core.whole_numbers.add(column)

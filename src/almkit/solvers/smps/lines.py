@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +16,13 @@ _LARGEST = 1e15
 _INFINITE = 1e20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
+_COMMENT = re.compile(r"^\$|(?<=\S)\s+\$")
+_OPTIONS = {
+    "OBJSENSE": {"MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"},
+    "PERIODS": {"IMPLICIT", "EXPLICIT", "LP"},
+    **{name: {"DISCRETE", "REPLACE", "ADD", "MULTIPLY"} for name in ("SCENARIOS", "BLOCKS", "INDEP")},
+}
+_ENDS = ("ENDATA", "ENDDATA")
 
 
 class LineError(InputError):
@@ -66,6 +73,16 @@ class Section:
     lines: list[Line]
 
 
+@dataclass(frozen=True)
+class Dialect:
+    """What the files do not say of themselves."""
+
+    fixed: bool
+    """Fields are found by position, so names may hold blanks."""
+    comments: bool
+    """A $ starts a comment, rather than a name."""
+
+
 def read_text(file: Path) -> str:
     try:
         if file.stat().st_size > MOST_BYTES:
@@ -83,31 +100,52 @@ def read_text(file: Path) -> str:
     return text
 
 
-def sections(
-    file: Path, text: str, names: Collection[str], fixed: bool, warnings: list[str] | None = None
-) -> list[Section]:
-    """The sections up to ENDATA. With `fixed`, fields are found by position, so names may hold blanks.
-
-    A missing ENDATA is an error, unless there are `warnings` to add it to.
-    """
-    found: list[Section] = []
-    line, ended = Line(file, 1, [], 0), False
+def _lines(file: Path, text: str, dialect: Dialect) -> Iterator[Line]:
+    """Those that are not comments. Indents are counted from the first, which is a heading."""
+    margin = None
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", text.rstrip("\x1a\r\n")), 1):
+        if dialect.comments:
+            raw = _COMMENT.split(raw, maxsplit=1)[0]
         words = raw.split()
-        if not words or raw[0] == "*":
+        indent = len(raw) - len(raw.lstrip())
+        at_margin = margin is None or indent <= margin
+        if not words or words[0] in ("*", "$") or (at_margin and words[0].startswith("*")):
             continue
-        if fixed and (fields := _FIXED.fullmatch(raw.rstrip().ljust(61))):
+        margin = indent if margin is None else margin
+        if dialect.fixed and (fields := _FIXED.fullmatch(raw[min(margin, indent) :].rstrip().ljust(61))):
             words = [field.strip() for field in fields.groups() if field.strip()]
-        line, name = Line(file, number, words, len(raw) - len(raw.lstrip())), words[0].upper()
+        yield Line(file, number, words, max(indent - margin, 0))
+
+
+def _may_head(line: Line, found: list[Section]) -> bool:
+    """Whether a line is a heading, if its first word names a section."""
+    name, *rest = (word.upper() for word in line.words)
+    if not line.indent:
+        # Free format lets data start in the first column, where a right-hand side is often called RHS.
+        return not (name in ("RHS", "RANGES") and len(rest) > 1)
+    if found and found[-1].name == "OBJNAME" and not (found[-1].lines or found[-1].header.words[1:]):
+        return False
+    return set(rest) <= _OPTIONS.get(name, set())
+
+
+def sections(
+    file: Path, text: str, names: Collection[str], dialect: Dialect, warnings: list[str] | None = None
+) -> list[Section]:
+    """The sections up to ENDATA. A missing ENDATA is an error, unless there are `warnings` to add it to."""
+    found: list[Section] = []
+    line = Line(file, 1, [], 0)
+    ended = False
+    for line in _lines(file, text, dialect):
+        words = line.words
+        name = words[0].upper()
         if ended:
             raise line.error("there is more after ENDATA. Remove it, or start each such line with *")
-        # Free format lets data start in the first column, where a right-hand side is often called RHS.
-        heading = not line.indent and not (name in ("RHS", "RANGES") and len(words) > 2)
-        if heading and name in ("ENDATA", "ENDDATA"):
+        heading = _may_head(line, found)
+        if heading and name in _ENDS:
             ended = True
         elif heading and name in names:
             found.append(Section(name, line, []))
-        elif not found or (heading and _looks_like_heading(words, found[-1])):
+        elif not found or (not line.indent and _looks_like_heading(words, found[-1])):
             raise line.error(
                 f"the section '{words[0][:40]}' is not supported. This file may have {listing(names)}"
             )

@@ -12,7 +12,7 @@ from almkit.solvers.smps import core as core_file
 from almkit.solvers.smps import periods as time_file
 from almkit.solvers.smps import stochastic as stochastic_file
 from almkit.solvers.smps.core import OBJECTIVE, Core, Place
-from almkit.solvers.smps.lines import LineError, read_text, sections
+from almkit.solvers.smps.lines import Dialect, LineError, read_text, sections
 from almkit.solvers.smps.periods import Periods
 from almkit.solvers.smps.stochastic import Changes, Stochastic
 from almkit.solvers.staged.program import Node, Staged
@@ -43,13 +43,15 @@ def read_smps(file: Path, time: Path | None = None, stoch: Path | None = None) -
     text = read_text(file)
     files = [file, time or _beside(file, "time"), stoch or _beside(file, "stoch")]
     texts, errors = [text, *map(read_text, files[1:])], []
-    for fixed in (False, True):
-        try:
-            return _parse(files, texts, fixed)
-        except LineError as error:
-            errors.append(error)
-    # The format that got further is the one that was meant.
-    raise max(errors, key=lambda error: (files.index(error.line.file), error.line.number))
+    # A $ is first taken as part of a name: that fails on a comment, while the reverse could lose a value.
+    for comments in (False, True) if any("$" in text for text in texts) else (False,):
+        for fixed in (False, True):
+            try:
+                return _parse(files, texts, Dialect(fixed, comments))
+            except LineError as error:
+                errors.append((files.index(error.line.file), error.line.number, comments, not fixed, error))
+    # The dialect that got furthest is the one that was meant.
+    raise max(errors)[-1]
 
 
 def _beside(file: Path, kind: str) -> Path:
@@ -62,12 +64,12 @@ def _beside(file: Path, kind: str) -> Path:
     )
 
 
-def _parse(files: list[Path], texts: list[str], fixed: bool) -> Problem:
-    core = core_file.read_core(sections(files[0], texts[0], core_file.SECTIONS, fixed))
-    periods = time_file.read_periods(sections(files[1], texts[1], time_file.SECTIONS, fixed), core)
+def _parse(files: list[Path], texts: list[str], dialect: Dialect) -> Problem:
+    core = core_file.read_core(sections(files[0], texts[0], core_file.SECTIONS, dialect))
+    periods = time_file.read_periods(sections(files[1], texts[1], time_file.SECTIONS, dialect), core)
     # Some published stochastic files lack ENDATA. One cut short is likely to fail the sum of its probabilities.
     random = Stochastic(
-        sections(files[2], texts[2], stochastic_file.SECTIONS, fixed, core.warnings), core, periods
+        sections(files[2], texts[2], stochastic_file.SECTIONS, dialect, core.warnings), core, periods
     )
     values: list[Changes] = [{} for _ in periods.names]
     for place, value in core.values.items():
@@ -136,8 +138,9 @@ class _Template:
         lower = np.where((kinds == "G") | (kinds == "E"), right, -np.inf)
         upper = np.where((kinds == "L") | (kinds == "E"), right, np.inf)
         finite = np.isfinite(right)
-        lower = np.where(down & finite, right - np.abs(span), lower)
-        upper = np.where(ranged & ~down & finite, right + np.abs(span), upper)
+        width = np.where(finite, np.abs(span), 0)
+        lower = np.where(down & finite, right - width, lower)
+        upper = np.where(ranged & ~down & finite, right + width, upper)
         rows = self._matrix(numbers) if self.shared is None else self.shared
         # In MPS the objective's right-hand side is minus its constant.
         constant = -self.sense * float(offset[0])
