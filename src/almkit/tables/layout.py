@@ -111,7 +111,16 @@ def _evenly_dated(cells: list[str], has_name: bool) -> bool:
     return not counting and (not len(steps) or np.median(steps) <= 366)
 
 
-def find_layout(grid: Grid, spec: FileSpec, date_column: int) -> Layout:
+def dated_starts(grid: Grid, spec: FileSpec) -> list[int]:
+    """The first row of each table of series that has its dates down a column."""
+    date_column = find_date_column(grid, spec)
+    if date_column is None or find_date_row(grid, date_column) is not None:
+        return []
+    return [int(block[0]) for block in _dated_blocks(grid, spec, date_column)[0]]
+
+
+def _dated_blocks(grid: Grid, spec: FileSpec, date_column: int) -> tuple[list[Rows], Rows]:
+    """The rows of each table, and the other rows that are not blank."""
     cells, codes = distinct(grid.columns[date_column])
     serials = any(map(is_serial, cells[:2000]))
     is_dated = np.array([_ISO.match(c) or is_date(c) or (serials and tidy(c).isdigit()) for c in cells], bool)
@@ -119,7 +128,11 @@ def find_layout(grid: Grid, spec: FileSpec, date_column: int) -> Layout:
     dated[: spec.header_row or 0] = False
     others = np.flatnonzero(~dated)
     others = others[grid.filled(others) > 0]
-    blocks = _blocks(grid, np.flatnonzero(dated), others, date_column, cells, codes)
+    return _blocks(grid, np.flatnonzero(dated), others, date_column, cells, codes), others
+
+
+def find_layout(grid: Grid, spec: FileSpec, date_column: int) -> Layout:
+    blocks, others = _dated_blocks(grid, spec, date_column)
     if len(blocks) < spec.block:
         raise InputError(f"it has {len(blocks)} dated tables, so there is no block {spec.block}")
     body = blocks[spec.block - 1]

@@ -1,32 +1,36 @@
 """Tables with a record a row and no order of dates: members, mortality, scenarios and the like."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
 
 from almkit.errors import InputError, listing, located
+from almkit.tables.blocks import Block, Outline, is_like
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dated import dated_table
 from almkit.tables.dates import MONTH, YEAR, parts_of
-from almkit.tables.grid import Grid, Rows, blank
-from almkit.tables.layout import HEAD_ROWS, is_birth_word, is_date_word
+from almkit.tables.grid import Grid, Rows
+from almkit.tables.layout import HEAD_ROWS, dated_starts, is_birth_word, is_date_word
 from almkit.tables.opening import open_grid
 from almkit.tables.source import FileSpec, settle
 from almkit.tables.table import Table
+from almkit.tables.totals import total_rows
 
 _RECORD_WORDS = re.compile(r"id|age|(member|employee|policy|path|scenario|node)( ?(id|no\.?|number))?")
-_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum")
+_MOST_BLOCKS = 30
 
 
-def read_table(spec: FileSpec, expected: Sequence[str] = ()) -> Table:
-    """Read a table whose header is the row with most of the expected names."""
+def read_table(spec: FileSpec, expected: Sequence[str] = (), joined: bool = False) -> Table:
+    """Read the table that `block` names or else the one whose header has most of the expected names.
+
+    With `joined`, a list that repeats its header for each group is read whole, unless `block` picks a part.
+    """
     assert spec.file is not None
     with located(spec.file.name):
-        return _records(open_grid(spec), spec, expected)
+        return _records(open_grid(spec), spec, expected, joined)
 
 
 def read_any(spec: FileSpec) -> pd.DataFrame:
@@ -45,7 +49,8 @@ def read_any(spec: FileSpec) -> pd.DataFrame:
         frame = table.to_frame()
         doubts = table.notes if _RECORD_WORDS.fullmatch(folded(table.names[0])) else table.warnings
         doubts.append(f"no column of dates was found. If there is one: {settle('date_column')}.")
-    frame.attrs |= {"notes": table.notes, "warnings": table.warnings}
+    table.notes += [f"passed over {what}." for what in table.passed_over]
+    frame.attrs |= {"notes": table.notes, "warnings": table.all_warnings}
     return frame
 
 
@@ -63,63 +68,130 @@ def _is_about_records(grid: Grid, spec: FileSpec) -> bool:
     return any(map(is_birth_word, header)) or (_RECORD_WORDS.fullmatch(first) is not None and not dating)
 
 
-def _records(grid: Grid, spec: FileSpec, expected: Sequence[str]) -> Table:
-    rows = np.arange(grid.height)
+def _records(grid: Grid, spec: FileSpec, expected: Sequence[str], joined: bool = False) -> Table:
     if grid.names:
-        return Table.of_grid(grid, spec, None, rows)
-    for _ in range(spec.block):
-        if not len(rows):
-            raise InputError(f"there is no block {spec.block}")
-        header = spec.header_row - 1 if spec.header_row else _header(grid, int(rows[0]), expected)
-        body, rows = _body(grid, header)
-    if not len(body):
+        if spec.block > 1:
+            raise InputError(f"it holds one table, so there is no block {spec.block}")
+        return _without_totals(grid, spec, None, np.arange(grid.height), {})
+    outline = Outline(grid)
+    blocks = [] if spec.header_row else _numbered(outline.blocks(spec.block + _MOST_BLOCKS), grid, spec)
+    block = _chosen(outline, blocks, spec, expected)
+    if not len(block.body):
         raise InputError("it has a header but no rows")
-    if len(rows):
-        text = " ".join(map(tidy, grid.row(rows[0]))).strip()[:40]
-        grid.warnings.append(
-            f"{len(rows)} rows below the table were left out, first row {rows[0] + 1} ('{text}')."
-        )
-    table = Table.of_grid(grid, spec, header, body)
-    if header and grid.delimiter != " ":
-        table.tell_names_apart(grid.row(header - 1))
+    if joined and "block" not in spec.model_fields_set:
+        block = _joined(outline, block, blocks)
+    passed_over = _name_the_rest(outline, block, blocks)
+    table = _without_totals(grid, spec, block.header, block.body, block.headings)
+    table.passed_over += passed_over
+    if block.header and grid.delimiter != " ":
+        table.tell_names_apart(grid.row(block.header - 1))
     return table
 
 
-def _header(grid: Grid, first: int, expected: Sequence[str]) -> int:
-    head, wanted = grid.rows(first, HEAD_ROWS), set(map(folded, expected))
-    matches = [len(wanted & {folded(cell) for cell in row}) for row in head] if wanted else [0]
-    if max(matches):
-        return first + matches.index(max(matches))
-    widths = [sum(map(bool, row)) for row in head]
-    usual = Counter(width for width in widths if width > 1).most_common(1)
-    if not usual:
+def _numbered(blocks: list[Block], grid: Grid, spec: FileSpec) -> list[Block]:
+    """In the order that `block` counts. Where `almkit read` finds series, their tables come first, as there."""
+    if len(blocks) < 2 or _is_about_records(grid, spec):
+        return blocks
+    try:
+        starts = dated_starts(grid, spec)
+    except InputError:
+        return blocks
+    return sorted(blocks, key=lambda block: not any(block.header <= row <= block.last for row in starts))
+
+
+def _chosen(outline: Outline, blocks: list[Block], spec: FileSpec, expected: Sequence[str]) -> Block:
+    grid = outline.grid
+    if spec.header_row:
+        return outline.under(spec.header_row - 1)
+    if spec.block > max(len(blocks), 1):
+        raise InputError(f"it has {len(blocks)} tables, so there is no block {spec.block}")
+    header = None
+    if blocks and "block" in spec.model_fields_set:
+        block = blocks[spec.block - 1]
+        start = max((other.last + 1 for other in blocks if other.last < block.header), default=0)
+        header = _best_header(grid, start, block.last + 1, expected)
+    if header is None and spec.block == 1:
+        header = _best_header(grid, 0, grid.height, expected)
+    if header is not None:
+        return next((block for block in blocks if block.header == header), None) or outline.under(header)
+    if not blocks:
         raise InputError(f"no table was found in it. If it has several columns: {settle('delimiter')}")
-    return first + next(index for index, width in enumerate(widths) if width >= max(2, usual[0][0] - 1))
+    return blocks[spec.block - 1]
 
 
-def _body(grid: Grid, header: int) -> tuple[Rows, Rows]:
-    """The table's rows, and those of the notes or tables below it."""
-    rows = np.arange(header + 1, grid.height)
-    doubtful = rows
-    for column in grid.columns:
-        doubtful = doubtful[blank(column[header + 1 :] if doubtful is rows else column.take(doubtful))]
-    rows = np.delete(rows, doubtful - header - 1)
-
-    def is_record(row: int) -> bool:
-        return any(map(is_number, grid.row(row)))
-
-    end = len(rows)
-    if len(rows) and is_record(rows[0]):
-        # After a blank row, text that no record follows at once starts something else.
-        after_blank = np.flatnonzero(np.diff(rows) > 1)[:HEAD_ROWS] + 1
-        end = next((int(k) for k in after_blank if not is_record(rows[k])), end)
-        while end > 1 and grid.filled(rows[end - 1 : end])[0] == 1 and not is_record(rows[end - 1]):
-            end -= 1
-        while end > 1 and _is_total(grid.row(rows[end - 1])):
-            end -= 1
-    return rows[:end], rows[end:]
+def _best_header(grid: Grid, start: int, end: int, expected: Sequence[str]) -> int | None:
+    """The first row with the most of the expected names, if any has one."""
+    wanted = set(map(folded, expected))
+    head = grid.rows(start, min(HEAD_ROWS, end - start)) if wanted else []
+    matches = [len(wanted & set(map(folded, row))) for row in head]
+    return start + matches.index(max(matches)) if any(matches) else None
 
 
-def _is_total(row: list[str]) -> bool:
-    words = [cell for cell in row if cell and not is_number(cell)]
-    return len(words) == 1 and _TOTAL.fullmatch(folded(words[0])) is not None
+def _joined(outline: Outline, first: Block, blocks: list[Block]) -> Block:
+    """With the later tables that repeat its header. The title just above each becomes a group heading."""
+    grid = outline.grid
+    names = list(map(folded, grid.row(first.header)))
+    later = [b for b in blocks if b.header > first.last and list(map(folded, grid.row(b.header))) == names]
+    if not later:
+        return first
+    parts = [first, *sorted(later, key=lambda block: block.header)]
+    headings: dict[int, str] = {}
+    for part in parts:
+        above = outline.between(0, part.header)[-1:]
+        titled = len(above) and grid.filled(above)[0] == 1
+        headings[part.header] = ""
+        if titled:
+            headings[int(above[0])] = headings[part.header] = _text(grid, above[0])
+        headings |= part.headings
+    return Block(first.header, np.concatenate([part.body for part in parts]), headings)
+
+
+def _name_the_rest(outline: Outline, block: Block, blocks: list[Block]) -> list[str]:
+    """Warn of every other table and row. Titles, which are returned, need only be mentioned."""
+    grid = outline.grid
+    unread = np.zeros(grid.height, bool)
+    unread[outline.rows] = True
+    unread[block.body] = False
+    unread[[block.header, *block.headings]] = False
+    for number, other in enumerate(blocks, 1):
+        if len(other.body) and unread[other.body].all():
+            unread[other.header : other.last + 1] = False
+            grid.warnings.append(
+                f"another table in rows {other.header + 1} to {other.last + 1} "
+                f"('{_text(grid, other.header)}') was left out; block = {number} reads it."
+            )
+    rows = np.flatnonzero(unread)
+    above = rows[rows < block.header]
+    below = rows[rows > block.header]
+    if len(below):
+        grid.warnings.append(f"{len(below)} rows below the table were left out, {_first(grid, below)}.")
+    if not len(above):
+        return []
+    model = grid.row(block.body[0])
+    nearest = map(grid.row, above[-HEAD_ROWS:])
+    if any(any(map(is_number, row)) and is_like(row, model) and all(compress(row, model)) for row in nearest):
+        grid.warnings.append(f"{len(above)} rows above the header were left out, {_first(grid, above)}.")
+        return []
+    return [f"{len(above)} rows above the header, {_first(grid, above)}"]
+
+
+def _without_totals(
+    grid: Grid, spec: FileSpec, header: int | None, body: Rows, headings: dict[int, str]
+) -> Table:
+    totals = total_rows(grid, body, list(headings.values()))
+    if len(totals):
+        named = listing(f"{row + 1} ('{_text(grid, row)}')" for row in totals[:3])
+        more = f" and {len(totals) - 3} more" if len(totals) > 3 else ""
+        grid.warnings.append(f"rows of totals were left out, so as not to count twice: row {named}{more}.")
+        body = np.setdiff1d(body, totals, assume_unique=True)
+    table = Table.of_grid(grid, spec, header, body)
+    table.heading_rows = {row + 1: text for row, text in sorted(headings.items())}
+    return table
+
+
+def _text(grid: Grid, row: int) -> str:
+    return " ".join(tidy(cell) for cell in grid.row(row) if cell)[:40]
+
+
+def _first(grid: Grid, rows: Rows) -> str:
+    return f"first row {rows[0] + 1} ('{_text(grid, rows[0])}')"

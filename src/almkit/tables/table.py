@@ -51,6 +51,11 @@ class Table:
     """What was left out or assumed."""
     positions: list[int] = field(default_factory=list)
     """Where each column stood in the file."""
+    passed_over: list[str] = field(default_factory=list)
+    """Titles and the like, which `almkit check` mentions but which need no warning."""
+    heading_rows: dict[int, str] = field(default_factory=dict)
+    """The group headings that stood among the records, by ascending row of the file."""
+    _headings_used: bool = False
 
     @classmethod
     def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
@@ -113,9 +118,30 @@ class Table:
             self.warnings.append(warning)
 
     @property
+    def headings(self) -> list[str]:
+        """The group heading in force for each row, or "". Asking for them counts as using them."""
+        self._headings_used = True
+        written = ["", *self.heading_rows.values()]
+        return [written[k] for k in np.searchsorted(list(self.heading_rows), self.rows)]
+
+    @property
+    def _listed_headings(self) -> str:
+        return listing(f"'{text[:40]}'" for text in dict.fromkeys(self.heading_rows.values()) if text)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """Each once. Converting a column may add to them, so ask last."""
+        warnings = list(dict.fromkeys(self.warnings))
+        if any(self.heading_rows.values()) and not self._headings_used:
+            warnings.append(
+                f"these headings among the rows were not used, though the rows under them were: {self._listed_headings}."
+            )
+        return warnings
+
+    @property
     def named_warnings(self) -> list[str]:
-        """Each once, led by the table's name. Converting a column may add to them, so ask last."""
-        return [f"{self.name}: {warning}" for warning in dict.fromkeys(self.warnings)]
+        """`all_warnings`, led by the table's name."""
+        return [f"{self.name}: {warning}" for warning in self.all_warnings]
 
     def taken_as(self, what: str, used: Iterable[str | int], chosen: bool = False) -> list[str]:
         """End a reading: record in a line what the table was, and return its warnings.
@@ -128,6 +154,10 @@ class Table:
             what += f". Not used: {listing(unused)}"
         elif unused:
             self.warn(f"these columns were not used: {listing(unused, 30)}.")
+        if any(self.heading_rows.values()) and self._headings_used:
+            what += f". Headings among the rows: {self._listed_headings}"
+        if self.passed_over:
+            what += f". Passed over: {'; '.join(self.passed_over)}"
         record_reading(self.name, what)
         return self.named_warnings
 
