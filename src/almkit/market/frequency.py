@@ -50,6 +50,14 @@ def resample(values: pd.Series, compound: bool, observed: int, wanted: int) -> t
         values = _months_from_days(values.dropna(), compound)
     else:
         values = values.dropna()
+        # A period is dated at its end or at its start. Any other month marks a fiscal one.
+        span = 12 // observed
+        if (values.index.month % span > 1).all():
+            period = "year" if observed == 1 else "quarter"
+            notes.append(
+                f"its {period}s are dated as {values.index[-1]:%Y-%m} is, and each was taken for the calendar "
+                f"{period} in which that date falls"
+            )
         values.index = values.index.to_period(CODES[observed])
         if values.index.has_duplicates:
             twice = listing(values.index[values.index.duplicated()].unique(), 3)

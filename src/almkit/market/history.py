@@ -84,7 +84,8 @@ class History(FileSpec):
             if series.trailing:
                 with located(f"history.series.{name}"):
                     columns[name] = self._trailing(series, columns, per_year)
-        frame = self._join({name: columns[name] for name in specs}, per_year, warnings)
+        files = {name: values for name, (values, _) in observed.items()}
+        frame = self._join({name: columns[name] for name in specs}, files, per_year, warnings)
         kinds: dict[str, Kind] = {}
         for name, series in specs.items():
             kinds[name] = "return" if series.kind == "price" else series.kind
@@ -119,6 +120,7 @@ class History(FileSpec):
     def _observe(self, warnings: list[str]) -> dict[str, tuple[pd.Series, int]]:
         """Each series that is in a file, on its own dates, with its observations a year."""
         tables: dict[object, DatedTable] = {}
+        uses: dict[object, list[str]] = {}
         observed = {}
         for name, series in self.series.items():
             if series.trailing:
@@ -135,8 +137,9 @@ class History(FileSpec):
                 doubts = check_values(values, series, frequency)
             warnings += [f"history.series.{name}: {doubt}" for doubt in doubts]
             observed[name] = (series.compounded_yearly(values), frequency)
-        for dated in tables.values():
-            warnings += dated.table.named_warnings
+            uses.setdefault(key, []).append(f"{name} ({frequency_name(frequency)} {series.kind}s)")
+        for key, dated in tables.items():
+            warnings += dated.taken_as(f"the history of {listing(uses[key])}")
         return observed
 
     def _trailing(self, series: Series, columns: dict[str, pd.Series], per_year: int) -> pd.Series:
@@ -151,7 +154,9 @@ class History(FileSpec):
             raise InputError(f"'{series.trailing}' is shorter than {series.years:g} years")
         return rates
 
-    def _join(self, columns: dict[str, pd.Series], per_year: int, warnings: list[str]) -> pd.DataFrame:
+    def _join(
+        self, columns: dict[str, pd.Series], files: dict[str, pd.Series], per_year: int, warnings: list[str]
+    ) -> pd.DataFrame:
         """The span that all series cover, led by an opening row in which returns are empty."""
         flows = [name for name, series in self.series.items() if series.kind == "return"]
         firsts = {name: values.index[0] + int(name not in flows) for name, values in columns.items()}
@@ -164,12 +169,24 @@ class History(FileSpec):
         if last <= first:
             spans = listing(f"{name} {firsts[name]} to {lasts[name]}" for name in columns)
             raise InputError(f"history: fewer than two periods lie between {first} and {last} ({spans})")
+        late = [name for name in columns if firsts[name] == first]
+        early = [name for name in columns if lasts[name] == last]
         if not self.start and min(firsts.values()) < first - 1:
-            late = listing(name for name in columns if firsts[name] == first)
-            warnings.append(f"history starts in {first} with {late}; earlier data are unused. Set `start`.")
+            warnings.append(
+                f"history starts in {first} with {listing(late)}; earlier data are unused. Set `start`."
+            )
+        elif not self.start and all(_is_empty_beyond(files.get(name), columns[name], 0) for name in late):
+            warnings.append(
+                f"history starts in {first}, as the first cells of {listing(late)} are empty. Fill them, or set `start`."
+            )
         if not self.end and max(lasts.values()) > last:
-            early = listing(name for name in columns if lasts[name] == last)
-            warnings.append(f"history ends in {last} with {early}; later data are unused. Set `end`.")
+            warnings.append(
+                f"history ends in {last} with {listing(early)}; later data are unused. Set `end`."
+            )
+        elif not self.end and all(_is_empty_beyond(files.get(name), columns[name], -1) for name in early):
+            warnings.append(
+                f"history ends in {last}, as the last cells of {listing(early)} are empty. Fill them, or set `end`."
+            )
         dates = pd.period_range(first - 1, last)
         frame = pd.DataFrame({name: values.reindex(dates) for name, values in columns.items()})
         frame.loc[dates[0], flows] = np.nan
@@ -184,6 +201,13 @@ class History(FileSpec):
             advice = "Gaps are never filled: mend the data, or set history.start and history.end around them."
             raise InputError("\n".join([*lines, advice]))
         return frame
+
+
+def _is_empty_beyond(in_file: pd.Series | None, column: pd.Series, end: int) -> bool:
+    """Whether the series' first (0) or last (-1) cell is empty, and lies in a period that it therefore lacks."""
+    if in_file is None or not np.isnan(in_file.iloc[end]):
+        return False
+    return bool(in_file.index[end].to_period(column.index.freq) != column.index[end])
 
 
 def periods_in(months: float, periods_per_year: int) -> int:

@@ -1,27 +1,27 @@
-"""Tables of series by date, wide or long."""
+"""Finding the series in a dated table, wide or long."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from almkit.arrays import Array
-from almkit.errors import InputError, listing, located, unknown
+from almkit.errors import InputError, listing, located
 from almkit.tables import sizes
 from almkit.tables.cells import folded
+from almkit.tables.dated_table import Cells, DatedTable
 from almkit.tables.dates import DAY, PRECISIONS, is_date, parts_of
 from almkit.tables.grid import Grid, Rows, encoded, take, texts
 from almkit.tables.layout import find_date_column, find_date_row, find_layout, is_date_word
 from almkit.tables.long import Keys, find_keys, value_columns
+from almkit.tables.month_grid import by_month
 from almkit.tables.opening import open_grid
 from almkit.tables.source import FileSpec, settle
-from almkit.tables.table import Table, find
+from almkit.tables.table import Table
 
-_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+__all__ = ["DatedTable", "dated_table", "read_dated"]
+
 _PARTS = {
     "year": {"year", "yr", "jahr", "année", "año", "anno", "ano", "jaar", "år"},
     "quarter": {"quarter", "qtr", "quartal", "trimestre", "kwartaal"},
@@ -29,93 +29,6 @@ _PARTS = {
     "day": {"day", "tag", "jour", "día", "dia", "giorno", "dag"},
     "period": {"period"},
 }
-
-
-@dataclass(frozen=True)
-class _Series:
-    place: int
-    rows: Rows
-    """Its rows of the table, in order of date."""
-
-
-@dataclass
-class DatedTable:
-    """Series on ascending dates, in the file's own units. A month, quarter or year is dated at its end."""
-
-    table: Table
-    dates: pd.DatetimeIndex
-    precision: int
-    names: list[str]
-    _series: list[_Series]
-    _days: Rows
-    _values: dict[int, Array] = field(default_factory=dict)
-    percent: set[str] = field(default_factory=set)
-    """Of the series read so far, those written with percent signs."""
-    _marked: set[int] = field(default_factory=set)
-
-    def column(self, name: str) -> pd.Series:
-        with located(self.table.name):
-            index = find(name, self.names)
-        coded = (
-            [k for k, other in enumerate(self.names) if other.endswith(f" {name}")] if index is None else []
-        )
-        if len(coded) == 1 and re.fullmatch(
-            r"[A-Z][A-Z\d]{4,}", name
-        ):  # a description, then the series' code
-            index = coded[0]
-        if index is None:
-            if (place := self.table.place(name)) is not None:
-                self.table.checked(place, self.table.attempt_numbers(place))
-            raise InputError(f"{self.table.name}: {unknown('column', name, self.names)}")
-        return pd.Series(self._read(index), self.dates, name=self.names[index])
-
-    def to_frame(self) -> pd.DataFrame:
-        values = np.empty((len(self.names), len(self.dates)))
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            list(pool.map(self._numbers, dict.fromkeys(series.place for series in self._series)))
-        for index in range(len(self.names)):
-            values[index] = self._read(index)
-        return pd.DataFrame(values.T, self.dates, self.names, copy=False)
-
-    def _read(self, index: int) -> Array:
-        series = self._series[index]
-        values, days = self._numbers(series.place)[series.rows], self._days[series.rows]
-        if series.place in self._marked:
-            self.percent.add(self.names[index])
-        again = np.flatnonzero(days[1:] == days[:-1])
-        same = (values[again] == values[again + 1]) | (np.isnan(values[again]) & np.isnan(values[again + 1]))
-        if not same.all():
-            clash = again[~same][0]
-            one, other = self.table.rows[series.rows[clash : clash + 2]]
-            raise InputError(
-                f"{self.table.name}, rows {one} and {other}, column '{self.table.names[series.place]}': "
-                f"{self.dates[days[clash]]:%Y-%m-%d} appears twice, with different values. "
-                f"Remove one or, if this is a long table: {settle('key_column')}"
-            )
-        if len(days) == len(self.dates) and not len(again):
-            return values
-        if len(again):
-            self.table.warn("rows that repeat a date with the same values were counted once.")
-        found = np.full(len(self.dates), np.nan)
-        found[days] = values
-        return found
-
-    def _numbers(self, place: int) -> Array:
-        if place not in self._values:
-            found = self.table.attempt_numbers(place)
-            values = found.values
-            if self.table.spec.missing is None and (values <= -99.99).any():
-                coded = np.isin(values, _MISSING_CODES)
-                for code in np.unique(values[coded]):
-                    self.table.warn(
-                        f"{code:g} was read as a mark for a missing value; missing = [] keeps it."
-                    )
-                values = np.where(coded, np.nan, values)
-                found = replace(found, values=values)
-            if self.table.checked(place, found):
-                self._marked.add(place)
-            self._values[place] = values
-        return self._values[place]
 
 
 def read_dated(spec: FileSpec) -> DatedTable:
@@ -145,7 +58,7 @@ def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
         table = Table.of_grid(grid, spec, layout.header, layout.body)
     if layout.header and grid.delimiter != " ":
         table.tell_names_apart(grid.row(layout.header - 1), is_date_word)
-    return _arranged(table, _join_date_parts(table, table.positions.index(date_column)))
+    return by_month(_arranged(table, _join_date_parts(table, table.positions.index(date_column))))
 
 
 def _join_date_parts(table: Table, place: int) -> int:
@@ -208,17 +121,22 @@ def _arranged(table: Table, date_place: int) -> DatedTable:
         _refuse_tables_side_by_side(table, date_place, set(numeric))
         order = np.argsort(days, kind="stable")
         names = [table.names[place] for place in numeric]
-        series = [_Series(place, order) for place in numeric]
+        series = [Cells(place, order) for place in numeric]
     if not names:
         for place in text[:1]:
             table.checked(place, table.attempt_numbers(place))
         raise InputError(f"{table.name}: it has dates but no column of numbers")
     if text:
         table.notes.append(f"these columns are not series: {listing(table.names[place] for place in text)}.")
-    return DatedTable(table, pd.DatetimeIndex(dates.astype("datetime64[s]")), precision, names, series, days)
+    index = pd.DatetimeIndex(dates.astype("datetime64[s]"))
+    found = DatedTable(table, index, precision, names, series, days, date_place=date_place)
+    found.other_columns = [table.names[place] for place in text]
+    if keys:
+        found.layout = f"a long table, keyed by {listing(table.names[place] for place in keys.places)}"
+    return found
 
 
-def _long_series(table: Table, keys: Keys, numeric: list[int], days: Rows) -> tuple[list[str], list[_Series]]:
+def _long_series(table: Table, keys: Keys, numeric: list[int], days: Rows) -> tuple[list[str], list[Cells]]:
     places, labels, codes = keys
     if "" in labels:
         raise table.fault(places[0], int((codes == labels.index("")).argmax()), "the series' name is missing")
@@ -226,7 +144,7 @@ def _long_series(table: Table, keys: Keys, numeric: list[int], days: Rows) -> tu
     groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
     names = [label + (f" {table.names[p]}" if len(numeric) > 1 else "") for label in labels for p in numeric]
     table.notes.append(f"it is a long table, with series named by {listing(table.names[p] for p in places)}.")
-    return names, [_Series(place, rows) for rows in groups for place in numeric]
+    return names, [Cells(place, rows) for rows in groups for place in numeric]
 
 
 def _refuse_tables_side_by_side(table: Table, date_place: int, numeric: set[int]) -> None:

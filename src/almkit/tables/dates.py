@@ -45,6 +45,7 @@ _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,?
 _FOOTNOTE = re.compile(r"\s*(\*+|\([a-z]\)|\[\w{1,8}\])$")
 _SPAN = re.compile(r"\d{4}[-/]\d\d$")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
+_DAYS_TO_1904 = 1462
 
 
 class Parts(NamedTuple):
@@ -90,6 +91,8 @@ def parts_of(cell: str) -> Parts | None:
             return Parts(MONTH, n[0], n[-1])
         case "nY" | "MY" | "Mn":
             return Parts(MONTH, n[1], n[0], bare="." in text and shape == "nY")
+        case "nM":
+            return Parts(MONTH, n[0], n[1])
         case "Yqn" | "Ynq":
             return Parts(QUARTER, n[0], 3 * max(n[1:]))
         case "qnY" | "nqY" | "qnn" | "nqn":
@@ -139,7 +142,7 @@ class Dates:
     warnings: list[str] = field(default_factory=list)
 
 
-def parse_dates(cells: list[str], order: str | None) -> Dates:
+def parse_dates(cells: list[str], order: str | None, from_1904: bool = False) -> Dates:
     """Read a column's different cells together, since one may settle how to read the others."""
     if all(len(cell) == 10 and cell[4] == cell[7] == "-" for cell in cells):
         try:
@@ -156,7 +159,9 @@ def parse_dates(cells: list[str], order: str | None) -> Dates:
         raise InputError(
             f"dates such as '{cells[0]}' span two years. Write the month in which each period ends"
         )
-    _early_serials(cells, precision, year, month, day)
+    if order != "year_first":
+        _refuse_days_without_years(cells, precision, year, month)
+    serial = _serials(cells, precision, year, month, day)
     if either_way.any():
         year, month, day = _ordered(cells, either_way.astype(bool), order, precision, year, month, day)
     warnings = []
@@ -164,21 +169,45 @@ def parse_dates(cells: list[str], order: str | None) -> Dates:
     if short.any():
         year[short] = _with_centuries(year[short])
         warnings.append(f"two-digit years were read as {year[short].min()} to {year[short].max()}.")
-    return Dates(_calendar(precision, year, month, day), precision, warnings)
+    values = _calendar(precision, year, month, day)
+    if from_1904 and serial.any():
+        values[serial] += _DAYS_TO_1904
+        warnings.append("dates written as plain numbers were counted from 1904, as the workbook states.")
+    return Dates(values, precision, warnings)
 
 
 Integers = NDArray[np.int_]
 
 
-def _early_serials(
-    cells: list[str], precision: Integers, year: Integers, month: Integers, day: Integers
+def _refuse_days_without_years(
+    cells: list[str], precision: Integers, year: Integers, month: Integers
 ) -> None:
-    """Among five-digit serials, shorter numbers are serials from before 1927, not years."""
-    if any(is_serial(cell) for cell in cells):
+    """20-Jan is January 2020 only where the cells then run by months or quarters, or cannot be days."""
+    short = [
+        k for k in np.flatnonzero((precision == MONTH) & (year < 100)) if cells[k].lstrip("'")[0].isdigit()
+    ]
+    if not short or year[short].max() > 31 or year[short].min() == 0:
+        return
+    steps = np.abs(np.diff(12 * year[short] + month[short]))
+    if not len(steps) or np.median(steps) > 3:
+        raise InputError(
+            f"dates such as '{cells[short[0]]}' may be days that lack their year. Write the year or, "
+            f"if the number is the year: {settle('date_order', 'year_first')}"
+        )
+
+
+def _serials(
+    cells: list[str], precision: Integers, year: Integers, month: Integers, day: Integers
+) -> NDArray[np.bool_]:
+    """Which cells count days. Among five-digit serials, shorter numbers become serials from before 1927, not years."""
+    serial = np.array([is_serial(cell) for cell in cells], bool)
+    if serial.any():
         for index, cell in enumerate(cells):
             if re.fullmatch(rf"{EXACT}?\d{{3,4}}", cell):
                 date = _EXCEL_EPOCH + dt.timedelta(int(cell.removeprefix(EXACT)))
                 precision[index], year[index], month[index], day[index] = DAY, date.year, date.month, date.day
+                serial[index] = True
+    return serial
 
 
 def _calendar(precision: Integers, year: Integers, month: Integers, day: Integers) -> NDArray[np.datetime64]:

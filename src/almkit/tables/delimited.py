@@ -4,8 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+from statistics import median_low
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -27,8 +29,6 @@ def read_text(data: bytes, spec: FileSpec) -> Grid:
     data, code_page = as_utf8(data, spec.encoding)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:100], re.IGNORECASE):
         raise InputError("it is a web page or XML, not a table. Save it as CSV or xlsx")
-    if len(data) > sizes.ROWS:
-        sizes.require("rows", int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)), sizes.ROWS)
     delimiter = _NAMED.get(spec.delimiter or "", spec.delimiter)
     if hint := re.match(rb'"?sep=([,;|\t])"?[,;]*(?=\n)', data):
         delimiter, data = delimiter or hint[1].decode(), data[hint.end() :]
@@ -37,10 +37,11 @@ def read_text(data: bytes, spec: FileSpec) -> Grid:
         sizes.require("columns", max(map(line.count, (b";", b"\t", b"|"))) + 1, sizes.COLUMNS)
         sizes.require("commas in one row", line.count(b","), 2 * sizes.COLUMNS)
     delimiter = delimiter or _sniff(data[:head].decode())
+    _require_shape(data, head, delimiter)
     if delimiter == " ":
         grid = Grid.of_rows(split_aligned(data.decode()))
     else:
-        grid = _split_evenly(data, head, delimiter) or Grid.of_rows(_split(data.decode(), delimiter))
+        grid = _split_evenly(data, head, delimiter) or Grid.of_rows(_split(data, delimiter))
     grid.delimiter = delimiter
     if code_page:
         grid.warnings.append(
@@ -58,18 +59,29 @@ def _line_end(data: bytes, lines: int) -> int:
     return end
 
 
-def _split(text: str, delimiter: str) -> list[list[str]]:
-    reader = csv.reader(
-        io.StringIO(f"{text.removesuffix(chr(10))}\n{_END}"), delimiter=delimiter, skipinitialspace=True
-    )
-    rows: list[list[str]] = []
+def _split(data: bytes, delimiter: str) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(data or b"\n"), "utf-8", newline="\n")
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
-        rows.extend(reader)
+        row = next(reader)
+        for following in reader:
+            yield row
+            row = following
+            number += 1
     except csv.Error as error:
-        raise InputError(f"row {len(rows) + 1}: {error}. Is a quotation mark left open?") from error
-    if rows.pop() != [_END]:
-        raise InputError(f"row {len(rows) + 1}: a quotation mark is opened and never closed")
-    return rows
+        at = number + (reader.line_num > 1)
+        raise InputError(f"row {at}: {error}. Is a quotation mark left open?") from error
+    if row != [_END]:
+        raise InputError(f"row {number}: a quotation mark is opened and never closed")
+
+
+def _require_shape(data: bytes, head: int, delimiter: str) -> None:
+    """Judge a large file by its lines and its usual width, before any cell is made."""
+    if len(data) > sizes.ROWS:
+        unquoted = re.sub(rb'"[^"\n]*"', b"_", data[:head]).splitlines()
+        widths = [len(line.split(None if delimiter == " " else delimiter.encode())) for line in unquoted]
+        sizes.require_shape(data.count(b"\n"), median_low(widths))
 
 
 def _split_evenly(data: bytes, head: int, delimiter: str) -> Grid | None:
@@ -80,7 +92,7 @@ def _split_evenly(data: bytes, head: int, delimiter: str) -> Grid | None:
     if tail <= head or (data.find(b'"', head, tail) >= 0 and f'{delimiter} "'.encode() in data):
         return None
     try:
-        top, bottom = (_split(part.decode(), delimiter) for part in (data[:head], data[tail:]))
+        top, bottom = (list(_split(part, delimiter)) for part in (data[:head], data[tail:]))
     except InputError:  # a quoted cell spans the cut
         return None
     names = [str(number) for number in range(len(top[-1]) or 1)]
@@ -99,6 +111,8 @@ def _split_evenly(data: bytes, head: int, delimiter: str) -> Grid | None:
         between = (
             middle.column(number).chunks if number < len(names) else [pa.nulls(len(middle), pa.string())]
         )
+        if isinstance(edges, pa.ChunkedArray):
+            edges = edges.combine_chunks()
         columns.append(pa.chunked_array([edges[: len(top)], *between, edges[len(top) :]]))
     return Grid(columns)
 

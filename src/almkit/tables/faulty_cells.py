@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -14,13 +14,16 @@ Fault = tuple[int, int, str]
 """Row and column, counted from 0, and the text to put there."""
 
 
-def restore_faults(rows: list[list[str]], data: bytes, sheet: str) -> None:
-    """Write them into an xlsx or ods sheet's rows as text, so that they fare as they would in CSV."""
+def zipped_faults(data: bytes, sheet: str) -> Iterator[Fault]:
+    """Those of an xlsx or ods sheet."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
-            faults = _ods_faults(archive.read("content.xml"), sheet)
-        else:
-            faults = _xlsx_faults(_xlsx_sheet(archive, sheet))
+            return _ods_faults(archive.read("content.xml"), sheet)
+        return _xlsx_faults(xlsx_sheet(archive, sheet))
+
+
+def restore_faults(rows: list[list[str]], faults: Iterable[Fault]) -> None:
+    """Write them into a sheet's rows as text, so that they fare as they would in CSV."""
     for row, column, text in faults:
         sizes.require("cells in a sheet", max(len(rows), row + 1) * (column + 1), sizes.SHEET_CELLS)
         rows.extend([] for _ in range(row + 1 - len(rows)))
@@ -42,7 +45,8 @@ def _attributes(element: Element) -> dict[str, str]:
     return {_local(name): value for name, value in element.items()}
 
 
-def _xlsx_sheet(archive: zipfile.ZipFile, sheet: str) -> bytes:
+def xlsx_sheet(archive: zipfile.ZipFile, sheet: str) -> bytes:
+    """A sheet's XML, or nothing if the workbook is of another kind."""
     parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     if "xl/workbook.xml" not in parts:  # xlsb, which is not XML
         return b""

@@ -1,7 +1,7 @@
 """A file's cells, before anything is known of their layout."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, Self
 
@@ -11,11 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from almkit.tables import sizes
+from almkit.tables.cells import tidy
 
 Column = Any
 """An Arrow array: of text or, where the file stores them so, of numbers."""
 
 Rows = NDArray[np.intp]
+
+_BATCH_CELLS = 1_000_000
 
 
 @dataclass
@@ -29,11 +32,27 @@ class Grid:
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+    """Sheets, titles and notes that hold no data."""
+    from_1904: bool = False
 
     @classmethod
-    def of_rows(cls, rows: Sequence[Sequence[str]], **facts: Any) -> Self:
-        sizes.require_shape(len(rows), max(map(len, rows), default=0))
-        return cls([pa.array(cells, pa.string()) for cells in zip_longest(*rows)], **facts)
+    def of_rows(cls, rows: Iterable[Sequence[str]], **facts: Any) -> Self:
+        """Rows are taken a batch at a time, so that a file past the limits is refused before it fills the memory."""
+        batches: list[tuple[int, list[Column]]] = []
+        height = width = 0
+        for batch in _batches(rows):
+            height += len(batch)
+            width = max(width, *map(len, batch))
+            sizes.require_shape(height, width)
+            batches.append((len(batch), [pa.array(cells, pa.string()) for cells in zip_longest(*batch)]))
+        columns = []
+        for place in range(width):
+            parts = [
+                held[place] if place < len(held) else pa.nulls(count, pa.string()) for count, held in batches
+            ]
+            columns.append(parts[0] if len(parts) == 1 else pa.chunked_array(parts))
+        return cls(columns, **facts)
 
     @property
     def height(self) -> int:
@@ -66,7 +85,31 @@ class Grid:
         """Without the titles before the first row or the notes at the end. The rest keep their numbers."""
         end = int(np.flatnonzero(self.filled(np.arange(self.height)) > 1)[-1]) + 1
         rows = [[""] * first + texts(column[first:end]) for column in self.columns]
-        return Grid.of_rows(rows, sheet=self.sheet, notes=self.notes, warnings=self.warnings)
+        outside = np.r_[:first, end : self.height]
+        outside = outside[self.filled(outside) > 0]
+        if len(outside):
+            self.passed_over.append(f"{len(outside)} rows above or below the table, {self.first_of(outside)}")
+        return replace(self, columns=Grid.of_rows(rows).columns, delimiter=None)
+
+    def text(self, row: int) -> str:
+        """The start of a row, for a message."""
+        return " ".join(tidy(cell) for cell in self.row(row) if cell)[:40]
+
+    def first_of(self, rows: Sequence[int] | Rows) -> str:
+        return f"first row {rows[0] + 1} ('{self.text(rows[0])}')"
+
+
+def _batches(rows: Iterable[Sequence[str]]) -> Iterator[list[Sequence[str]]]:
+    batch = []
+    widest = 1
+    for row in rows:
+        batch.append(row)
+        widest = max(widest, len(row))
+        if len(batch) * widest >= _BATCH_CELLS:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
 
 
 def trimmed(column: Column) -> Column:
@@ -99,6 +142,10 @@ def encoded(column: Column) -> Column:
         return column
     coded = (column if pa.types.is_string(column.type) else trimmed(column)).dictionary_encode("encode")
     return coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+
+
+def decoded(column: Column) -> Column:
+    return column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
 
 
 def distinct(column: Column) -> tuple[list[str], Rows]:

@@ -4,12 +4,14 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from almkit.errors import InputError, unknown
 from almkit.tables import sizes
 from almkit.tables.cells import CURRENCY, UNSAVED, folded, is_missing, is_number, tidy
 from almkit.tables.dates import is_date, is_serial, parse_dates, parts_of
 from almkit.tables.grid import Grid, Rows, distinct, texts
+from almkit.tables.numbers import parse_numbers
 from almkit.tables.source import FileSpec, settle
 
 HEAD_ROWS = 200
@@ -153,15 +155,28 @@ def find_layout(grid: Grid, spec: FileSpec, date_column: int) -> Layout:
                 f"another table in rows {block[0] + 1} to {block[-1] + 1} was left out; block = {number} reads it."
             )
     skipped = others[(others > body[0]) & (others < body[-1])]
+    above = above[above != header]
+    lost = [row for row in above if _is_stray_record(grid.row(row), date_column)]
     undated = [*skipped, *(row for row in below[:HEAD_ROWS] if _numbers_beside(grid.row(row), date_column))]
-    if undated:
-        text = " ".join(map(tidy, grid.row(undated[0]))).strip()[:40]
+    if lost:
         grid.warnings.append(
-            f"{len(undated)} rows with no date were left out, first row {undated[0] + 1} ('{text}')."
+            f"{len(lost)} rows of numbers above the data were left out, {grid.first_of(lost)}."
         )
+    elif len(above):
+        grid.passed_over.append(f"{len(above)} rows above the data, {grid.first_of(above)}")
+    if undated:
+        grid.warnings.append(f"{len(undated)} rows with no date were left out, {grid.first_of(undated)}.")
     elif len(below):
-        grid.notes.append(f"the text from row {below[0] + 1} on is not data.")
+        grid.passed_over.append(f"{len(below)} rows below the data, {grid.first_of(below)}")
     return Layout(header, body)
+
+
+def _is_stray_record(row: list[str], date_column: int) -> bool:
+    """Values with no date beside them, or with a date but cut off by `header_row`. Titles and codes have words."""
+    label = row.pop(date_column)
+    values = [cell for cell in row if cell and not is_missing(cell)]
+    unlabelled = not label or is_missing(label) or is_date(label)
+    return unlabelled and 2 * sum(map(is_number, values)) >= max(len(values), 1)
 
 
 def _numbers_beside(row: list[str], date_column: int) -> bool:
@@ -231,6 +246,8 @@ def _header(grid: Grid, above: Rows, body: Rows, date_column: int) -> int | None
             return len(row) if 2 * sum(map(bool, row)) > len(used) else len(names), 3, index
         if _DESCRIPTION.fullmatch(label) or all(_UNIT.fullmatch(name) for name in names):
             return len(names), -1, index
+        if not label and index == body[0] - 1 and _are_observations([cell for cell in row if cell]):
+            return len(names), -2, index
         if _IDENTIFIER.fullmatch(label):
             return len(names), 2, -index
         return (len(names), 1, -max(map(len, row), default=0)) if not label else (len(names), 0, index)
@@ -241,3 +258,10 @@ def _header(grid: Grid, above: Rows, body: Rows, date_column: int) -> int | None
         grid.warnings.append(f"no header was found, so columns are named by number. {settle('header_row')}.")
         return None
     return int(best)
+
+
+def _are_observations(cells: list[str]) -> bool:
+    """Numbers that name columns are whole, as codes are, or rise, as terms do."""
+    values = parse_numbers(pa.array(cells, pa.string()), None, "point").values
+    rising = len(values) > 2 and (np.diff(values) > 0).all()
+    return bool(np.isfinite(values).all() and (values % 1).any() and not rising)

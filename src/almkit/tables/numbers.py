@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from almkit.arrays import Array
 from almkit.tables.cells import CURRENCY, EXACT, MISSING
-from almkit.tables.grid import Column, flags, trimmed
+from almkit.tables.grid import Column, decoded, flags, trimmed
 
 _DECORATION = rf"{CURRENCY}|%"
 _SPACES = r"[\s\x{a0}\x{202f}\x{2009}]"
@@ -83,6 +83,24 @@ def parse_numbers(
     With `quick`, a column of nothing but plain numbers is taken to have decimal points.
     """
     marks = MISSING | {mark.lower() for mark in missing}
+    found = _parsed(decoded(column), stated, usual, marks, quick)
+    # A mark such as -999 is one however the number is stored or spelt.
+    for mark in marks - MISSING:
+        if re.fullmatch(r"-?\d+(\.\d+|,\d\d?)?", mark):
+            coded = holds(found.values, float(mark.replace(",", ".")))
+            found = replace(found, values=np.where(coded, np.nan, found.values))
+    return found
+
+
+def holds(values: Array, code: float) -> NDArray[np.bool_]:
+    """Where the values equal a code, even if they were once stored in single precision."""
+    with np.errstate(over="ignore"):
+        return (values == code) | (values == float(np.float32(code)))
+
+
+def _parsed(
+    column: Column, stated: str | None, usual: str | None, marks: frozenset[str], quick: bool
+) -> Numbers:
     if not pa.types.is_string(column.type) or (quick and marks == MISSING):
         plain = _plain(column)
         if plain is not None:

@@ -62,4 +62,14 @@ def _of_frame(frame: pd.DataFrame) -> Grid:
 def _column(values: pd.Series) -> Column:
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return pa.array(values, from_pandas=True)
+    if pd.api.types.infer_dtype(values) in ("period", "categorical"):
+        values = values.astype(object).map(_period_text)
     return pa.array(values.astype(str).where(values.notna(), "").tolist(), pa.string())
+
+
+def _period_text(value: object) -> object:
+    """A scheme year or fiscal quarter prints like a calendar one, so it is written as the month in which it ends."""
+    if not isinstance(value, pd.Period) or value.freqstr in ("Y-DEC", "A-DEC", "Q-DEC", "M", "D"):
+        return value
+    end = value.end_time
+    return f"{end:%Y-%m}" if (end - value.start_time).days >= 27 else f"{end:%Y-%m-%d}"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from almkit.errors import InputError, listing, located
 from almkit.tables.blocks import Block, Outline, is_like
-from almkit.tables.cells import folded, is_number, tidy
+from almkit.tables.cells import folded, is_number
 from almkit.tables.dated import dated_table
 from almkit.tables.dates import MONTH, YEAR, parts_of
 from almkit.tables.grid import Grid, Rows
@@ -141,7 +141,7 @@ def _joined(outline: Outline, first: Block, blocks: list[Block]) -> Block:
         titled = len(above) and grid.filled(above)[0] == 1
         headings[part.header] = ""
         if titled:
-            headings[int(above[0])] = headings[part.header] = _text(grid, above[0])
+            headings[int(above[0])] = headings[part.header] = grid.text(above[0])
         headings |= part.headings
     return Block(first.header, np.concatenate([part.body for part in parts]), headings)
 
@@ -158,21 +158,21 @@ def _name_the_rest(outline: Outline, block: Block, blocks: list[Block]) -> list[
             unread[other.header : other.last + 1] = False
             grid.warnings.append(
                 f"another table in rows {other.header + 1} to {other.last + 1} "
-                f"('{_text(grid, other.header)}') was left out; block = {number} reads it."
+                f"('{grid.text(other.header)}') was left out; block = {number} reads it."
             )
     rows = np.flatnonzero(unread)
     above = rows[rows < block.header]
     below = rows[rows > block.header]
     if len(below):
-        grid.warnings.append(f"{len(below)} rows below the table were left out, {_first(grid, below)}.")
+        grid.warnings.append(f"{len(below)} rows below the table were left out, {grid.first_of(below)}.")
     if not len(above):
         return []
     model = grid.row(block.body[0])
     nearest = map(grid.row, above[-HEAD_ROWS:])
     if any(any(map(is_number, row)) and is_like(row, model) and all(compress(row, model)) for row in nearest):
-        grid.warnings.append(f"{len(above)} rows above the header were left out, {_first(grid, above)}.")
+        grid.warnings.append(f"{len(above)} rows above the header were left out, {grid.first_of(above)}.")
         return []
-    return [f"{len(above)} rows above the header, {_first(grid, above)}"]
+    return [f"{len(above)} rows above the header, {grid.first_of(above)}"]
 
 
 def _without_totals(
@@ -180,18 +180,10 @@ def _without_totals(
 ) -> Table:
     totals = total_rows(grid, body, list(headings.values()))
     if len(totals):
-        named = listing(f"{row + 1} ('{_text(grid, row)}')" for row in totals[:3])
+        named = listing(f"{row + 1} ('{grid.text(row)}')" for row in totals[:3])
         more = f" and {len(totals) - 3} more" if len(totals) > 3 else ""
         grid.warnings.append(f"rows of totals were left out, so as not to count twice: row {named}{more}.")
         body = np.setdiff1d(body, totals, assume_unique=True)
     table = Table.of_grid(grid, spec, header, body)
     table.heading_rows = {row + 1: text for row, text in sorted(headings.items())}
     return table
-
-
-def _text(grid: Grid, row: int) -> str:
-    return " ".join(tidy(cell) for cell in grid.row(row) if cell)[:40]
-
-
-def _first(grid: Grid, rows: Rows) -> str:
-    return f"first row {rows[0] + 1} ('{_text(grid, rows[0])}')"

@@ -11,6 +11,8 @@ ROWS = 50_000_000
 COLUMNS = 20_000
 CELLS = 250_000_000
 SHEET_CELLS = 50_000_000
+SPARSE_SHEET_CELLS = 3_000_000
+CELLS_PER_FILLED_CELL = 50
 
 
 def require(what: str, size: int, limit: int) -> None:

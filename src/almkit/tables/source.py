@@ -13,6 +13,9 @@ from pydantic_core import core_schema
 
 from almkit.schema import Count, Spec
 
+# TOML and Python both take the \r of "data\returns.csv" for a control code.
+_UNESCAPED = {ord(code): f"/{letter}" for code, letter in zip("\a\b\x1b\f\n\r\t\v", "abefnrtv", strict=True)}
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -50,6 +53,8 @@ class Source:
         # A study written on Windows must open anywhere.
         path = Path(str(value).replace("\\", "/"))
         folder = (info.context or {}).get("folder", Path.cwd())
+        if _UNESCAPED.keys() & set(map(ord, str(path))) and not (folder / path).exists():
+            path = Path(str(path).translate(_UNESCAPED))
         return cls(path.name if path.is_absolute() else path.as_posix(), folder / path)
 
     @classmethod

@@ -14,7 +14,19 @@ from almkit.arrays import Array
 from almkit.errors import InputError, listing, unknown
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dates import Dates, parse_dates
-from almkit.tables.grid import Column, Grid, Rows, blank, distinct, encoded, flags, take, texts, trimmed
+from almkit.tables.grid import (
+    Column,
+    Grid,
+    Rows,
+    blank,
+    decoded,
+    distinct,
+    encoded,
+    flags,
+    take,
+    texts,
+    trimmed,
+)
 from almkit.tables.numbers import Numbers, decimal_marks, parse_numbers
 from almkit.tables.readings import record_reading
 from almkit.tables.source import FileSpec, settle
@@ -56,6 +68,8 @@ class Table:
     heading_rows: dict[int, str] = field(default_factory=dict)
     """The group headings that stood among the records, by ascending row of the file."""
     _headings_used: bool = False
+    from_1904: bool = False
+    """Whether the workbook counts its days from 1904."""
 
     @classmethod
     def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
@@ -73,7 +87,12 @@ class Table:
                 columns.append(column)
                 positions.append(place)
         name = grid.label(spec.file.name)
-        return cls(name, names, columns, body + 1, spec, grid.delimiter, grid.notes, grid.warnings, positions)
+        table = cls(
+            name, names, columns, body + 1, spec, grid.delimiter, grid.notes, grid.warnings, positions
+        )
+        table.passed_over = grid.passed_over
+        table.from_1904 = grid.from_1904
+        return table
 
     def tell_names_apart(self, above: list[str], spared: Callable[[str], bool] = lambda name: False) -> None:
         """Under a header of two rows, a repeated name takes the word above it."""
@@ -184,7 +203,8 @@ class Table:
     def attempt_numbers(self, column: str | int) -> Numbers:
         """A column's numbers with its faulty cells marked, for a caller that lists them all."""
         place = self._required(column)
-        cells, missing = self.columns[place], self.spec.missing or ()
+        cells = decoded(self.columns[place])
+        missing = self.spec.missing or ()
         usual = next(iter(self._marks)) if len(self._marks) == 1 else None
         # 1.234 is doubtful only where something suggests that the comma is the decimal mark.
         continental = "comma" in self._marks or (self.delimiter == ";" and not usual)
@@ -225,7 +245,7 @@ class Table:
         """A column's dates, NaT where a cell is none."""
         cells, codes = distinct(self.columns[self._required(column)])
         try:
-            found = parse_dates(cells, self.spec.date_order)
+            found = parse_dates(cells, self.spec.date_order, self.from_1904)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         self.warnings += found.warnings
