@@ -1,5 +1,6 @@
 """Against a real scheduler and two worker processes, all on loopback."""
 
+import json
 import os
 import signal
 import subprocess
@@ -137,22 +138,57 @@ def test_an_unreachable_scheduler(study, monkeypatch):
             almkit.run(study, scheduler=f"tcp://127.0.0.1:{own.getsockname()[1]}")
 
 
+def test_a_lost_scheduler_is_named(study, tmp_path):
+    file = tmp_path / "scheduler.json"
+    options = ["--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    scheduler, worker = (
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{part}", "--scheduler-file", file, *own], **quiet
+        )
+        for part, own in (("scheduler", options), ("worker", [*options[:2], *options[4:], "--no-nanny"]))
+    )
+    try:
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads(file.read_text())["address"]
+        light = almkit.Study.load(study).changed(
+            {"remove": ["strategies.split", "backtest", "sensitivities"]}
+        )
+        with pytest.raises(InputError, match=f"scheduler at {address} was lost"):
+            almkit.run(
+                light, scheduler=address, progress=lambda task, *_: task == "Projection" and scheduler.kill()
+            )
+    finally:
+        for process in (scheduler, worker):
+            process.kill()
+            process.wait()
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_leaves_no_process_and_resumes(study, alone, tmp_path, monkeypatch, stop):
     command = [sys.executable, "-m", "almkit", "run", study, "-o", tmp_path, "--workers", "2"]
     # A background job ignores Ctrl-C, and so would its children.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, preexec_fn=heed)
+    errors = tmp_path / "errors.txt"
+    with errors.open("w") as file:
+        run = psutil.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=file, preexec_fn=heed, start_new_session=True
+        )
     while len(list(tmp_path.glob(".unfinished/*-3-*.piece"))) < 3:  # the third job is the projection
         assert run.poll() is None
         time.sleep(0.005)
     children = run.children(recursive=True)
-    run.send_signal(stop)
+    (os.killpg if stop == signal.SIGINT else os.kill)(
+        run.pid, stop
+    )  # a terminal's Ctrl-C reaches workers too
     assert run.wait(30) != 0
     _, alive = psutil.wait_procs(children, 3)
     assert children and not [own for own in alive if own.status() != "zombie"]
     assert not (tmp_path / "results.json").exists()
     if stop == signal.SIGINT:  # resuming is the same after either
+        assert "Traceback" not in errors.read_text()
         assert len(list(tmp_path.glob(".unfinished/*.piece"))) >= 3
         return
     done, piece = [], Projection._piece
@@ -165,7 +201,7 @@ def test_a_stopped_run_leaves_no_process_and_resumes(study, alone, tmp_path, mon
     )
     assert figures(almkit.run(study, tmp_path)) == alone
     assert done.count((0.9, 2000)) <= 7
-    assert not (tmp_path / ".unfinished").exists()
+    assert not list(tmp_path.glob(".*"))
 
 
 def test_stale_damaged_and_pickled_pieces_are_never_used(tmp_path):

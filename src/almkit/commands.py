@@ -3,21 +3,23 @@
 import importlib.util
 import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from almkit import report
-from almkit.errors import AlmkitError, InputError, listing
+from almkit.errors import InputError, listing
 from almkit.examples import example_files
+from almkit.machine import require_workers
 from almkit.progress import Progress, silent
+from almkit.report import outputs
+from almkit.report.folder import held
 from almkit.scenarios.source import Export
 from almkit.study import Results, Study
 from almkit.study.modelling import scenario_table
 from almkit.study.preparation import prepare
-from almkit.study.provenance import fingerprint
+from almkit.study.provenance import Provenance
 from almkit.study.running import check_study, run_study
 from almkit.tables.records import read_any
 from almkit.tables.source import FileSpec
@@ -46,18 +48,23 @@ def run(
     The work is shared among so many local `workers`, or those of a Dask `scheduler` or `client`.
     An interrupted run resumes from the pieces that it left in the output folder.
     """
-    study, inputs = _opened(study), None
-    with suppress(AlmkitError, OSError):  # the run itself will say what is wrong
-        inputs = None if output is None else fingerprint(study)
-    pieces = Pieces(Path(output, ".unfinished"), inputs) if output is not None and inputs else None
-    with _cluster(workers, scheduler, client) as cluster, working(cluster, pieces):
-        results = run_study(study, progress)
-    if output is not None:
+    study = _opened(study)
+    provenance = Provenance(study)
+    cluster = _cluster(workers, scheduler, client)
+    if output is None:
+        with cluster as started, working(started):
+            return run_study(study, progress, provenance)
+    with held(Path(output), provenance.files) as folder:
+        folder.require_writable(outputs.NAMES)
+        fingerprint = provenance.fingerprint()
+        pieces = Pieces(folder.path / ".unfinished", fingerprint) if fingerprint else None
+        with cluster as started, working(started, pieces):
+            results = run_study(study, progress, provenance, folder.require_writable)
         progress("Report", 0, 1)
-        report.write(results, output)
+        folder.replace_all(outputs.rendered(results))
         progress("Report", 1, 1)
-    if pieces:
-        pieces.discard()
+        if pieces:
+            pieces.discard()
     return results
 
 
@@ -67,6 +74,8 @@ def _cluster(workers: int | None, scheduler: str | None, client: Any) -> Abstrac
         return nullcontext()
     if given > 1 or scheduler == "" or (workers is not None and workers < 1):
         raise InputError("give just one of: a positive number of workers, a scheduler's address, or a client")
+    if workers:
+        require_workers(workers)
     if importlib.util.find_spec("distributed") is None:
         raise InputError('workers need Dask: pip install "almkit[cluster]"')
     from almkit.workers.cluster import connected

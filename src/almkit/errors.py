@@ -69,9 +69,9 @@ def require_known(what: str, names: Iterable[object], known: Iterable[object], k
 
 
 def inert(text: object) -> str:
-    """Text with its control codes spelt out."""
+    """Text with its control codes, and what is no character at all, spelt out."""
     return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]",
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]",
         lambda code: ascii(code[0])[1:-1],
         str(text),
     )

@@ -119,14 +119,14 @@ def solve(
 
 def main() -> None:
     """Exit with 0 when done, 2 for wrong input, 3 for a problem with no solution and 1 for our fault."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a Windows code page lacks some characters
+    terminal.set_encodings()
     try:
         app(prog_name="almkit")
     except AlmkitError as error:
         terminal.complain("Error", str(error))
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except BrokenPipeError:
         os._exit(0)  # the reader, such as `head`, has seen enough
     except Exception as error:

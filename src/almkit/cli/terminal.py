@@ -1,5 +1,6 @@
 """What the terminal shows. A user's text is never read as markup or as control codes."""
 
+import codecs
 import json
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,22 @@ if TYPE_CHECKING:
 
     from almkit.report.blocks import Block
     from almkit.study import Results
+
+_IN_ASCII = {"−": "-", "–": "-", "±": "+/-", "≤": "<=", "≥": ">=", "×": "x", "\u00a0": " "}
+
+
+def set_encodings() -> None:
+    """Files and pipes get UTF-8. A terminal keeps its own encoding, with stand-ins for what that lacks."""
+    codecs.register_error("almkit", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="almkit")
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(sign, ascii(sign)[1:-1]) for sign in lacking), error.end
 
 
 def _console(stderr: bool = False) -> Console:
@@ -136,6 +153,4 @@ def show_table(frame: "pd.DataFrame") -> None:
     if unit := frame.attrs.get("date_unit"):
         labels = frame.index.to_numpy().astype(f"datetime64[{unit}]").astype(str)
         frame = frame.set_axis(labels).reset_index(names="date", allow_duplicates=True)
-    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")
     write_csv(frame, sys.stdout)

@@ -14,12 +14,13 @@ from almkit.fund.position import Position
 from almkit.fund.replanning import Replanner
 from almkit.fund.setting import Setting
 from almkit.fund.tally import Summary, Tally
+from almkit.machine import MOST_PATHS
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.measures.digest import QUANTILES, Digest
 from almkit.progress import Progress, silent
 from almkit.scenarios.simulation import Simulation
-from almkit.scenarios.source import Block, blocks
+from almkit.scenarios.source import BLOCK_PATHS, Block, blocks
 from almkit.schema import FundingRatio, Probability, Spec, is_built_in
 from almkit.strategies import Decision, Multistage
 from almkit.workers.seam import spread
@@ -32,7 +33,7 @@ class Projection(Spec):
 
     years: Annotated[int, Field(gt=0, le=150)] = 10
     """How far ahead."""
-    paths: Annotated[int, Field(ge=20)] | None = None
+    paths: Annotated[int, Field(ge=20, le=MOST_PATHS)] | None = None
     """By default 5,000, or all that a scenario file offers."""
     rebalance_months: Annotated[int, Field(ge=0)] | None = None
     """The time between trades back to the mix: every period by default, and 0 for never."""
@@ -81,7 +82,7 @@ class Projection(Spec):
         count = self.count(setting)
         tallies = {name: Tally(exact=count <= _EXACT_PATHS) for name in decisions}
         slow = any(self.replans(setting, name) for name in decisions)
-        pieces = list(blocks(count, setting.stream.child("projection"), 4 if slow else 2000))
+        pieces = list(blocks(count, setting.stream.child("projection"), 4 if slow else BLOCK_PATHS))
         for block, summaries in zip(
             pieces, spread(self._piece, (setting, decisions, positions), pieces), strict=True
         ):

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import Mortality
+from almkit.machine import MOST_PATHS
 from almkit.market.rates import AnyRate
 from almkit.merging import as_tables, merged
 from almkit.schema import Count, Fraction, FundingRatio, Margin, NonNegative, Number, Positive, Spec
@@ -153,7 +154,7 @@ class Redesign(Spec):
     """Value with explicit deflators in place of the risk-neutral measure. Only mild models allow it."""
     years: Annotated[int, Field(gt=0, le=100)] = 50
     """Until accrual stops and the scheme is run off."""
-    paths: Annotated[int, Field(ge=20)] = 5000
+    paths: Annotated[int, Field(ge=20, le=MOST_PATHS)] = 5000
     """The number simulated."""
     rebalance_years: Count = 1
     """The time between trades back to the mix."""

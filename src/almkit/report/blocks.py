@@ -6,6 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
+from almkit.errors import inert
+
 # A style's format for the page, and its format in a spreadsheet.
 STYLES = {
     "percent": (",.1%", "0.0%"),
@@ -31,6 +33,11 @@ def shown(value: Any, style: str = "general") -> str:
     elif style == "figure" and abs(value) < 1:
         style = "fine_ratio"
     return format(value, "z" + STYLES[style][0]).replace("-", "−")
+
+
+def plain(text: object) -> str:
+    """Text that cannot reorder or break what is around it."""
+    return inert(str(text).replace("\r\n", "\n").replace("\t", " "))
 
 
 def words(frame: pd.DataFrame) -> pd.DataFrame:

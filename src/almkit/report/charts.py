@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from almkit.report.blocks import Chart, Table
+from almkit.report.blocks import Chart, Table, plain
 
 # Okabe and Ito's colour-blind-safe set for strategies, and Paul Tol's muted set for all else.
 _STRATEGY_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#999933")
@@ -33,7 +33,7 @@ def other_pens(names: Iterable[str]) -> Pens:
 
 def label(text: object) -> str:
     """Plotly reads markup in labels, so a user's text is escaped."""
-    return html.escape(str(text), quote=False)
+    return html.escape(plain(text), quote=False)
 
 
 def values(column: Iterable[Any]) -> list[Any]:
@@ -52,7 +52,7 @@ def axis(title: str, style: object = "general", **options: Any) -> dict[str, Any
 def _positions(index: pd.Index) -> tuple[list[Any], bool]:
     """An axis' values, and whether they are dates. Results keep both dates and numbers as text."""
     numbers = pd.to_numeric(index, errors="coerce")
-    return (list(index), True) if numbers.isna().any() else (values(numbers), False)
+    return ([label(own) for own in index], True) if numbers.isna().any() else (values(numbers), False)
 
 
 def _x_axis(frame: pd.DataFrame, title: str, style: str = "general") -> dict[str, Any]:

@@ -143,12 +143,16 @@ class Simulation(Scenarios):
             state = self.dynamics.step(state, shocks)
         return self._labelled(values.reshape(len(values), 2, -1), self.date)
 
-    def tree(self, shape: TreeShape, stream: Stream) -> Tree:
+    def require_tree(self, shape: TreeShape) -> None:
         sizes = shape.sizes()
         steps = shape.steps(len(sizes), self.dynamics.periods_per_year)
         numbers = sum(size * (length + 1) for size, length in zip(sizes, steps, strict=True))
         require_memory(f"a tree of {sizes[-1]:,} scenarios", 8 * 4 * numbers * len(self.dynamics.kinds))
-        return self.grow(shape.layers(), steps, stream)[0]
+
+    def tree(self, shape: TreeShape, stream: Stream) -> Tree:
+        self.require_tree(shape)
+        layers = shape.layers()
+        return self.grow(layers, shape.steps(len(layers), self.dynamics.periods_per_year), stream)[0]
 
     def subtrees(self, shape: TreeShape, stream: Stream, run: tuple[int, int] | None) -> Tree:
         """A run of the first stage's nodes and all below them, drawn without the rest. With no run, that stage alone."""

@@ -4,15 +4,20 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from almkit.machine import MOST_PATHS, MOST_YEARS, require_memory
 from almkit.market import Paths
 from almkit.market.market import Market
 from almkit.scenarios.tree import Tree, TreeShape
 from almkit.schema import Count, Spec
+
+BLOCK_PATHS = 2000
+
+PathCount = Annotated[int, Field(gt=0, le=MOST_PATHS)]
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Block:
     stream: Stream
 
 
-def blocks(count: int, stream: Stream, most: int = 2000) -> Iterator[Block]:
+def blocks(count: int, stream: Stream, most: int = BLOCK_PATHS) -> Iterator[Block]:
     """The split depends on the count alone. There are enough blocks to give sampling errors."""
     number = min(max(10, min(20, count // 200), -(-count // most)), max(count // 2, 1))
     edges = [2 * (k * count // (2 * number)) for k in range(number)] + [count]
@@ -79,8 +84,19 @@ class Scenarios(ABC):
         series = {name: np.hstack([part.series[name] for part in parts]) for name in parts[0].series}
         return replace(parts[0], series=series)
 
+    def require_paths(self, steps: int, count: int, unseen: bool = False, at_once: int | None = None) -> None:
+        """Refuse more or longer paths than there are, or than fit in memory with so many held `at_once`."""
+        held = min(count, at_once or count)
+        require_memory(f"{held:,} paths of {steps:,} steps", 8 * len(self.today.series) * (steps + 1) * held)
+        last = min(count, 2)
+        self.block(steps, Block(count - last, last, Stream(0)), unseen)
+
     @abstractmethod
     def tree(self, shape: TreeShape, stream: Stream) -> Tree: ...
+
+    def require_tree(self, shape: TreeShape) -> None:
+        """Refuse a tree that cannot be had."""
+        self.tree(shape, Stream(0))
 
 
 class Export(TreeShape):
@@ -88,9 +104,9 @@ class Export(TreeShape):
 
     name: str = "scenarios.csv"
     """Ends in .csv or .parquet."""
-    paths: Count = 1000
+    paths: PathCount = 1000
     """Their number."""
-    years: Count = 10
+    years: Annotated[int, Field(gt=0, le=MOST_YEARS)] = 10
     """Their length."""
 
     @model_validator(mode="after")

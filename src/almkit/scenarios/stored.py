@@ -42,6 +42,8 @@ class StoredPaths(Scenarios):
 
     def tree(self, shape: TreeShape, stream: Stream) -> Tree:
         """Bundle alike paths. A node keeps its members' mean moves, but not the spread among them."""
+        if shape.sizes()[-1] > self.available(False):
+            raise InputError("the scenario file has fewer paths than the tree has scenarios")
         layers = shape.layers()
         steps = shape.steps(len(layers), self.stored.periods_per_year)
         paths = self.block(sum(steps), Block(0, self.available(False), stream))

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from almkit.arrays import Array
 from almkit.errors import InputError, located
+from almkit.machine import MOST_SCENARIOS, MOST_YEARS
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.paths import calendar
@@ -118,7 +119,14 @@ class TreeShape(Spec):
     def sizes(self) -> list[int]:
         """The nodes of each stage, found without building them."""
         if isinstance(self.branching, list):
-            return np.cumprod(np.array(self.branching, object)).tolist()
+            sizes = [1]
+            for children in self.branching:
+                sizes.append(sizes[-1] * children)
+                if sizes[-1] > MOST_SCENARIOS:
+                    raise InputError(
+                        f"branching: no memory holds a tree of over {MOST_SCENARIOS:,} scenarios"
+                    )
+            return sizes[1:]
         return [len(layer.parent) for layer in self.layers()]
 
     def months(self, stages: int) -> list[int]:
@@ -129,6 +137,10 @@ class TreeShape(Spec):
         with located("stage_months"):
             if len(months) != stages:
                 raise InputError(f"it has {len(months)} lengths, for {stages} stages")
+            if sum(months) > 12 * MOST_YEARS:
+                raise InputError(
+                    f"the stages last {sum(months):,} months, and the limit is {MOST_YEARS:,} years"
+                )
             return [periods_in(length, periods_per_year) for length in months]
 
 

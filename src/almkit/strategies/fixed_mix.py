@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 
 from almkit.arrays import Array
 from almkit.errors import NoSolutionError, SolverError
+from almkit.scenarios.source import PathCount
 from almkit.scenarios.tree import Tree, TreeShape
-from almkit.schema import Count, Fraction
+from almkit.schema import Fraction
 from almkit.solvers.global_search import Judge, polish, search
 from almkit.solvers.region import Region
 from almkit.solvers.tree.problem import Plan, Trading
@@ -49,7 +50,7 @@ class FixedMix(WithUtility):
     """The one mix, restored at every stage, with the highest expected utility after costs."""
 
     method: Literal["fixed_mix"] = "fixed_mix"
-    paths: Count | None = None
+    paths: PathCount | None = None
     """Use so many flat paths in place of a tree; `stage_months` then lists the stages."""
     band: Fraction | Annotated[list[Fraction], Field(min_length=1)] = 0.0
     """No trade is made while every weight is this near the mix. Of several, the best is chosen."""

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from almkit.arrays import Array
 from almkit.errors import InputError
+from almkit.machine import MOST_PATHS
 from almkit.schema import Positive, Probability, Rate
 from almkit.solvers.tree.problem import Plan, Reward
 from almkit.solvers.tree.solving import best_plan
@@ -85,7 +86,7 @@ class Guarantee(OnTree):
     """When it applies, each the end of a stage; by default the last."""
     penalty: Literal["linear", "quadratic"] = "linear"
     """On a shortfall, in the plans that the search tries."""
-    paths: Annotated[int, Field(ge=100)] = 10_000
+    paths: Annotated[int, Field(ge=100, le=MOST_PATHS)] = 10_000
     """The number that steer the search. As many others test its result."""
 
     @property

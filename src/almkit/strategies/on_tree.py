@@ -43,6 +43,7 @@ class OnTree(Strategy, TreeShape):
         from almkit.solvers.tree.forest import bytes_needed  # Numba is slow to import
 
         scenarios, sizes = situation.outlook.scenarios, self.nodes(situation)
+        parts = min(parts, sizes[0])  # a part has at least one of the first stage's nodes
         needed = bytes_needed(len(situation.assets), len(situation.region.bounds), sizes)
         if not isinstance(scenarios, StoredTree):
             steps = self.steps(len(sizes), scenarios.today.periods_per_year)

@@ -12,9 +12,10 @@ from scipy import sparse
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
 from almkit.market import Paths
+from almkit.scenarios.source import PathCount
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Branching, Tree, TreeShape
-from almkit.schema import Count, Rate, Spec
+from almkit.schema import Rate, Spec
 from almkit.solvers.costs import value_after_trading
 from almkit.solvers.cutting_planes import Optimum, Oracle, maximise
 from almkit.solvers.linear import LinearProgram, Polytope
@@ -229,7 +230,7 @@ class OneYear(Strategy):
     uses_moments: ClassVar[bool] = False
     plans_trades: ClassVar[bool] = True
 
-    paths: Count = 2000
+    paths: PathCount = 2000
     """Of the market model. A scenario file gives all its own."""
     long_term: LongTerm | None = None
     """Later years, with a floor on the growth of expected wealth."""

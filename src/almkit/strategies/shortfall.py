@@ -11,7 +11,7 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError, listing
 from almkit.market import Moments
-from almkit.schema import Count
+from almkit.scenarios.source import PathCount
 from almkit.solvers.mean_risk import Risk, least_risk
 from almkit.solvers.region import Region
 from almkit.strategies.base import Decision, Strategy
@@ -30,7 +30,7 @@ class Shortfall(Strategy):
     """All must hold."""
     outcomes: Literal["normal", "scenarios"] = "normal"
     """Use the moments, with the funding ratio log-normal, or count the market model's scenarios."""
-    paths: Count = 5000
+    paths: PathCount = 5000
     """Of the market model, if scenarios are counted."""
 
     def _problem(self, situation: Situation) -> TailProblem:

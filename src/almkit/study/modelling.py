@@ -6,14 +6,20 @@ import pandas as pd
 
 from almkit.errors import EstimationError, located
 from almkit.fund.setting import Setting
+from almkit.machine import require_memory
 from almkit.scenarios import Bootstrap, checks
 from almkit.scenarios.arbitrage import tree_arbitrage
+from almkit.scenarios.bounds import bound_columns
 from almkit.scenarios.frames import paths_frame, tree_frame
-from almkit.scenarios.source import Export, MarketModel
+from almkit.scenarios.source import Export, MarketModel, Scenarios
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Tree, TreeShape
 from almkit.study.preparation import Prepared
 from almkit.study.study import Study
+
+# An export's table and its text are held together.
+_BYTES_A_FIGURE = 36
+_BYTES_A_LABEL = 24
 
 
 def market_model(prepared: Prepared, warnings: list[str]) -> dict[str, Any]:
@@ -74,17 +80,46 @@ def _cut_blocks(study: Study) -> list[str]:
 
 def scenario_table(setting: Setting, export: Export) -> pd.DataFrame:
     """Paths or a tree, in the form that a scenario file has."""
+    require_exportable(setting, export)
     with located("scenarios.export"):
         drawn = _drawn(setting, export)
     return tree_frame(drawn) if isinstance(drawn, Tree) else paths_frame(drawn)
 
 
+def require_exportable(setting: Setting, export: Export) -> None:
+    """Refuse scenarios that cannot be had, or whose table and file would not fit in memory."""
+    scenarios = setting.scenarios
+    today = scenarios.today
+    with located("scenarios.export"):
+        if not _is_tree(scenarios, export):
+            steps = export.years * today.periods_per_year
+            rows = export.paths * (steps + 1)
+            scenarios.require_paths(steps, export.paths)
+        else:
+            scenarios.require_tree(export)
+            if isinstance(scenarios, StoredTree):
+                rows = sum(segment.count * segment.steps for segment in scenarios.stored.segments)
+            else:
+                sizes = export.sizes()
+                lengths = export.steps(len(sizes), today.periods_per_year)
+                rows = sum(size * length for size, length in zip(sizes, lengths, strict=True))
+        figures = len(today.series) + len(bound_columns(today.curves))
+        labels = 4 if _is_tree(scenarios, export) else 2
+        require_memory(
+            f"a table of {rows:,} rows", rows * (figures * _BYTES_A_FIGURE + labels * _BYTES_A_LABEL)
+        )
+
+
+def _is_tree(scenarios: Scenarios, export: Export) -> bool:
+    return export.branching is not None or (
+        isinstance(scenarios, StoredTree) and not {"paths", "years"} & export.model_fields_set
+    )
+
+
 def _drawn(setting: Setting, export: Export) -> Any:
     """The very tree that plans are made on, or the paths that a projection runs on, for the same shape."""
     scenarios = setting.scenarios
-    if export.branching is not None or (
-        isinstance(scenarios, StoredTree) and not {"paths", "years"} & export.model_fields_set
-    ):
+    if _is_tree(scenarios, export):
         return scenarios.tree(export, setting.stream.child("tree"))
     steps = export.years * scenarios.today.periods_per_year
     return scenarios.paths(steps, export.paths, setting.stream.child("projection"))

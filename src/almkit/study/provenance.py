@@ -2,36 +2,59 @@
 
 import datetime as dt
 import platform
+from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+from almkit.errors import AlmkitError
 from almkit.schema import is_built_in
-from almkit.study.preparation import Prepared
 from almkit.study.study import Study
 
 _PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "numba", "arch", "statsmodels")
 
 
-def fingerprint(study: Study) -> str | None:
-    """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
-    cases = [study, *(study.changed(changes) for changes in study.sensitivities.values())]
-    parts = [part for case in cases for part in (*case.strategies.values(), case.scenarios) if part]
-    if not all(map(is_built_in, parts)):
-        return None
-    hashes = {source.identity: source for case in cases for source in case.sources()}.values()
-    return repr(
-        [[case.stated() for case in cases], [own.sha256() for own in hashes], *map(version, _PACKAGES)]
-    )
+class Provenance:
+    """A study's inputs as they stand when its run starts."""
 
+    def __init__(self, study: Study) -> None:
+        self._cases = [study]
+        for changes in study.sensitivities.values():
+            with suppress(AlmkitError):  # the run itself will say what is wrong
+                self._cases.append(study.changed(changes))
+        sources = {source.identity: source for case in self._cases for source in case.sources()}
+        self._hashes = {source: source.sha256() for source in sources.values()}
 
-def provenance(cases: list[Prepared]) -> dict[str, Any]:
-    sources = {source.identity: source for case in cases for source in case.study.sources()}
-    hashes: dict[str, str | None] = {}
-    for source in sources.values():
-        hashes[source.name if source.name not in hashes else f"{source.name} {len(hashes)}"] = source.sha256()
-    return {
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
-        "seed": cases[0].study.seed,
-        "inputs": hashes,
-        "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-    }
+    @property
+    def files(self) -> list[Path]:
+        """The study's own, and those that it or its sensitivities name."""
+        return [source.content.absolute() for source in self._hashes if isinstance(source.content, Path)]
+
+    def fingerprint(self) -> str | None:
+        """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
+        parts = [part for case in self._cases for part in (*case.strategies.values(), case.scenarios) if part]
+        if not all(map(is_built_in, parts)):
+            return None
+        stated = [case.stated() for case in self._cases]
+        return repr([stated, list(self._hashes.values()), *map(version, _PACKAGES)])
+
+    def changes(self) -> list[str]:
+        """A warning for each file that is not as it was."""
+        return [
+            f"{source.name} has changed since this run began, and the hash recorded is of the earlier file. "
+            "Run the study again for figures that match the file as it stands."
+            for source, known in self._hashes.items()
+            if isinstance(source.content, Path) and source.sha256() != known
+        ]
+
+    def record(self) -> dict[str, Any]:
+        """What the results hold under `run`."""
+        hashes: dict[str, str | None] = {}
+        for source, known in self._hashes.items():
+            hashes[source.name if source.name not in hashes else f"{source.name} {len(hashes)}"] = known
+        return {
+            "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            "seed": self._cases[0].seed,
+            "inputs": hashes,
+            "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        }

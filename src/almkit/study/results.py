@@ -21,6 +21,7 @@ class Results(Mapping[str, Any]):
     def __init__(self, figures: Mapping[str, Any], files: Mapping[str, bytes] | None = None) -> None:
         self.files = dict(files or {})
         """What the study asked to export, by file name."""
+        self._read_from: list[Path] = []  # the run's inputs, which no output may replace
         self._figures: dict[str, Any] = _plain(figures)
 
     def __getitem__(self, key: str) -> Any:

@@ -1,6 +1,7 @@
 """Running a study's sections into results."""
 
 import time
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,11 +17,12 @@ from almkit.study.idle_keys import with_idle_keys
 from almkit.study.modelling import market_model, scenario_table
 from almkit.study.preparation import Prepared, prepare
 from almkit.study.projecting import projection
-from almkit.study.provenance import provenance
+from almkit.study.provenance import Provenance
 from almkit.study.redesigning import redesign
 from almkit.study.results import FORMAT, Results
 from almkit.study.screening import screening
 from almkit.study.sensitivities import sensitivities
+from almkit.study.sizes import require_room
 from almkit.study.stressing import stress
 from almkit.study.study import Study
 from almkit.study.valuing import position
@@ -36,14 +38,24 @@ def check_study(study: Study) -> Results:
     return Results(_heading(base, warnings) | position(base) | {"inputs": base.inputs})
 
 
-def run_study(study: Study, progress: Progress = silent) -> Results:
+def run_study(
+    study: Study,
+    progress: Progress = silent,
+    provenance: Provenance | None = None,
+    on_exports: Callable[[Iterable[str]], None] | None = None,
+) -> Results:
+    """`on_exports` is given the names of the files to be exported before anything is solved, and may refuse them."""
     started = time.perf_counter()
+    provenance = provenance or Provenance(study)
     # The matrices are small: idle BLAS threads would only spin.
     with threadpool_limits(1, "blas"):
         base, cases = with_idle_keys(*_prepare_all(study))
+        files = strategy_files(base)
+        export = study.scenarios.export if study.scenarios else None
+        if on_exports:
+            on_exports([*files, export.name] if export else files)
         warnings, figures = list(base.warnings), position(base)
         decisions, positions, figures["strategies"] = allocations(base, warnings, progress, explain=True)
-        files = strategy_files(base)
         if study.strategies:
             figures["frontier"] = frontier(base)
         if base.setting.has_rates and (decisions or base.setting.holdings is not None):
@@ -63,20 +75,25 @@ def run_study(study: Study, progress: Progress = silent) -> Results:
             figures["redesign"] = redesign(base, warnings, progress)
         if study.projection or study.scenarios:
             figures["scenarios"] = market_model(base, warnings)
-        if study.scenarios and (export := study.scenarios.export):
+        if export:
             files[export.name] = as_bytes(scenario_table(base.setting, export), export.name)
         if cases:
             figures["sensitivities"] = sensitivities(study, cases, warnings, progress)
-    run = provenance([base, *cases.values()]) | {"seconds": time.perf_counter() - started}
-    return Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
+    warnings += provenance.changes()
+    run = provenance.record() | {"seconds": time.perf_counter() - started}
+    results = Results(_heading(base, warnings) | {"run": run} | figures | {"inputs": base.inputs}, files)
+    results._read_from = provenance.files
+    return results
 
 
 def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
     """Every case is checked first, so that a slip in the last does not waste the others' time."""
     base, cases = prepare(study), {}
+    base.warnings.extend(require_room(base, exports=True))
     for name, changes in study.sensitivities.items():
         with located(f"sensitivities.{name}"):
             cases[name] = prepare(study.changed(changes), base)
+            cases[name].warnings.extend(require_room(cases[name], exports=False))
     return base, cases
 
 

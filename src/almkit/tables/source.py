@@ -30,10 +30,13 @@ class Source:
 
     def sha256(self) -> str | None:
         if isinstance(self.content, Path):
-            if not self.content.is_file():  # named, but never needed
+            try:
+                if not self.content.is_file():  # named, but never needed
+                    return None
+                with self.content.open("rb") as file:
+                    return hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:  # its reader will say why
                 return None
-            with self.content.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
         return hashlib.sha256(self.content.to_csv().encode()).hexdigest()
 
     def for_travel(self) -> tuple[Any, ...]:

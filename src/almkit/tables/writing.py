@@ -29,6 +29,9 @@ def as_bytes(frame: pd.DataFrame, name: str) -> bytes:
     """Parquet or CSV, as the name's ending says."""
     if name.endswith(".parquet"):
         return frame.to_parquet(index=False)
-    text = io.StringIO()
-    write_csv(frame, text)
-    return text.getvalue().encode()
+    # Encoded as it is written, so that the text is held only once.
+    buffer = io.BytesIO()
+    with io.TextIOWrapper(buffer, encoding="utf-8", newline="") as text:
+        write_csv(frame, text)
+        text.flush()
+        return buffer.getvalue()

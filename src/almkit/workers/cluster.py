@@ -1,11 +1,15 @@
 """Dask `distributed` behind the seam."""
 
 import logging
+import signal
+import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -17,6 +21,7 @@ from almkit.workers.pieces import build
 from almkit.workers.seam import Crew
 
 _CONNECT_SECONDS, _NO_WORKER_SECONDS, _ATTEMPTS = 5, 60, 3
+_SILENT_SECONDS = 120
 
 
 _LOCAL = {
@@ -36,19 +41,10 @@ class _WorkerLostError(Exception):
 def connected(workers: int | None, scheduler: str | None, client: Any) -> Iterator["Cluster"]:
     """Closes what it opened, and leaves a caller's client open."""
     with ExitStack() as stack:
+        if client is None:
+            stack.enter_context(_quiet())
         if workers:
-            stack.enter_context(dask.config.set(_LOCAL))
-            local = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            scheduler = stack.enter_context(local).scheduler_address
+            scheduler = _start_local(workers, stack)
         if client is None:
             try:
                 client = stack.enter_context(
@@ -59,18 +55,84 @@ def connected(workers: int | None, scheduler: str | None, client: Any) -> Iterat
                     f"no Dask scheduler answers at {scheduler} ({error}). Check the address, and that it is running"
                 ) from error
         cluster = Cluster(client)
-        cluster.check_versions()
-        yield cluster
+        try:
+            cluster.check_versions()
+            yield cluster
+        except AlmkitError:
+            raise
+        except Exception as error:
+            # Dask reports a lost scheduler by errors of many types, so it is asked whether it is there.
+            if isinstance(error, CancelledError) or not cluster.answers():
+                raise InputError(
+                    f"the Dask scheduler at {cluster.address} was lost, or dropped this run's work. "
+                    "Once it is running, run again: the pieces finished in an output folder are kept"
+                ) from error
+            raise
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each connection that breaks. One error of ours says what happened."""
+    with ExitStack() as stack:
+        for name in ("distributed", "distributed.client", "tornado.application"):
+            logger = logging.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
+def _start_local(workers: int, stack: ExitStack) -> str:
+    """Start a cluster that closes with the stack, and return its address."""
+    stack.enter_context(dask.config.set(_LOCAL))
+    with _interrupts_held():
+        local = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            preload=[tasks.__name__],
+        )
+        return stack.enter_context(local).scheduler_address
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Ctrl-C waits, since half a cluster cannot be closed. Processes started inside never hear it."""
+    heard: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT):
+            handler = signal.signal(signal.SIGINT, lambda number, frame: heard.append(number))
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        if hasattr(signal, "pthread_sigmask"):
+            resource_tracker.ensure_running()  # starting it would lift the mask
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if heard:
+        signal.raise_signal(signal.SIGINT)
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
         self.client = client
+        self.address = getattr(client.scheduler, "address", "the client's address")
+
+    def answers(self) -> bool:
+        """Whether the scheduler is still there."""
+        with suppress(Exception):
+            if self.client.status == "running":
+                self.client.nthreads(callback_timeout=_CONNECT_SECONDS)
+                return True
+        return False
 
     def workers(self) -> dict[str, int]:
         """Each one's threads. Waits a while if there is none."""
         deadline = time.monotonic() + _NO_WORKER_SECONDS
-        while not (found := self.client.nthreads()):
+        while not (found := self.client.nthreads(callback_timeout=_SILENT_SECONDS)):
             if time.monotonic() > deadline:
                 raise InputError(
                     f"the cluster has had no worker for {_NO_WORKER_SECONDS} seconds. Start some, and run again"
@@ -118,7 +180,8 @@ class Cluster:
                 yield result
         finally:
             with suppress(Exception):  # the cluster may be gone already
-                self.client.cancel([job, *started])
+                if self.answers():
+                    self.client.cancel([job, *started])
 
     def keep(
         self, make: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any], use: Callable[[Crew], Any]
@@ -153,4 +216,5 @@ class Cluster:
             )
         finally:
             with suppress(Exception):
-                self.client.run(tasks.release, token, on_error="ignore")
+                if self.answers():
+                    self.client.run(tasks.release, token, on_error="ignore")

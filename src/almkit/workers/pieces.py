@@ -42,7 +42,8 @@ class Pieces:
         self.folder, self.key = folder, hashlib.sha256(f"{build()} {inputs}".encode()).hexdigest()[:32]
         for path in folder.glob("*.piece*"):
             if not path.name.startswith(self.key) or path.suffix != ".piece":
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # its name keeps it from being used
+                    path.unlink()
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{self.key}-{name}.piece"
@@ -65,8 +66,8 @@ class Pieces:
         try:
             with np.load(self._path(name), allow_pickle=False) as arrays:
                 return _decoded(json.loads(arrays["contents"].tobytes()), arrays)
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{self._path(name)} is not a piece of this run ({error}). Delete it") from error
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{self._path(name)} is not a piece of this run ({error})") from error
 
     def discard(self) -> None:
         with suppress(OSError):

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from almkit.errors import InputError
 from almkit.machine import cores
 from almkit.workers.pieces import Pieces
 
@@ -61,9 +62,13 @@ def spread(
         else (_alone(work, shared, piece) for piece in left)
     )
     try:
-        for name in names:
+        for name, piece in zip(names, pieces, strict=True):
             if store and name in saved:
-                yield store.load(name)
+                try:
+                    result = store.load(name)
+                except InputError:  # deleted or damaged since the run began
+                    result = _alone(work, shared, piece)
+                yield result
                 continue
             result = next(fresh)
             if store:

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import signal
 from functools import cache, lru_cache
 from typing import Any
 
@@ -32,6 +33,11 @@ def packed(value: Any) -> bytes:
 
 
 _unpacked = lru_cache(1)(pickle.loads)
+
+
+def dask_setup(worker: Any) -> None:
+    """Dask calls this as a local worker starts. Ctrl-C is left to the run, which closes its workers itself."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def refusal(theirs: str, ours: str, worker: str = "a worker") -> InputError:

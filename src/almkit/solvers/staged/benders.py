@@ -108,11 +108,15 @@ class _Decomposition:
         raise SolverError("nested Benders decomposition could not bound a node")
 
 
+def require_room(nodes: int, entries: int) -> None:
+    needed = _BYTES_A_NODE * nodes + _BYTES_AN_ENTRY * entries
+    require_memory(f"nested Benders decomposition of {nodes:,} nodes", needed)
+
+
 def solve_benders(program: Staged, watcher: Watcher | None = None) -> Solution:
     """Raises `InfeasibleError` or `UnboundedError` if there is no optimum."""
     program.require_ordered_bounds()
-    needed = _BYTES_A_NODE * len(program.nodes) + _BYTES_AN_ENTRY * program.entries
-    require_memory(f"nested Benders decomposition of {len(program.nodes):,} nodes", needed)
+    require_room(len(program.nodes), program.entries)
     try:
         return _iterate(program, watcher)
     except UnboundedError:

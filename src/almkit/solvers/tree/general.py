@@ -35,6 +35,10 @@ def solve_whole(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
     raise SolverError("the general solver found no scale for this utility. Use one `aversion` for all stages")
 
 
+def require_room_whole(trading: Trading) -> None:
+    require_memory("the whole plan on a general solver", _BYTES_A_VARIABLE * Whole(trading).variables)
+
+
 def _by_equivalent(rewards: Sequence[Reward]) -> bool:
     """Whether the best plan is that with the highest certainty equivalent, which has no scale to guess."""
     kinds = {(r.curve, r.aversion if r.curve == "power" else 0) for r in rewards if r.decays}
@@ -43,7 +47,7 @@ def _by_equivalent(rewards: Sequence[Reward]) -> bool:
 
 def _solve(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
     whole, by_equivalent = Whole(trading), _by_equivalent(rewards)
-    require_memory("the whole plan on a general solver", _BYTES_A_VARIABLE * whole.variables)
+    require_room_whole(trading)
     extras = sum(
         len(stage.parent) * (reward.penalised + (reward.curve != "none"))
         for stage, reward in zip(trading.stages, rewards, strict=True)

@@ -8,7 +8,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
 from almkit.machine import require_memory
 from almkit.solvers.smps.writing import write_mps, write_smps
-from almkit.solvers.staged.benders import solve_benders
+from almkit.solvers.staged.benders import require_room, solve_benders
 from almkit.solvers.staged.program import InfeasibleError
 from almkit.solvers.tree.problem import Plan, Reward, Trading
 from almkit.solvers.tree.scaling import Scaled, usual_wealth, weighted
@@ -38,7 +38,7 @@ def benders_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
 
 def as_mps(trading: Trading, rewards: Sequence[Reward], netting: Array | None = None) -> bytes:
     """Any plan, written out whole. Exponential, power and log utilities are replaced by tangents."""
-    _require_room(trading, rewards)
+    require_room_as_file(trading, rewards)
     netting = np.eye(trading.size) if netting is None else netting
     comments = _comments(netting)
     if any(reward.steep for reward in rewards):
@@ -58,7 +58,7 @@ def as_smps(trading: Trading, rewards: Sequence[Reward], netting: Array | None =
         raise InputError(
             "SMPS holds only plans with a linear or downside_linear utility. Write this one as MPS"
         )
-    _require_room(trading, rewards)
+    require_room_as_file(trading, rewards)
     netting = np.eye(trading.size) if netting is None else netting
     return write_smps(netted(by_node(trading, rewards), netting), "ALMKIT", _comments(netting))
 
@@ -70,10 +70,21 @@ def _comments(netting: Array) -> list[str]:
     ]
 
 
-def _require_room(trading: Trading, rewards: Sequence[Reward]) -> None:
+def require_room_as_file(trading: Trading, rewards: Sequence[Reward]) -> None:
+    require_memory("the plan as a file", float(_BYTES_A_LINE * _coefficients(trading, rewards)))
+
+
+def require_room_for_benders(trading: Trading, rewards: Sequence[Reward]) -> None:
+    """From the tree's sizes alone, since building the nodes to count their entries is itself slow."""
     whole = Whole(trading)
-    lines = int(whole.firsts[-1]) * np.count_nonzero(whole.block(0)[0]) + sum(
+    nodes = int(whole.firsts[-1])
+    rows_and_columns = nodes * (len(whole.block(0)[0]) + 2 * whole.width)
+    require_room(nodes, _coefficients(trading, rewards) + rows_and_columns)
+
+
+def _coefficients(trading: Trading, rewards: Sequence[Reward]) -> int:
+    whole = Whole(trading)
+    return int(whole.firsts[-1]) * int(np.count_nonzero(whole.block(0)[0])) + sum(
         len(stage.parent) * (trading.size + 10 + 4 * TANGENTS * reward.steep)
         for stage, reward in zip(trading.stages, rewards, strict=True)
     )
-    require_memory("the plan as a file", float(_BYTES_A_LINE * lines))

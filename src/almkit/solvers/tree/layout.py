@@ -4,22 +4,12 @@ Nodes are stored some dozens to a block, as [block, entry, lane], so that every 
 across nodes and compiles to vector instructions. Each stage starts a new block.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from almkit.arrays import Array
-
-Function = TypeVar("Function")
-
-
-def kernel(function: Function) -> Function:
-    """Division by zero gives infinity rather than an exception, whose check would stop vectorisation."""
-    return numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "arcp"}
-    )(function)
-
+from almkit.solvers.tree.compiling import kernel as kernel
 
 NONE, QUADRATIC, EXPONENTIAL, POWER = range(4)
 
