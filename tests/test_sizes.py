@@ -60,7 +60,7 @@ def small_machine(monkeypatch):
                 "strategies": {
                     "w": {
                         "method": "expected_wealth",
-                        "constraint": {"type": "integrated_chance"},
+                        "constraint": {"type": "integrated_chance", "below": 0.8, "shortfall": 0.1},
                         "paths": 10**7,
                     }
                 }
