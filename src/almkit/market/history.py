@@ -119,8 +119,8 @@ class History(FileSpec):
 
     def _observe(self, warnings: list[str]) -> dict[str, tuple[pd.Series, int]]:
         """Each series that is in a file, on its own dates, with its observations a year."""
-        tables: dict[object, DatedTable] = {}
-        uses: dict[object, list[str]] = {}
+        tables: dict[tuple[object, str], DatedTable] = {}
+        uses: dict[tuple[object, str], list[str]] = {}
         observed = {}
         for name, series in self.series.items():
             if series.trailing:

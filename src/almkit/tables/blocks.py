@@ -73,11 +73,11 @@ class Outline:
         names = grid.row(header)
         model = grid.row(rows[first])
         lone = self._single[rows] & (sum(map(bool, model)) > 1 or np.arange(len(rows)) > first)
-        for k in np.flatnonzero(lone):
+        for k in np.flatnonzero(lone).tolist():
             lone[k] = _is_heading(grid.row(rows[k]), model)
         body = rows[~lone]
         end = len(body)
-        for k in np.flatnonzero(np.diff(body) > 1) + 1:
+        for k in (np.flatnonzero(np.diff(body) > 1) + 1).tolist():
             if body[k] <= rows[first]:
                 continue
             titled = len(self.between(body[k - 1] + 1, body[k])) > 0
