@@ -72,7 +72,7 @@ def test_assumptions_with_units_in_their_headings():
     table = pd.DataFrame({"Class": ["equity"], "Expected return (%)": [7.0], "Volatility, % p.a.": [16.0]})
     study = almkit.Study(assumptions={"file": table, "unit": "percent"}, scenarios={"model": "assumptions"})
     assert almkit.check(study)["inputs"]["assumptions"]["table"]["volatility"] == {"equity": 0.16}
-    with pytest.raises(InputError, match="head just one column 'mean' or 'expected return'"):
+    with pytest.raises(InputError, match="no column is headed 'mean' or 'expected return'"):
         almkit.check(study.changed({"assumptions.file": table.set_axis(["a", "b", "volatility"], axis=1)}))
 
 

@@ -140,6 +140,10 @@ def assumptions():
         volatility=dict.fromkeys(table.index, 0.1),
     )
     yield from each(SAVER | {"assumptions": {"file": table}}, "assumptions", unit="percent")
+    twice = table.assign(other=table.index[::-1], low=table["mean"] / 2, calm=table["volatility"] / 2)
+    yield from each(SAVER | {"assumptions": {"file": twice}}, "assumptions", columns={"mean": "low"})
+    chosen_columns = SAVER | {"assumptions": {"file": twice, "columns": {}}}
+    yield from each(chosen_columns, "assumptions.columns", name="other", mean="low", volatility="calm")
     yield from each(drawn, "assumptions", distribution="normal", levels=[], yields={"rate": {"start": 0.01}})
     yield from each(edit(drawn, {"assumptions.distribution": "t"}), "assumptions", degrees_of_freedom=3)
     yield from each(drawn, "assumptions.yields.rate", start=0.01, reversion=0.5)
@@ -220,7 +224,7 @@ def market_models():
 
     for own, other in ((ON_PATHS, ON_TREE), (ON_TREE, ON_PATHS)):
         yield from chosen(other, "scenarios", "model", own["scenarios"])
-        yield from each(own, "scenarios", unit="percent", export=export)
+        yield from each(own, "scenarios", unit="percent", units={"equity": "percent"}, export=export)
     yield from each(ON_PATHS, "scenarios", unseen=0.5)
     for own, frame, today in (
         (ON_PATHS, PATHS, {"path": 1, "year": 0}),

@@ -1,30 +1,30 @@
 """The `[assumptions]` section: a table of means, volatilities and correlations."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from almkit.errors import InputError, listing, located, require_known, unknown
+from almkit.market.assumption_tables import (
+    HEADINGS,
+    AssumptionColumns,
+    Figures,
+    read_correlations,
+    read_figures,
+)
 from almkit.market.correlations import from_pairs, nearest_correlation, require_valid
 from almkit.market.moments import Moments
 from almkit.market.paths import Kind
 from almkit.schema import ByName, Fraction, Number, Rate, Spec
-from almkit.tables.cells import folded
 from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec, TableFile
-from almkit.tables.table import Table
 
 Distribution = Literal["normal", "lognormal", "t"]
 Pairs = list[tuple[str, str, Number]]
-
-
-_HEADINGS = {"mean": ("mean", "expected return"), "volatility": ("volatility", "standard deviation")}
-_UNIT = re.compile(r"[ ,(]*((in )?%|p\.?a\b).*")
 
 
 class AssumedYield(Spec):
@@ -105,10 +105,12 @@ class Assumptions(FileSpec):
     """By series, the standard deviation of a year."""
     correlation: Pairs | TableFile = []
     """Entries such as ["stocks", "bonds", 0.35], or a table of their own."""
+    columns: AssumptionColumns = AssumptionColumns()
+    """The file's headings, where they cannot be told from their words."""
     unit: Literal["decimal", "percent"] = "decimal"
-    """Of the means and volatilities in the file."""
+    """Of the means and volatilities in the file, unless their headings say."""
     average: Literal["arithmetic", "geometric"] = "arithmetic"
-    """Which kind the means are."""
+    """Which kind the means are, unless their heading says."""
     distribution: Distribution = "lognormal"
     """Of the scenarios drawn from them."""
     degrees_of_freedom: Annotated[Number, Field(gt=2)] = 5.0
@@ -130,25 +132,21 @@ class Assumptions(FileSpec):
             raise ValueError("give `mean` and `volatility`, or a `file`")
         if self.file is None and self.unit != "decimal":
             raise ValueError("figures in the study are decimals; `unit` is for a file")
+        if self.file is None and self.columns != AssumptionColumns():
+            raise ValueError("`columns` is for a file")
         return self
 
     def load(self, rates: Collection[str] = ()) -> Assumed:
         """Read and check the figures. The series in `rates` make up curves, and so are yields unasked."""
-        mean, volatility, warnings = dict(self.mean), dict(self.volatility), []
-        pairs: list[tuple[str, str, float]] = []
-        if self.file is not None:
-            table = read_table(self, ("name", *_HEADINGS["mean"], *_HEADINGS["volatility"]))
-            mean, volatility = (
-                self._column(table, "mean") | mean,
-                self._column(table, "volatility") | volatility,
-            )
-            pairs, warnings = _pairs_in(table), table.named_warnings
+        figures = self._from_file()
+        mean = figures.mean | self.mean
+        volatility = figures.volatility | self.volatility
+        average = figures.average or self.average
+        pairs = figures.pairs
+        warnings = list(figures.warnings)
         if isinstance(self.correlation, TableFile):
-            table = read_table(self.correlation, list(mean))
-            pairs, warnings = (
-                _pairs_in(table),
-                warnings + table.named_warnings,
-            )
+            pairs, notes = read_correlations(read_table(self.correlation, list(mean)), mean)
+            warnings += notes
         else:
             stated = {frozenset(pair[:2]) for pair in self.correlation}
             pairs = [pair for pair in pairs if frozenset(pair[:2]) not in stated] + self.correlation
@@ -172,26 +170,30 @@ class Assumptions(FileSpec):
             )
             scale = deviations.where(deviations > 0, 1)
             correlation = covariance / np.outer(scale, scale) + np.diag(deviations == 0)
-        if self.average == "geometric":
+        if average == "geometric":
             # Exact for a log-normal return: (1 + mean)² solves x² = (1 + g)²·(x + σ²).
             growth = (1 + means) ** 2
             arithmetic = np.sqrt((growth + np.sqrt(growth**2 + 4 * growth * deviations**2)) / 2) - 1
             means = means.where(means.index.isin(yields), arithmetic)
-        options = self.model_copy(update={"yields": yields})
+        options = self.model_copy(update={"yields": yields, "average": average})
         return Assumed(options, means, deviations, correlation, kinds, repairs, tuple(warnings))
 
-    def _column(self, table: Table, column: str) -> dict[str, float]:
-        headed = [name for name in table.names if _UNIT.sub("", folded(name)) in _HEADINGS[column]]
-        if len(headed) != 1:
-            choices = " or ".join(f"'{heading}'" for heading in _HEADINGS[column])
-            raise InputError(f"{table.name}: head just one column {choices}. It has {listing(table.names)}")
-        column = headed[0]
-        found, names = table.attempt_numbers(column), _names(table)
-        marked = table.checked(column, found)
-        if len(set(names)) < len(names):
-            raise InputError(f"{table.name}: a name appears twice")
-        values = table.numbers(column) / (100 if self.unit == "percent" and not marked else 1)
-        return dict(zip(names, values, strict=True))
+    def _stated(self, key: str) -> Any:
+        return getattr(self, key) if key in self.model_fields_set else None
+
+    def _from_file(self) -> Figures:
+        if self.file is None:
+            return Figures({}, {}, None, [], [])
+        table = read_table(self, [*HEADINGS, *filter(None, self.columns.model_dump().values())])
+        matrix = not isinstance(self.correlation, TableFile)
+        figures = read_figures(table, self.columns, self._stated("unit"), self._stated("average"), matrix)
+        inline = [name for name in (*self.mean, *self.rate_and_noise) if name not in self.yields]
+        if figures.average == "geometric" and not self._stated("average") and inline:
+            raise InputError(
+                f"{table.name}: its means are geometric, and the study gives more, for {listing(inline)}. "
+                'State those as geometric too, and set average = "geometric"'
+            )
+        return figures
 
     def _check(self, mean: dict[str, float], volatility: dict[str, float]) -> None:
         for key, names in (("volatility", volatility), ("yields", self.yields), ("levels", self.levels)):
@@ -228,18 +230,3 @@ class Assumptions(FileSpec):
         changes = {f"{a} and {b}": (given.at[a, b], used.at[a, b]) for a, b in upper}
         repairs = pd.DataFrame(changes, ["given", "used"]).T
         return used, repairs[(repairs["given"] - repairs["used"]).abs() > 1e-9]
-
-
-def _names(table: Table) -> list[str]:
-    return table.texts("name" if "name" in table else 0)
-
-
-def _pairs_in(table: Table) -> list[tuple[str, str, float]]:
-    names = _names(table)
-    return [
-        (one, other, value)
-        for other in names
-        if other in table
-        for one, value in zip(names, table.numbers(other, blank=np.nan), strict=True)
-        if not np.isnan(value)
-    ]

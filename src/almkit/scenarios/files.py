@@ -1,102 +1,66 @@
 """A vendor's paths or tree."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from almkit.arrays import Array
-from almkit.errors import InputError, require_known
-from almkit.market import Paths
-from almkit.market.curves import Curve
+from almkit.errors import InputError, listing
 from almkit.market.market import Market
-from almkit.market.paths import Kind, calendar
-from almkit.scenarios.bounds import bound_named, factor_curves, with_bounds
-from almkit.scenarios.source import MarketModel, Scenarios
+from almkit.market.paths import calendar
+from almkit.scenarios.columns import Columns, ScenarioFile
+from almkit.scenarios.source import Scenarios
 from almkit.scenarios.stored import StoredPaths, StoredTree
-from almkit.scenarios.tree import Nodes, Tree, layers_of
+from almkit.scenarios.tree import TREE_COLUMNS, Nodes, Tree, describe, layers_of, links_of
 from almkit.schema import Number
 from almkit.tables.cells import folded
 from almkit.tables.records import read_table
-from almkit.tables.source import TableFile
 from almkit.tables.table import Table
 
 CLOCKS = {"month": 12, "quarter": 4, "year": 1}
-_STRUCTURE = {"path", "node", "parent", "probability", *CLOCKS}
+_CLOCK = re.compile(r"(?:(?:projection|proj\.?|time|step) ?)?\(?(month|quarter|year)s?\)?")
+_PATH_WORDS = ("path", "scenario", "trial", "simulation", "sim", "scen", "run", "iteration")
+_PATH = re.compile(rf"({'|'.join(_PATH_WORDS)}) ?(id|no\.?|nr\.?|num|number|#)?")
+_WEIGHT = re.compile(rf"(({'|'.join(_PATH_WORDS)}) ?)?(probability|prob|weight)")
 
 
-class _ScenarioFile(MarketModel, TableFile):
-    kinds: dict[str, Kind] = {}
-    """The series that are not returns. Their values today stand in rows for time 0, or for node 0."""
-    unit: Literal["decimal", "percent"] | None = None
-    """Of returns and yields; needed unless they are decimals."""
-
-    def _series(
-        self, table: Table, today: np.ndarray, market: Market
-    ) -> tuple[dict[str, Array], dict[str, Kind], dict[str, Curve]]:
-        """Each column of values, a row of the table each, as decimals; their kinds; and the curves."""
-        factors = {node for curve in market.curves.values() for node in curve.nodes}
-        names = [name for name in table.names if folded(name) not in _STRUCTURE]
-        require_known("column", self.kinds, names, "kinds")
-        bounds = {name: self._bound(table, name) for name in names if bound_named(name, market.curves)}
-        names = [name for name in names if name not in bounds]
-        if not names:
-            raise InputError(f"{table.name}: it has no series")
-        kinds: dict[str, Kind] = {n: self.kinds.get(n, "yield" if n in factors else "return") for n in names}
-        curves = with_bounds(market.curves_moved_by(names), bounds)
-        unlimited = factor_curves({name: curve for name, curve in curves.items() if curve.floor})
-        columns = {name: self._column(table, name, kinds[name], today, name in unlimited) for name in names}
-        return columns, kinds, curves
-
-    def _bound(self, table: Table, name: str) -> float:
-        values = self._decimals(table, name, "yield")
-        if (wrong := (values != values[0]) | (np.abs(values) > 1)).any():
-            problem = (
-                "{} bounds a curve, so it must be one rate, the same in every row and in the file's `unit`"
-            )
-            raise table.fault(name, int(wrong.argmax()), problem)
-        return float(values[0])
-
-    def _decimals(self, table: Table, name: str, kind: Kind) -> Array:
-        found = table.attempt_numbers(name)
-        percent = table.checked(name, found) or (self.unit == "percent" and kind != "level")
-        return found.values / (100 if percent else 1)
-
-    def _column(self, table: Table, name: str, kind: Kind, today: np.ndarray, factor: bool) -> Array:
-        """The `factor` of a bounded curve is no yield, and may be of any size."""
-        values = self._decimals(table, name, kind)
-        if kind != "return" and not today.any():
-            raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
-        faults = {
-            "a number is missing": np.isnan(values) & ~(today & (kind == "return")),
-            "{} stands at time 0, where a return has no value. If it is a yield or a level, say so in `kinds`":
-                today & (kind == "return") & (np.nan_to_num(values) != 0),
-            '{} is too low to be a decimal. If in percent, set unit = "percent"':
-                (values <= -1 + (kind == "level")) & (not factor),
-        }  # fmt: skip
-        for problem, rows in faults.items():
-            if rows.any():
-                raise table.fault(name, int(rows.argmax()), problem)
-        typical = np.median(np.abs(values[today if factor and kind == "yield" else ~today]))
-        if self.unit is None and kind != "level" and typical > 0.5:
-            raise InputError(
-                f"{table.name}: '{name}' is too large for decimals. State its `unit`, or its kind in `kinds`"
-            )
-        return np.where(today & (kind == "return"), np.nan, values)
-
-
-def _clock(table: Table) -> tuple[Nodes | None, int]:
-    """Each row's step from today, if a column gives it, and the steps in a year."""
-    names = [name for name in CLOCKS if name in table]
+def _clock(table: Table) -> tuple[list[str], Nodes | None, int]:
+    """The column of time if there is one, each row's step from today, and the steps in a year."""
+    words = {name: found[1] for name in table.names if (found := _CLOCK.fullmatch(folded(name)))}
+    names = [name for name in words if folded(name) in CLOCKS] or list(words)
     if len(names) > 1:
         raise InputError(f"{table.name}: give time in one column, not in {' and '.join(names)}")
     if not names:
-        return None, 1
+        return [], None, 1
     steps = table.numbers(names[0])
     if (wrong := (steps < 0) | (steps % 1 != 0) | (steps > 1900)).any():
         raise table.fault(names[0], int(wrong.argmax()), "{} is not a whole number of steps from today")
-    return steps.astype(np.intp), CLOCKS[names[0]]
+    return names, steps.astype(np.intp), CLOCKS[words[names[0]]]
+
+
+def _path_column(table: Table) -> tuple[str, list[str]]:
+    """The column that numbers the paths, and those with a like heading and one value throughout."""
+    alike = [name for name in table.names if _PATH.fullmatch(folded(name))]
+    varied = [name for name in alike if table.codes(name).any()]
+    names = [name for name in alike if folded(name) == "path"] or varied or alike
+    if len(names) != 1:
+        doubt = f"It could be {listing(names)}" if names else f"It has {listing(table.names)}"
+        raise InputError(f"{table.name}: head the column that numbers the paths `path`. {doubt}")
+    return names[0], [name for name in alike if name not in (*varied, *names)]
+
+
+def _weight_columns(table: Table, spec: ScenarioFile) -> list[str]:
+    """The columns of the paths' probabilities, which must say that all are alike."""
+    names = [name for name in table.names if _WEIGHT.fullmatch(folded(name)) and name not in spec.kinds]
+    for name in names:
+        if len(set(table.labels(name)[0]) - {""}) > 1:
+            raise InputError(
+                f"{table.name}: paths are equally likely, but '{name}' varies. For other chances give a tree; "
+                "if it is a series, name it in `kinds`"
+            )
+    return names
 
 
 def _places(table: Table, column: str, owner: Nodes, steps: Nodes, rows: Nodes, first: int) -> Nodes:
@@ -115,40 +79,53 @@ def _places(table: Table, column: str, owner: Nodes, steps: Nodes, rows: Nodes, 
     return rows[np.argsort(cells)].reshape(length, owners)
 
 
-class PathsFile(_ScenarioFile):
-    """A row a path and step, with the columns `path` and `year`, `quarter` or `month`, and a column a series."""
+class PathsFile(ScenarioFile):
+    """A row a path and step, with the columns `path` and `year`, `quarter` or `month`, and a column a series.
+
+    The paths' column may also be headed Scenario, Trial or Simulation.
+    """
 
     model: Literal["file"] = "file"
     unseen: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     """The share of the paths, from the end, that strategies never see and the projection runs on."""
 
     def fit(self, market: Market) -> Scenarios:
-        table = read_table(self, ("path", *CLOCKS))
-        steps, per_year = _clock(table)
+        table = read_table(self, (*_PATH_WORDS, *CLOCKS))
+        clock, steps, per_year = _clock(table)
         if steps is None or not steps.any():
             raise InputError(
-                f"{table.name}: a column `year`, `quarter` or `month` must count the steps from 1"
+                f"{table.name}: a column must count the steps from 1, and be headed `year`, `quarter` or "
+                f"`month` to say how long they are. It has {listing(table.names)}"
             )
-        if "probability" in table:
-            raise InputError(f"{table.name}: paths are equally likely; for others, give a tree")
-        columns, kinds, curves = self._series(table, steps == 0, market)
-        later, today, owner = np.flatnonzero(steps), np.flatnonzero(steps == 0), table.labels("path")[1]
-        places = _places(
-            table, "path", np.unique(owner[later], return_inverse=True)[1], steps[later], later, 1
-        )
-        series = {}
-        for name, values in columns.items():
-            if kinds[name] != "return" and np.ptp(values[today]):
-                raise InputError(f"{table.name}: every path must start from the same '{name}'")
-            series[name] = np.vstack(
-                [np.full(places.shape[1], values[today[0]] if len(today) else np.nan), values[places]]
-            )
-        paths = Paths(series, kinds, per_year, calendar(market.today, per_year, len(places)), curves)
-        warnings = (*table.named_warnings, *market.curve_warnings(paths))
+        path, constant = _path_column(table)
+        constant += _weight_columns(table, self)
+        if constant:
+            table.warn(f"these columns are the same for every path, and were not used: {listing(constant)}.")
+        today = steps == 0
+        later = np.flatnonzero(steps)
+        owner = np.unique(table.labels(path)[1][later], return_inverse=True)[1]
+        places = _places(table, path, owner, steps[later], later, 1)
+        columns = Columns(self, table, [path, *clock, *constant], today, per_year).read(market)
+        paths = columns.paths(np.vstack([np.full(places.shape[1], today.argmax()), places]))
+        paths = replace(paths, dates=calendar(market.today, per_year, paths.steps))
+        what = f"{paths.count:,} paths numbered in '{path}', of {paths.steps} steps counted in '{clock[0]}'"
+        warnings = (*columns.taken_as(what), *market.curve_warnings(paths))
         return StoredPaths(stored=paths, reserved=int(self.unseen * paths.count), warnings=warnings)
 
 
-class TreeFile(_ScenarioFile):
+def _require_one_link(table: Table, rows: Nodes, firsts: Nodes) -> None:
+    """Each of a node's rows must agree with its first, or leave the parent and the probability blank."""
+    parents = links_of(table)[1]
+    differ = {"parent": (parents[rows] != parents[firsts]) & (parents[rows] != "")}
+    if "probability" in table:
+        chances = table.numbers("probability", blank=np.nan)
+        differ["probability"] = np.abs(chances[rows] - chances[firsts]) > 1e-9
+    for column, wrong in differ.items():
+        if wrong.any():
+            raise table.fault(column, rows[wrong.argmax()], "{} differs from the node's first row")
+
+
+class TreeFile(ScenarioFile):
     """A row a node: its `node`, `parent` (0 is today), `probability` given the parent, and the year's series.
 
     With a column `month`, `quarter` or `year`, a node has a row for each step that leads to it.
@@ -157,14 +134,19 @@ class TreeFile(_ScenarioFile):
     model: Literal["tree_file"] = "tree_file"
 
     def fit(self, market: Market) -> Scenarios:
-        table = read_table(self, ("node", "parent", "probability"))
-        (steps, per_year), (labels, owner) = _clock(table), table.labels("node")
-        today = owner == (labels.index("0") if "0" in labels else -1)
-        columns, kinds, curves = self._series(table, today, market)
-        later = np.flatnonzero(~today)
-        firsts = later[np.unique(owner[later], return_index=True)[1]] if steps is not None else later
-        if not len(firsts):
+        table = read_table(self, TREE_COLUMNS)
+        clock, steps, per_year = _clock(table)
+        names = links_of(table)[0]
+        today = names == "0"
+        if today.all():
             raise InputError(f"{table.name}: it has no nodes")
+        structure = [name for name in table.names if folded(name) in (*TREE_COLUMNS, "path")]
+        columns = Columns(self, table, [*structure, *clock], today, per_year).read(market)
+        labels, starts, owner = np.unique(names, return_index=True, return_inverse=True)
+        firsts = later = np.flatnonzero(~today)
+        if steps is not None:
+            firsts = np.sort(starts[labels != "0"])
+            _require_one_link(table, later, starts[owner[later]])
         layers, members = layers_of(table, firsts)
         segments, closing, row = [], np.array([today.argmax()]), 0
         for layer, nodes in zip(layers, members, strict=True):
@@ -174,10 +156,15 @@ class TreeFile(_ScenarioFile):
                 place[owner[places[0]]] = np.arange(len(nodes))
                 rows = np.flatnonzero(place[owner] >= 0)
                 places = _places(table, "node", place[owner[rows]], steps[rows], rows, row + 1)
-            whole = np.vstack([closing[layer.parent], places])
+            stretch = columns.paths(np.vstack([closing[layer.parent], places]))
             dates = calendar(market.today, per_year, row + len(places))
-            stretch = Paths({name: values[whole] for name, values in columns.items()}, kinds, per_year)
-            segments.append(replace(stretch, dates=None if dates is None else dates[row:], curves=curves))
+            segments.append(replace(stretch, dates=None if dates is None else dates[row:]))
             closing, row = places[-1], row + len(places)
-        warnings = (*table.named_warnings, *market.curve_warnings(segments[0]))
+        if "path" in table:
+            table.warn("the column 'path' was not used.")
+        time = f"steps counted in '{clock[0]}'" if clock else "a year a stage"
+        warnings = (
+            *columns.taken_as(f"{describe(table, layers)}, {time}"),
+            *market.curve_warnings(segments[0]),
+        )
         return StoredTree(stored=Tree(layers, segments), warnings=warnings)

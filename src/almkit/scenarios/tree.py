@@ -22,6 +22,8 @@ from almkit.tables.source import TableFile
 from almkit.tables.table import Table
 
 Nodes = NDArray[np.intp]
+TREE_COLUMNS = ("node", "parent", "probability")
+_WHOLE = re.compile(r"(\d+)(?:[.,]0+)?")
 
 
 @dataclass(frozen=True)
@@ -147,12 +149,38 @@ class TreeShape(Spec):
 def read_layers(spec: TableFile) -> tuple[list[Layer], list[str]]:
     """A tree's shape from a table, and the warnings."""
     table = read_table(spec, ("node", "parent"))
-    return layers_of(table, np.arange(len(table)))[0], table.named_warnings
+    today = links_of(table)[0] == "0"
+    if "probability" in table:
+        today &= table.numbers("probability", blank=1.0) == 1
+    if today.all():
+        raise InputError(f"{table.name}: it has no nodes")
+    layers = layers_of(table, np.flatnonzero(~today))[0]
+    used = [column for column in TREE_COLUMNS if column in table]
+    return layers, table.taken_as(f"the shape of {describe(table, layers)}", used)
+
+
+def describe(table: Table, layers: Sequence[Layer]) -> str:
+    """What a table of nodes was taken to be."""
+    chances = "their probabilities given the parent" if "probability" in table else "siblings equally likely"
+    return f"a tree with {', '.join(f'{len(layer.parent):,}' for layer in layers)} nodes by stage, {chances}"
+
+
+def links_of(table: Table) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
+    """Each row's node and parent. 3.0 is the node 3, unless names such as 3.0 and 3.1 are in use."""
+    nodes, node_codes = table.labels("node")
+    parents, parent_codes = table.labels("parent")
+    plain = {name: found[1] for name in (*nodes, *parents) if (found := _WHOLE.fullmatch(name))}
+    known = set(nodes)
+    if known <= plain.keys() and len({plain[name] for name in known}) == len(known):
+        nodes = [plain[name] for name in nodes]
+        known = set(nodes)
+    parents = [name if name in known else plain.get(name, name) for name in parents]
+    return np.array(nodes)[node_codes], np.array(parents)[parent_codes]
 
 
 def layers_of(table: Table, rows: Nodes) -> tuple[list[Layer], list[Nodes]]:
     """The layers of a table with a row a node, and for each layer its nodes' places among those rows."""
-    nodes, parents = (np.array(table.texts(column))[rows] for column in ("node", "parent"))
+    nodes, parents = (names[rows] for names in links_of(table))
     given = table.numbers("probability", blank=np.nan)[rows] if "probability" in table else None
     names, first = np.unique(nodes, return_index=True)
     if len(names) < len(nodes):

@@ -79,8 +79,12 @@ class Dominance(OneYear):
         if not isinstance(self.target, Column):
             return []
         table = read_table(self.target, (self.target.column,))
-        table.numbers(self.target.column)
-        return table.named_warnings
+        values = table.numbers(self.target.column)
+        what = (
+            f"a target of {len(values):,} equally likely funding ratios in '{self.target.column}', "
+            f"from {values.min():.0%} to {values.max():.0%}"
+        )
+        return table.taken_as(what, [self.target.column], chosen=True)
 
     def _listed(self) -> Array:
         if not isinstance(self.target, Column):

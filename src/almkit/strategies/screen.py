@@ -34,10 +34,16 @@ class Scores(TableFile):
         )
         if index.has_duplicates:
             raise table.fault("asset", int(index.duplicated().argmax()), "{} is scored twice on one date")
-        frame = pd.DataFrame({name: _dimension(table, name) for name in self.dimensions}, index)
+        columns = {name: _columns(table, name) for name in self.dimensions}
+        frame = pd.DataFrame({name: _net(table, *own) for name, own in columns.items()}, index)
         weights, scored = pd.Series(self.dimensions), index.get_level_values(1)
         frame[OVERALL] = frame @ weights / weights.sum()
-        warnings += table.named_warnings
+        what = (
+            f"scores of {scored.nunique()} assets on {index.get_level_values(0).nunique()} dates, "
+            f"from {listing(' less '.join(own) for own in columns.values())}"
+        )
+        used = ["asset", "date", *(column for own in columns.values() for column in own)]
+        warnings += table.taken_as(what, used, chosen="dimensions" in self.model_fields_set)
         if unscored := sorted(set(assets) - set(scored)):
             warnings.append(
                 f"scores: these assets have none, so no screen on scores lets them in: {listing(unscored, 50)}."
@@ -49,10 +55,14 @@ class Scores(TableFile):
         return frame[scored.isin(list(assets))].sort_index()
 
 
-def _dimension(table: Table, name: str) -> np.ndarray:
-    if name not in table and f"{name}_strengths" in table:
-        return table.numbers(f"{name}_strengths") - table.numbers(f"{name}_concerns")
-    return table.numbers(name)
+def _columns(table: Table, dimension: str) -> list[str]:
+    if dimension not in table and f"{dimension}_strengths" in table:
+        return [f"{dimension}_strengths", f"{dimension}_concerns"]
+    return [dimension]
+
+
+def _net(table: Table, column: str, less: str | None = None) -> np.ndarray:
+    return table.numbers(column) - (table.numbers(less) if less else 0)
 
 
 def _mean_rank(scores: pd.Series) -> pd.Series:
