@@ -185,9 +185,7 @@ class Columns:
         if kind != "return" and not today.any():
             raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
         idle = today & (kind == "return")
-        other_kind = (
-            'In `kinds`, call a total-return index a "price", a rate a "yield", and another index a "level"'
-        )
+        other_kind = 'If it is a "yield", a "level" or a total-return index (a "price"), say so in `kinds`'
         faults = {
             "a number is missing": np.isnan(values) & ~idle,
             f"{{}} stands at time 0, where a return has no value. {other_kind}":
