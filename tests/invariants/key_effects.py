@@ -422,6 +422,14 @@ def cash_flow_liabilities():
     basis = {"salary_growth": 0.05, "mortality": {"scale": 0.8}, "measure": "accrued_benefit"}
     yield from each(MEMBERS, "liabilities", payments="monthly_in_arrears", **basis)
     yield from each(SAVER | MEMBERS | PROJECTION, "liabilities", future_accrual=False)
+    exported = PEOPLE.assign(status=["active", "deferred", "child"], age=[55, 58, 12], basic=10, section="a")
+    exported = edit(
+        MEMBERS, {"liabilities.file": exported, "benefits.sections": {"a": {}, "b": {"lump_sum": 3}}}
+    )
+    codes = {"status": {"deferred": "pensioner"}, "sex": {"F": "male"}, "section": {"a": "b"}}
+    yield from each(exported, "liabilities", columns={"salary": "basic"}, codes=codes, children_until=18)
+    yield from each(exported, "liabilities", amounts_per={"pension": "month"})
+    yield from each(exported, "liabilities.codes", **codes)
     based = edit(
         indexed_members, {"liabilities.bases.buyout.discount_rate": 0.03, "liabilities.scale_to.value": 100}
     )
@@ -466,6 +474,7 @@ def mortality():
         yield from each(edit(MEMBERS, {at: {"life_expectancy": 25}}), at, at_age=60)
         table = edit(MEMBERS, {at: {"file": tables, "where": {"period": "old"}}})
         yield from each(table, at, column="light", where={"period": "new"}, younger=younger, closing="close")
+        yield from each(table, at, kind="central_rates")
     yield from each(MEMBERS, "liabilities.mortality", male={"scale": 0.8}, female={"scale": 0.8})
     yield from each(MEMBERS, "liabilities.mortality.law", accident=0.001, senescence=4e-6, growth=1.13)
     joined = edit(MEMBERS, {"liabilities.mortality": {"file": LIFE_TABLE, "younger": younger}})

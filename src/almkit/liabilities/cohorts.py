@@ -1,6 +1,6 @@
 """Cohorts of members, under benefit rules and mortality, as tranches of expected payments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ GROUP_OF = {
     "deferred": "deferreds",
     "pensioner": "pensioners",
     "dependant": "pensioners",
+    "child": "pensioners",
 }
 
 
@@ -41,6 +42,8 @@ class Projector:
     """Whether actives stay in service, or leave today."""
     inflation: float
     """Expected over the coming year, which stands in for the past years of a final average."""
+    children_until: int = 0
+    """The age at which a child's pension stops."""
 
     def survival(self, sex: np.ndarray, age: np.ndarray) -> Array:
         """(cohorts, years, slots)."""
@@ -50,6 +53,15 @@ class Projector:
             alive[sex == code] = life.survival(age[sex == code], self.years, within)
         return alive
 
+    def _as_children(self, sex: np.ndarray, age: np.ndarray) -> Array:
+        """Like `survival`, until the pension stops. No child dies below the table's first age."""
+        male, female = (
+            replace(life, rates=np.where(np.arange(len(life.rates)) < life.first_age, 0, life.rates))
+            for life in self.lives
+        )
+        paid = age[:, None] + np.arange(self.years) < self.children_until
+        return replace(self, lives=(male, female)).survival(sex, age) * paid[..., None]
+
     def tranches(self, cohorts: Cohorts, rules: Rules) -> list[Tranche]:
         waiting = cohorts.status in ("active", "deferred")
         for key in ("increase", *(("retirement_age", "revaluation") if waiting else ())):
@@ -57,13 +69,12 @@ class Projector:
                 raise InputError(f"benefits.{key}: a value is missing")
         group, increase = GROUP_OF[cohorts.status], rules.increase or 0.0
         starts = np.maximum((rules.retirement_age or 0) - cohorts.age, 0) * waiting
-        alive, share = (
-            self.survival(cohorts.sex, cohorts.age),
-            np.full(self.instalments + 1, 1 / self.instalments),
-        )
+        drawing = self._as_children if cohorts.status == "child" else self.survival
+        alive = drawing(cohorts.sex, cohorts.age)
+        share = np.full(self.instalments + 1, 1 / self.instalments)
         share[-1 if self.in_advance else 0] = 0
         widowed = np.zeros_like(alive)
-        if rules.spouse is not None and cohorts.status != "dependant":
+        if rules.spouse is not None and cohorts.status not in ("dependant", "child"):
             partner = self.survival(
                 1 - cohorts.sex, cohorts.age + rules.spouse.age_gap * (2 * cohorts.sex - 1)
             )

@@ -1,103 +1,81 @@
-"""Reading death rates and improvement scales."""
+"""Reading death rates, in whichever form a life table gives them."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from almkit.arrays import Array
-from almkit.errors import InputError, listing, unknown
+from almkit.errors import InputError, listing
+from almkit.liabilities.age_tables import AGES, AgeTable
+from almkit.liabilities.sexes import has_doubtful_m, heading_words, sex_named
 from almkit.tables.cells import folded
-from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec
-from almkit.tables.table import Table
 
-AGES = 165
+Kind = Literal["death_rates", "survival_rates", "survivors", "central_rates"]
+
 _EXTENDED_TO = 120
-SEX_WORDS = {
-    **dict.fromkeys(["m", "male", "males", "man", "men", "h", "homme", "männlich", "masculine"], 0),
-    **dict.fromkeys(
-        ["f", "female", "females", "woman", "women", "w", "v", "femme", "weiblich", "feminine"], 1
-    ),
+_KIND_WORDS: dict[Kind, set[str]] = {
+    "death_rates": {"qx", "qy", "q"},
+    "survival_rates": {"px", "py"},
+    "survivors": {"lx", "ly", "survivors", "überlebende"},
+    "central_rates": {"mx", "my", "central"},
 }
-
-
-@dataclass(frozen=True)
-class Improvement:
-    cumulative: Array
-    """(ages, years from today): each rate over the base year's."""
-
-    def factors(self, ages: np.ndarray) -> Array:
-        """For cohorts' ages, (cohorts, years from today)."""
-        return self.cumulative[ages, np.minimum(np.arange(ages.shape[1]), AGES - 1)]
-
-
-def _age_column(table: Table) -> str:
-    return next((name for name in table.names if re.match(r"(age|x|alter|âge)\b", folded(name))), "age")
-
-
-def _ages(table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows in order of age, and their ages, which must run without a gap."""
-    column = _age_column(table)
-    texts = [text.strip("+≤<=≥> ") for text in np.array(table.texts(column))[rows]]
-    for row, text in zip(rows, texts, strict=True):
-        if not re.fullmatch(r"\d{1,3}([.,]0*)?", text) or int(re.split("[.,]", text)[0]) > 130:
-            raise table.fault(column, row, "{} is not a whole age up to 130")
-    ages = np.array([int(re.split("[.,]", text)[0]) for text in texts], int)
-    rows, ages = rows[np.argsort(ages, kind="stable")], np.sort(ages)
-    if not len(ages):
-        raise InputError(f"{table.name}: no row has a rate")
-    if (steps := np.diff(ages) != 1).any():
-        problem = 'the age {} is there twice. Choose one table with `where`, as { period = "2021-2023" }'
-        gap = ages[steps.argmax() + 1] > ages[steps.argmax()]
-        raise table.fault(
-            column, rows[steps.argmax() + 1], "rates are missing before the age {}" if gap else problem
-        )
-    return rows, ages
-
-
-def _rate_column(table: Table, sex: str) -> str:
-    names = [name for name in table.names if name != _age_column(table)]
-    words = {name: set(re.findall(r"[^\W_]+", folded(name))) for name in names}
-    own = [n for n in names if any(SEX_WORDS.get(word) == (sex == "female") for word in words[n])]
-    rates = [name for name in names if words[name] & {"qx", "q"}]
-    for choices in ([name for name in own if name in rates], own, rates, names):
-        if len(choices) == 1:
-            return choices[0]
-    raise InputError(f"{table.name}: say which `column` holds the {sex} death rates: {listing(names)}")
+"""The most direct form comes first."""
+_OTHER_FUNCTIONS = {
+    "ex",
+    "ey",
+    "dx",
+    "dy",
+    "tx",
+    "mu",
+    "mux",
+    "μ",
+    "μx",
+    "force",
+    "expectancy",
+    "improvement",
+}
+_SAY_KIND = (
+    'Set `kind` to "death_rates" (qx), "survival_rates" (px), "survivors" (lx) or "central_rates" (mx)'
+)
 
 
 def read_rates(
     spec: FileSpec,
     sex: str,
     column: str | None,
+    kind: Kind | None,
     where: Mapping[str, str],
     below: tuple[int, str] | None,
     extend: bool,
     warnings: list[str],
 ) -> tuple[Array, int]:
     """Rates for every age, and the table's first age. Younger ages, which only spouses reach, take its rate."""
-    table = read_table(spec, ("age", "x", "qx"))
-    kept = np.ones(len(table), bool)
-    for name, wanted in where.items():
-        labels = table.texts(name)
-        if wanted not in labels:
-            raise InputError(f"where: {unknown(name, wanted, labels)}")
-        kept &= np.array(labels) == wanted
-    if "sex" in table and "sex" not in where:
-        kept &= [SEX_WORDS.get(folded(text)) == (sex == "female") for text in table.texts("sex")]
-    column = column or _rate_column(table, sex)
-    values = table.numbers(column, blank=np.nan)
+    source = AgeTable.read(spec)
+    table = source.table
+    if source.published is not None and "projection scale" in folded(source.published.content):
+        raise InputError(f"{table.name}: it is an improvement scale. Give it as the file of `improvement`")
+    kept = source.rows_for(sex, where)
+    sexes = _sexes(source.value_columns)
+    main = source.column(column) if column else _rate_column(source, sexes, sex)
+    if not column or sex in sexes.values():
+        source.note_other_sex(main, sex)
+        if not sex_named(main) and sexes.get(main) not in (sex, None):
+            table.warn(f"{sex} lives were given the rates of '{main}'. Set `mortality.{sex}.column`.")
+    by_age, taken_as = _death_rates(source, main, kind, kept, below[0] if below else 0, AGES)
     if below is not None:
-        values = np.where(
-            table.numbers(_age_column(table)) < below[0], table.numbers(below[1], blank=np.nan), values
-        )
-    rows, ages = _ages(table, np.flatnonzero(kept & ~np.isnan(values)))
-    rates = values[rows]
-    if (wrong := (rates < 0) | (rates > 1)).any():
-        raise table.fault(column, rows[wrong.argmax()], "{} is not a chance between 0 and 1")
-    warnings += table.named_warnings
+        younger, also = _death_rates(source, source.column(below[1]), kind, kept, 0, below[0])
+        by_age[: below[0]] = younger[: below[0]]
+        taken_as += f", and below {below[0]} {also}"
+    ages = np.flatnonzero(~np.isnan(by_age))
+    if not len(ages):
+        raise InputError(f"{table.name}: no row has a rate")
+    if (gaps := np.diff(ages) > 1).any():
+        raise InputError(f"{table.name}: rates are missing before the age {ages[gaps.argmax() + 1]}")
+    rates = by_age[ages]
+    warnings += source.taken_as(f"{sex} mortality at ages {ages[0]} to {ages[-1]}: {taken_as}", chosen=True)
     if rates.max() < 0.99:
         extension = _extension(rates, ages[-1]) if extend else np.empty(0)
         how = (
@@ -108,6 +86,139 @@ def read_rates(
         warnings.append(f"{table.name}: the table stops at age {ages[-1]} with lives remaining, so {how}.")
         rates = np.r_[rates, extension]
     return np.r_[np.full(ages[0], rates[0]), rates, np.ones(AGES)][:AGES], int(ages[0])
+
+
+def _sexes(names: list[str]) -> dict[str, str | None]:
+    """Whose rates each column holds. Where there is a y, as in qy, it is a woman's age and x a man's."""
+    sexes = {name: sex_named(name) for name in names}
+    letters = {
+        name: {word[1] for word in heading_words(name) if re.fullmatch("[qplm][xy]", word)} for name in names
+    }
+    if {"y"} in letters.values():
+        for name in names:
+            if sexes[name] is None and len(letters[name]) == 1:
+                sexes[name] = "female" if letters[name] == {"y"} else "male"
+    return sexes
+
+
+def _kind_named(heading: str) -> Kind | None:
+    words = heading_words(heading)
+    return next((kind for kind, own in _KIND_WORDS.items() if words & own), None)
+
+
+def _rate_column(source: AgeTable, sexes: Mapping[str, str | None], sex: str) -> str:
+    """The only column that is this sex's and of the most direct form."""
+    names = list(sexes)
+    rates = [name for name in names if _kind_named(name) or not heading_words(name) & _OTHER_FUNCTIONS]
+    own = [name for name in rates if sexes[name] == sex]
+    choices = own or [name for name in rates if sexes[name] is None] or rates or names
+    if len(choices) > 1:
+        # A heading that names no form may be the death rates, so only qx is preferred to it.
+        forms = list(_KIND_WORDS) if all(map(_kind_named, choices)) else ["death_rates"]
+        by_form = ([name for name in choices if _kind_named(name) == form] for form in forms)
+        choices = next(filter(None, by_form), choices)
+    doubtful = has_doubtful_m(word for name in names for word in heading_words(name))
+    if len(choices) == 1 and not doubtful:
+        return choices[0]
+    where = source.table.name
+    if source.published is None:
+        raise InputError(
+            f"{where}: say which `column` holds the {sex} death rates, under `mortality.{sex}` if the sexes "
+            f"differ: {listing(names)}"
+        )
+    if len(source.published.tables) > 1 and set(names) <= set(source.published.names):
+        raise InputError(
+            f"{where}: it holds several tables. Set `block` to the number of one, or `column` to words "
+            f"from its name: {source.published.contents}"
+        )
+    raise InputError(f"{where}: its rates vary by year as well as age. Say which `column`: {listing(names)}")
+
+
+def _death_rates(
+    source: AgeTable, column: str, stated: Kind | None, kept: np.ndarray, start: int, stop: int
+) -> tuple[Array, str]:
+    """A column's chances of dying by age, NaN where it has none; and what it was taken to be."""
+    table = source.table
+    values = source.numbers(column)
+    kept = kept & ~np.isnan(values)
+    if start or stop < AGES:
+        # Only the ages that are wanted need be whole. Survivors take one more.
+        written = table.attempt_numbers(source.age_column).values
+        kept &= ~((written < start) | (written > stop))
+    by_age = np.full(AGES, np.nan)
+    if not kept.any():
+        return by_age, f"nothing in '{column}'"
+    rows, ages = source.in_order(np.flatnonzero(kept))
+    values = values[rows]
+    named = None if source.published else _kind_named(column)
+    unit = 1 if (stated or named) == "survivors" else source.unit(column)
+    if unit > 1 and values.max() <= 1 and ages[-1] >= 80:
+        table.warn(f"'{column}' was read as decimals whatever its heading says, since no value is above 1.")
+        unit = 1
+    values = values / unit
+    kind = stated or _kind_found(source, column, named, values, ages)
+    most = np.inf if kind in ("survivors", "central_rates") else 1
+    if (wrong := (values < 0) | (values > most)).any():
+        problem = "{} is not a chance between 0 and 1. If it is per thousand, add 'per 1000' to the heading"
+        raise table.fault(column, rows[wrong.argmax()], "{} is negative" if values.min() < 0 else problem)
+    if kind == "survivors" and (rising := np.diff(values) > 0).any():
+        raise table.fault(column, rows[rising.argmax() + 1], "{} is more survivors than at the age before")
+    rates = _as_death_rates(kind, values)
+    by_age[ages[: len(rates)]] = rates
+    per = f" per {unit:,}" if unit > 1 else ""
+    return by_age, f"{kind.replace('_', ' ')}{per} in '{column}'"
+
+
+def _as_death_rates(kind: Kind, values: Array) -> Array:
+    """Survivors give one rate fewer than they have ages."""
+    match kind:
+        case "death_rates":
+            return values
+        case "survival_rates":
+            return 1 - values
+        case "central_rates":  # with deaths spread evenly over the year
+            return np.minimum(values / (1 + values / 2), 1)
+        case "survivors":
+            return 1 - np.divide(
+                values[1:], values[:-1], out=np.zeros(len(values) - 1), where=values[:-1] > 0
+            )
+
+
+def _kind_found(source: AgeTable, column: str, named: Kind | None, values: Array, ages: np.ndarray) -> Kind:
+    """The form that the heading names, if the values bear it out; or else the one that they alone fit."""
+    where = f"{source.table.name}, column '{column}'"
+    # Only chances of living, and numbers alive, start high and end lower.
+    of_living = values[0] > 0.5 and values[-1] < values[0] and np.median(values[:5]) > 0.5
+    if values.max() > 1:
+        of_living = of_living and bool((np.diff(values) <= 0).all())
+    if named is not None:
+        of_dying = values[0] < 0.5 and values[-1] > values[0]
+        if of_dying if named in ("survival_rates", "survivors") else of_living:
+            raise InputError(f"{where}: its values do not look like {named.replace('_', ' ')}. {_SAY_KIND}")
+        return named
+    if source.published is None and heading_words(column) & _OTHER_FUNCTIONS:
+        raise InputError(
+            f"{where}: by its heading it holds no death rates. Name another `column`. {_SAY_KIND}"
+        )
+    if not of_living:
+        return "death_rates"
+    fitting: list[Kind] = ["survivors"] if values[0] >= 1000 else []
+    if values.max() <= 1 or values[0] == 100:
+        forms: list[Kind] = ["survival_rates", "survivors"]
+        fitting = [form for form in forms if _is_human(_as_death_rates(form, values), ages)]
+    if len(fitting) != 1:
+        raise InputError(f"{where}: its values fall with age, so they are not death rates. {_SAY_KIND}")
+    source.table.warn(
+        f"'{column}' was taken for {fitting[0].replace('_', ' ')}, by its values. "
+        f'Set kind = "{fitting[0]}" to confirm it.'
+    )
+    return fitting[0]
+
+
+def _is_human(rates: Array, ages: np.ndarray) -> bool:
+    """Whether the rate at 85 is within the range of published tables."""
+    at_85 = rates[ages[: len(rates)] == 85]
+    return bool(len(at_85) and 0.03 < at_85[0] < 0.25 and rates.min() >= 0)
 
 
 def _extension(rates: Array, last_age: int) -> Array:
@@ -121,33 +232,3 @@ def _extension(rates: Array, last_age: int) -> Array:
     slope, level = np.polyfit(np.arange(-9, 1), np.log(-np.log1p(-rates[-10:])), 1)
     force = np.exp(level + max(slope, 0) * np.arange(1, _EXTENDED_TO - last_age))
     return -np.expm1(-np.minimum(force, max(1, -np.log1p(-rates[-1]))))
-
-
-def read_improvement(source: float | FileSpec, base_year: int, year: int, warnings: list[str]) -> Improvement:
-    """The rate labelled with a year moves mortality from the year before. The table's edges hold beyond it."""
-    first = min(base_year, year)
-    years = np.arange(first + 1, max(base_year, year + AGES) + 1)
-    if isinstance(source, FileSpec):
-        table = read_table(source, ("age",))
-        rows, ages = _ages(table, np.arange(len(table)))
-        columns = {int(name[:4]): name for name in table.names if re.fullmatch(r"\d{4}\+?", name)}
-        if not columns or len(columns) != max(columns) - min(columns) + 1:
-            raise InputError(f"{table.name}: it needs a column for each year, named as 2015")
-        if min(columns) > first + 1:
-            warnings.append(
-                f"{table.name}: it starts in {min(columns)}, and those rates were used from {first + 1}."
-            )
-        grid = np.column_stack([table.numbers(columns[key])[rows] for key in sorted(columns)])
-        warnings += table.named_warnings
-        if np.abs(grid).max() > 0.3:
-            raise InputError(f"{table.name}: improvements are decimals, and one is {np.abs(grid).max():g}")
-        rates = grid[
-            np.ix_(
-                np.clip(np.arange(AGES) - ages[0], 0, len(ages) - 1),
-                np.clip(years - min(columns), 0, len(columns) - 1),
-            )
-        ]
-    else:
-        rates = np.full((AGES, len(years)), source)
-    levels = np.cumprod(np.c_[np.ones(AGES), 1 - rates], axis=1)
-    return Improvement(levels[:, year - first : year - first + AGES] / levels[:, [base_year - first]])

@@ -12,19 +12,20 @@ from almkit.errors import InputError, located
 from almkit.liabilities.benefits import Benefits, Rules
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.cohorts import Cohorts, Projector
-from almkit.liabilities.member_file import STATUSES, Membership, read_members
+from almkit.liabilities.member_codes import STATUSES
+from almkit.liabilities.member_columns import MemberFile
+from almkit.liabilities.member_file import Membership, read_members
 from almkit.liabilities.mortality import SEXES, Mortality
 from almkit.liabilities.tranches import Tranche
 from almkit.liabilities.valued import CashFlowModel, FullBasis
 from almkit.market import Paths
 from almkit.market.paths import coming_year
 from almkit.market.rates import rate_along
-from almkit.tables.source import TableFile
 
 Payments = Literal["yearly_in_advance", "yearly_in_arrears", "monthly_in_advance", "monthly_in_arrears"]
 
 
-class Members(CashFlowModel, TableFile):
+class Members(CashFlowModel, MemberFile):
     """A row a member, or with `count` a group: status, sex, age or date_of_birth, pension, salary and service."""
 
     model: Literal["members"] = "members"
@@ -52,7 +53,7 @@ class Members(CashFlowModel, TableFile):
         ages = np.flatnonzero(members.count.any(axis=(0, 1, 2)))
         if not len(ages):
             raise InputError("every member's count is zero")
-        facts["members"] = pd.Series(members.count.sum(axis=(0, 2, 3)), STATUSES).round(6)
+        facts["members"] = pd.Series(members.people).round(6)
         facts["life_expectancy_at_65"] = {
             sex: life.expectancy(65) for sex, life in zip(SEXES, lives, strict=True)
         }
@@ -79,6 +80,7 @@ class Members(CashFlowModel, TableFile):
                 salary_growth=basis.salary_growth,
                 projected=basis.measure == "projected_unit",
                 inflation=inflation,
+                children_until=members.children_until,
             )
             build = partial(_tranches, members, sections, projector)
             return CashFlows(

@@ -9,7 +9,9 @@ from pydantic import Field, model_validator
 
 from almkit.arrays import Array
 from almkit.errors import InputError, located
-from almkit.liabilities.life_tables import AGES, Improvement, read_improvement, read_rates
+from almkit.liabilities.age_tables import AGES
+from almkit.liabilities.improvement import Improvement, read_improvement
+from almkit.liabilities.life_tables import Kind, read_rates
 from almkit.merging import as_tables, merged, part_of
 from almkit.schema import Count, NonNegative, Number, Positive, Rate, Spec
 from almkit.tables.source import FileSpec, TableFile
@@ -99,10 +101,12 @@ class EarlierRates(Spec):
 
 
 class LifeTable(FileSpec):
-    """A table with the columns age and qx, as text, a workbook or XTbML. With no file, a law."""
+    """A table with a row an age, as text, a workbook or XTbML. With no file, a law."""
 
     column: str | None = None
-    """By default the one named for the sex, or `qx`, or the only one."""
+    """By default the one named for the sex, or `qx`, or the only one. In XTbML, words from a table's name."""
+    kind: Kind | None = None
+    """What the column holds: qx, px, lx or mx. By default its heading and its values tell."""
     where: dict[str, str] = {}
     """Keeps the rows with these values, as { period = "2021-2023" }."""
     younger: EarlierRates | None = None
@@ -116,7 +120,7 @@ class LifeTable(FileSpec):
     age_shift: Annotated[int, Field(ge=-30, le=30)] = 0
     """−2 gives members the rates of people two years younger."""
     improvement: Rate | TableFile | None = None
-    """The yearly fall in the rates: one number, or a table with a row an age and a column a year."""
+    """The yearly fall in the rates: one number, or a table by age, or by age and year."""
     base_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """The year that the rates are for. An improvement needs it."""
     life_expectancy: Annotated[Positive, Field(le=100)] | None = None
@@ -129,7 +133,7 @@ class LifeTable(FileSpec):
         if law is None:
             below = (self.younger.age, self.younger.column) if self.younger else None
             rates, first = read_rates(
-                self, sex, self.column, self.where, below, self.closing == "extend", warnings
+                self, sex, self.column, self.kind, self.where, below, self.closing == "extend", warnings
             )
         else:
             rates, first = np.r_[-np.expm1(-law.hazard(np.arange(130.0), 1)), np.ones(AGES - 130)], 0
@@ -142,7 +146,7 @@ class LifeTable(FileSpec):
                     "an improvement needs `base_year`, and today's date from [history] or scheme.date"
                 )
             with located("improvement"):
-                improvement = read_improvement(self.improvement, self.base_year, year, warnings)
+                improvement = read_improvement(self.improvement, sex, self.base_year, year, warnings)
         life = Life(rates, max(first - self.age_shift, 0), improvement, law)
         return life.expecting(self.life_expectancy, self.at_age) if self.life_expectancy else life
 

@@ -1,5 +1,6 @@
 """Today's members and future entrants, by year of age."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located, unknown
 from almkit.liabilities.benefits import Benefits, Rules
+from almkit.liabilities.member_codes import STATUS_WORDS, meaning_of
 from almkit.liabilities.mortality import Life
 from almkit.redesign.options import Redesign
 from almkit.tables.records import read_table
@@ -61,8 +63,8 @@ def read_groups(
     sections = benefits.by_section()
     table = read_table(options.members, ("status", "age", "count"))
     with located("members"):
-        ages, cells = _cells(table, list(sections))
-    warnings += table.named_warnings
+        ages, cells, used = _cells(table, list(sections))
+    warnings += table.taken_as(f"{len(table):,} cohorts of members, aged {ages[0]} to {ages[-1]}", used)
     factors, totals = {}, {str(key): value for key, value in options.totals.items()}
     parts = {f"{status}s": (cells[:, :, k], cells[0, :, k]) for k, status in enumerate(STATUSES)}
     for key, (scaled, counted) in (parts | {"payroll": (cells[2], cells[2])}).items():
@@ -99,16 +101,16 @@ def with_pensions_scaled(groups: list[Group], factor: float) -> list[Group]:
     return [replace(group, pensions=factor * group.pensions) for group in groups]
 
 
-def _cells(table: Table, sections: list[str]) -> tuple[np.ndarray, Array]:
-    """The ages, and total heads, pensions and pay by (section, status, age)."""
-    places = {}
-    for column, known in (("status", list(STATUSES)), ("section", sections)):
-        given = len(known) > 1 or (column in table and known != [""])
-        texts = table.texts(column) if given else known * len(table)
-        for row, text in enumerate(texts := [text.lower() if column == "status" else text for text in texts]):
-            if text not in known:
-                raise table.fault(column, row, unknown(column, text, known))
-        places[column] = np.array([known.index(text) for text in texts])
+def _cells(table: Table, sections: list[str]) -> tuple[np.ndarray, Array, list[str]]:
+    """The ages; total heads, pensions and pay by (section, status, age); and the columns used."""
+    places = {
+        "status": _places(table, "status", STATUSES, STATUS_WORDS),
+        "section": np.zeros(len(table), int),
+    }
+    used = [name for name in ("status", "age", "to_age", "count", "pension", "salary") if name in table]
+    if len(sections) > 1 or ("section" in table and sections != [""]):
+        places["section"] = _places(table, "section", sections, {name: name for name in sections})
+        used.append("section")
     first, count, pension = (table.numbers(column) for column in ("age", "count", "pension"))
     last = (
         np.nan_to_num(table.numbers("to_age", blank=np.nan), nan=-1) if "to_age" in table else -1 + 0 * first
@@ -137,4 +139,15 @@ def _cells(table: Table, sections: list[str]) -> tuple[np.ndarray, Array]:
     for row, amounts in enumerate((count * [1 + 0 * count, pension, salary * active] / (last - first + 1)).T):
         within = (ages >= first[row]) & (ages <= last[row])
         cells[:, places["section"][row], places["status"][row]] += amounts[:, None] * within
-    return ages, cells
+    return ages, cells, used
+
+
+def _places(table: Table, column: str, known: Sequence[str], words: Mapping[str, str]) -> np.ndarray:
+    """Which of the known names each row holds, however it is spelt."""
+    places = []
+    for row, text in enumerate(table.texts(column)):
+        meaning = meaning_of(text, words)
+        if meaning is None or meaning not in known:
+            raise table.fault(column, row, unknown(column, text, known))
+        places.append(known.index(meaning))
+    return np.array(places)

@@ -83,7 +83,7 @@ RULES: tuple[Rule | EntryRule, ...] = (
          "the curve has no `file`. Give it one"),
     Rule(Assumptions, _READING, lambda at, facts: not at.table.file,
          "the assumptions have no `file`. Put reading options beside the `file` that they are for"),
-    Rule(LifeTable, f"{_READING} column where younger closing",
+    Rule(LifeTable, f"{_READING} column kind where younger closing",
          lambda at, facts: facts.mortality_lacks(at, "file"),
          "this mortality is a law. Give the `file` of a table"),
     Rule(FileSpec, "sheet", lambda at, facts: facts.lacks(at, "workbook"),
