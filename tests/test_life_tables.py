@@ -206,3 +206,13 @@ def test_a_scales_other_columns_are_named(tmp_path):
     assert "not used: average" in improved(tmp_path, "age,2021,2022,average\n60,0.01,0.03,0.02\n")[1]
     with pytest.raises(InputError, match="one column for each year"):
         improved(tmp_path, "age,2021,2025\n60,0.01,0.03\n")
+
+
+def test_a_published_table_of_something_else(tmp_path):
+    file = tmp_path / "table.csv"
+    lines = "\n".join(f"{age},{rate}" for age, rate in zip(AGES, MEN, strict=True))
+    file.write_text(f"Content Type:,Claim Incidence\n\nRow\\Column,1\n{lines}")
+    assert "it holds 'Claim Incidence'" in rates(file=file)[2]
+    file.write_text(f"Content Type:,Projection Scale\n\nRow\\Column,1\n{lines}")
+    with pytest.raises(InputError, match="it is an improvement scale"):
+        rates(file=file)

@@ -155,3 +155,23 @@ def test_cohorts_may_be_respelt():
     heads = {group.name: group.heads.sum(axis=1).tolist() for group in groups}
     assert heads == {"staff": [3, 0, 0], "Works": [0, 0, 4]}
     assert "not used: site" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "status,sex,age,pension\nPensioners\np,m,70,1\np,m,80,2\n\nDeferreds\nd,f,60,4\n\nd,f,50,8\nTotal,,,15\n",
+        "sex,age,pension\nPensioners (2)\nm,70,1\nm,80,2\n\nStatus: Deferred\nf,60,4\nf,50,8\n",
+        "Pensioners\nsex,age,pension\nm,70,1\nm,80,2\n\nDeferreds\nsex,age,pension\nf,60,4\nf,50,8\n",
+    ],
+)
+def test_blank_rows_and_group_headings_do_not_end_the_list(value, text):
+    retired = annuity("male", 70) + 2 * annuity("male", 80)
+    deferred = 4 * annuity("female", 60, 5) + 8 * annuity("female", 50, 15)
+    assert value(text)["total"] == pytest.approx(retired + deferred)
+
+
+def test_a_row_of_one_cell_is_named_by_its_number_alone(value):
+    warnings = value("name,status,sex,age,pension\nA,p,m,70,1\nPRIVATE,,,,\nB,p,m,80,2\n")["warnings"]
+    assert "row 3" in warnings
+    assert "PRIVATE" not in warnings

@@ -55,8 +55,11 @@ def read_rates(
     """Rates for every age, and the table's first age. Younger ages, which only spouses reach, take its rate."""
     source = AgeTable.read(spec)
     table = source.table
-    if source.published is not None and "projection scale" in folded(source.published.content):
+    content = source.published.content if source.published else ""
+    if "projection scale" in folded(content):
         raise InputError(f"{table.name}: it is an improvement scale. Give it as the file of `improvement`")
+    if content and not re.search("mortality|life table|cso", folded(content)):
+        table.warn(f"it says that it holds '{content}', but its rates were taken for mortality.")
     kept = source.rows_for(sex, where)
     sexes = _sexes(source.value_columns)
     main = source.column(column) if column else _rate_column(source, sexes, sex)

@@ -12,7 +12,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, listing
 from almkit.liabilities.age_tables import AGES
 from almkit.liabilities.benefits import Rules
-from almkit.liabilities.member_codes import STATUSES
+from almkit.liabilities.member_codes import STATUS_WORDS, STATUSES, spelling
 from almkit.liabilities.member_columns import PLAIN_HEADINGS, Holding, MemberFile
 from almkit.liabilities.member_rows import (
     ACTIVE,
@@ -20,6 +20,7 @@ from almkit.liabilities.member_rows import (
     CHILD,
     DEFERRED,
     DEPENDANT,
+    GROUP_HEADINGS,
     PENSIONER,
     SPOUSE,
     MemberRows,
@@ -55,7 +56,7 @@ def read_members(
 ) -> Membership:
     """`ages_covered` is the mortality's first and last age, a row a sex."""
     expected = [*spec.columns.values(), *(name for names in PLAIN_HEADINGS.values() for name in names)]
-    table = read_table(spec, expected)
+    table = read_table(spec, expected, joined=True)
     rows = MemberRows(table, spec)
     _require_columns(rows, len(sections))
     # Hashing a million identifiers takes as long as all other checks, so it runs beside them.
@@ -114,6 +115,10 @@ def _require_columns(rows: MemberRows, sections: int) -> None:
         needed.append(("section",))
         if "section" not in names and "tranche" in names:
             names["section"] = names.pop("tranche")
+    for key in ("status", "section", "sex"):
+        if (key,) in needed and key not in names and any(rows.table.heading_rows.values()):
+            rows.take_from_headings(key)
+            break
     if lacking := [keys for keys in needed if not set(keys) & set(names)]:
         raise InputError(
             f"{rows.table.name}: these columns are missing: {'; '.join(map(' or '.join, lacking))}. "
@@ -199,7 +204,13 @@ def _end_reading(rows: MemberRows, people: float, has_children: bool) -> list[st
         table.warn(f"amounts_per.{key} has no effect, since the file has no column for the {key}.")
     if spec.children_until is not None and not has_children:
         table.warn("`children_until` has no effect, since the file has no children.")
-    # A row that was left out is quoted, and may be a member's.
-    table.warnings[:] = [re.sub(r" \('.*'\)", "", note) for note in table.warnings]
+    # A row that was left out is quoted, and may be a member's. So may a row of one cell.
+    for notes in (table.warnings, table.passed_over):
+        notes[:] = [re.sub(r" \('.*'\)", "", note) for note in notes]
+    if GROUP_HEADINGS not in table.names:
+        table.heading_rows = {
+            row: text if not text or spelling(text) in STATUS_WORDS else f"row {row}"
+            for row, text in table.heading_rows.items()
+        }
     what = f"{people:,.10g} members in {len(table):,} rows, with {listing(rows.used.values())}"
     return table.taken_as(what, [rows.names[key] for key in rows.used])

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing
@@ -18,6 +19,7 @@ from almkit.tables.table import Table
 ACTIVE, DEFERRED, PENSIONER, DEPENDANT, CHILD, SPOUSE = range(6)
 ADULT = 18
 """No one younger draws a pension for life."""
+GROUP_HEADINGS = "the headings among the rows"
 _OLDEST_LIKELY = 112
 
 
@@ -36,6 +38,15 @@ class MemberRows:
     def use(self, key: Holding, how: str = "") -> str:
         self.used[key] = f"{key.replace('_', ' ')} in '{self.names[key]}'{how}"
         return self.names[key]
+
+    def take_from_headings(self, key: Holding) -> None:
+        """Make a column of the group headings, such as "Pensioners (12)" or "Section: Works"."""
+        headings = self.table.headings
+        trimmings = re.compile(rf"(?i)^{key}\s*:\s*|\s*\(\d+\)$|\s*:$")
+        bare = {text: trimmings.sub("", text) for text in set(headings)}
+        self.table.names.append(GROUP_HEADINGS)
+        self.table.columns.append(pa.array([bare[text] for text in headings]))
+        self.names[key] = GROUP_HEADINGS
 
     def note(self, problem: str, rows: np.ndarray, advice: str = "") -> None:
         if rows.any():
@@ -76,6 +87,8 @@ class MemberRows:
         places = np.full(len(labels), -1)
         places[: len(found)] = [-1 if meaning is None else meanings.index(meaning) for meaning in found]
         advice = f'If the file has codes for the {key}, give them as codes.{key} = {{ 1 = "{meanings[0]}" }}.'
+        if self.names[key] == GROUP_HEADINGS:
+            advice = f"It was sought in {GROUP_HEADINGS}, unless columns.{key} names a column. {advice}"
         self.note(f"the {key} is not {allowed}", places[codes] < 0, advice)
         return places[codes]
 
