@@ -113,6 +113,9 @@ def markets():
         CURVED, "curves.gilts", unit="percent", compounding="continuous", quote="par", fit="interpolate"
     )
     yield from each(CURVED, "curves.gilts", decay=0.3, maturities={"1y": 1, "3y": 5, "10y": 10, "30y": 20})
+    side_by_side = pd.DataFrame({"term": [1, 10, 30], "low": 0.02, "high": 0.03})
+    down = edit(CURVED, {"curves.gilts": {"file": side_by_side, "column": "low"}})
+    yield from each(down, "curves.gilts", column="high")
     points = edit(
         CURVED, {"curves": {"gilts": {"points": {1: 0.02, 20: 0.04}}, "other": {"points": {1: 0.01}}}}
     )
@@ -441,6 +444,7 @@ def cash_flow_liabilities():
     yield from each(
         INDEXED, "liabilities", columns={"paid": {"increase": 0.01}}, assumed_inflation=0.02, timing="end"
     )
+    yield from each(CASH_FLOWS, "liabilities", year_label="start")
     yield from each(INDEXED, "liabilities.columns.paid", group="pensioners", increase=0.01)
     yield from each(
         edit(INDEXED, {"liabilities.columns.paid.increase": {}}),

@@ -48,6 +48,10 @@ def files():
     yield from each(
         CASH_FLOWS, "liabilities", sheet="flows", encoding="cp1250", delimiter=";", header_row=2, block=2
     )
+    in_january = edit(
+        CASH_FLOWS, {"scheme.date": "2020-12-31", "liabilities.file": FLOWS.assign(year=FLOWS["year"] + 2020)}
+    )
+    yield from each(in_january, "liabilities", year_label="end")
     yield from each(THREE_GROUPS, "history.series.rate", sheet="rates")
     apart = edit(THREE_GROUPS, {"history.file": None, "history.series.rate.file": PAST})
     yield from each(apart, "history", file=2 * PAST, decimal="comma")

@@ -1,7 +1,7 @@
 """The `[curves]` section."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -9,14 +9,29 @@ import pandas as pd
 from pydantic import model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, listing
+from almkit.errors import InputError, listing, located, unknown
 from almkit.market.curves import FACTORS, Curve, fit_nelson_siegel, zero_from_par
-from almkit.market.frequency import observed_frequency
 from almkit.market.plausibility import check_values
 from almkit.market.series import TIMES_A_YEAR, Compounding, Series, Unit
+from almkit.market.terms_down import TermsDown, find_terms_down, long_term_column, years_of
 from almkit.schema import ByYears, Positive, Rate
-from almkit.tables.dated import read_dated
-from almkit.tables.source import FileSpec
+from almkit.tables.cells import folded
+from almkit.tables.dated import dated_table
+from almkit.tables.grid import Grid
+from almkit.tables.opening import open_grid
+from almkit.tables.source import FileSpec, settle
+from almkit.tables.table import Table, find
+
+_UNDATED = pd.Timestamp("1900-01-01")
+"""Stands in the index of a curve whose file gives no date."""
+_NOT_YIELDS = re.compile(r"\b(forwards?|fwd|discount factors?|df)\b")
+_QUALIFIERS = {
+    r"\bpar\b": ("quote", "par"),
+    r"\bcontinuous": ("compounding", "continuous"),
+    r"\b(semi|half)[- ]?(annual|year)": ("compounding", "half_yearly"),
+    r"%|\bper ?cent": ("unit", "percent"),
+    r"\b(bps?|basis points)\b": ("unit", "basis_points"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,9 +45,27 @@ class LoadedCurve:
     """Of a Nelson-Siegel fit, by date."""
     unit: Unit | None = None
 
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Those on which the whole curve is known. There are none if its file gives no date."""
+        return pd.DatetimeIndex(pd.DataFrame(self.series).dropna().index.difference([_UNDATED]))
+
+    @property
+    def is_single(self) -> bool:
+        """Whether its file holds one day's curve."""
+        return bool(self.series) and len(self.dates) < 2
+
+    def latest(self, until: pd.Timestamp | None = None) -> dict[str, float]:
+        frame = pd.DataFrame(self.series).dropna().loc[:until]
+        return {series: float(value) for series, value in frame.iloc[-1].items()}
+
+    def held(self) -> Self:
+        """As constants, at its latest values."""
+        return replace(self, curve=replace(self.curve, nodes=tuple(self.latest().values())), series={})
+
 
 class YieldCurve(FileSpec):
-    """Zero rates from a `file` with a column a maturity, or from `points`.
+    """Zero rates from a `file` with a column or a row a maturity, or from `points`.
 
     With neither, the market model supplies the series NAME.level, NAME.slope and NAME.curvature.
     """
@@ -46,7 +79,9 @@ class YieldCurve(FileSpec):
     quote: Literal["zero", "par"] = "zero"
     """Par yields pay coupons as often as they compound, and are turned into zero rates."""
     maturities: dict[str, Positive] | None = None
-    """The columns to use and their years. By default all, named as 6m, 10y or 10."""
+    """The columns or rows to use and their years. By default all, named as 6m, 10y or 10."""
+    column: str | None = None
+    """Where maturities run down the file and several curves stand side by side, the one to use."""
     fit: Literal["nelson_siegel", "interpolate"] = "nelson_siegel"
     """Three factors, as market models need, or the file's own rates joined by straight lines."""
     decay: Positive = 0.7308
@@ -72,6 +107,13 @@ class YieldCurve(FileSpec):
             fitted, errors = fit_nelson_siegel(rates.to_numpy(), years, self.decay)
             series = dict(pd.DataFrame(fitted, rates.index, factors).items())
             curve = Curve(factors, decay=self.decay)
+            if np.isnan(fitted).all():
+                raise InputError('three factors need at least three maturities. Set fit = "interpolate"')
+            if len(rates) == 1 and errors[0] > 1e-4 and "fit" not in self.model_fields_set:
+                warnings += (
+                    f"three factors were fitted, which miss the file's rates by {1e4 * errors[0]:.0f} basis "
+                    'points on average. fit = "interpolate" keeps its own rates.',
+                )
             return LoadedCurve(
                 curve, series, self.file.name, warnings, pd.Series(errors, rates.index), self.unit
             )
@@ -88,26 +130,124 @@ class YieldCurve(FileSpec):
 
     def _zero_rates(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """Continuous rates, a column a maturity."""
-        table = read_dated(self)
-        years = self.maturities or {column: _years(column) for column in table.names}
-        if unnamed := [column for column, year in years.items() if not year]:
-            raise InputError(
-                f"these columns name no maturity: {listing(unnamed)}. List those to use in `maturities`"
-            )
-        if len(set(years.values())) < len(years):
-            raise InputError("two columns have the same maturity")
-        quote = Series(kind="yield", unit=self.unit, compounding=self.compounding)
-        frame = pd.DataFrame({year: quote.read(column, table) for column, year in years.items()})
-        frame = frame.sort_index(axis=1).dropna(axis=1, how="all")
+        assert self.file is not None
+        with located(self.file.name):
+            grid = open_grid(self)
+        down = find_terms_down(grid, self)
+        frame, table, used = self._down(down) if down else self._by_date(grid)
+        frame = frame.sort_index().sort_index(axis=1).dropna(axis=1, how="all")
+        if frame.empty:
+            raise InputError(f"{table.name}: it has no rates")
+        quote = self._quote
         typical = frame.median(axis=1).dropna()
-        doubts = check_values(typical, quote, observed_frequency(typical.index) if len(typical) > 1 else 1)
+        doubts = check_values(typical, quote, periods_per_year=1)
         values: Array = np.log1p(quote.compounded_yearly(frame)).to_numpy()
         if self.quote == "par":
             coupons, maturities = TIMES_A_YEAR[self.compounding], frame.columns.to_numpy(float)
             values = np.array([zero_from_par(row, maturities, coupons) for row in frame.to_numpy()])
-        return pd.DataFrame(values, frame.index, frame.columns), (*table.table.warnings, *doubts)
+        what = (
+            f"{self.quote} rates{f' of {self.column}' if self.column else ''} at {frame.shape[1]} terms from "
+            f"{frame.columns[0]:.3g} to {frame.columns[-1]:.3g} years, {_span(typical.index)}, "
+            f"with {self.compounding.replace('_', '-')} compounding"
+        )
+        warnings = table.taken_as(what, used, chosen=bool(self.column or self.maturities))
+        return pd.DataFrame(values, frame.index, frame.columns), (*warnings, *doubts)
+
+    @property
+    def _quote(self) -> Series:
+        return Series(kind="yield", unit=self.unit, compounding=self.compounding)
+
+    def _by_date(self, grid: Grid) -> tuple[pd.DataFrame, Table, list[int]]:
+        """Decimals from a row a date, or a row for each date and term; their table; and its columns used."""
+        assert self.file is not None
+        terms = self.key_column or (None if self.maturities else long_term_column(grid))
+        dated = dated_table(grid, self.model_copy(update={"key_column": terms}))
+        if dated is None:
+            raise InputError(
+                f"{self.file.name}: no maturities were found down its side, nor a column of dates. Head a "
+                f"column of maturities 'Term' or, if there is one of dates: {settle('date_column')}"
+            )
+        table = dated.table
+        labels = {name: name for name in dated.names}
+        # With several columns of rates, a long table's series are named by term and column.
+        rivals = [k for k, name in enumerate(table.names) if any(x.endswith(f" {name}") for x in dated.names)]
+        unused = []
+        if terms and rivals and (self.column or not self.maturities):
+            chosen = self._chosen(table, rivals)
+            suffix = f" {table.names[chosen]}"
+            labels = {name.removesuffix(suffix): name for name in dated.names if name.endswith(suffix)}
+            unused = [place for place in rivals if place != chosen]
+        elif self.column and not (terms and self.column in table):
+            raise InputError(f"{table.name}: it holds one curve, with a row a date. Remove `column`")
+        a_year = 12 if terms and re.search(r"\bmonths?\b", folded(terms)) else 1
+        years = self.maturities or {label: years_of(label, a_year) or 0 for label in labels}
+        if unnamed := [label for label, year in years.items() if not year]:
+            raise InputError(
+                f"these columns name no maturity: {listing(unnamed)}. List those to use in `maturities`"
+            )
+        _require_distinct(years)
+        names = {year: labels.get(label, label) for label, year in years.items()}
+        frame = pd.DataFrame({year: self._quote.read(name, dated) for year, name in names.items()})
+        unread = set(dated.names) - {dated.column(name).name for name in names.values()}
+        unused += [place for place, name in enumerate(table.names) if name in unread]
+        return frame, table, [place for place in range(len(table.names)) if place not in unused]
+
+    def _down(self, down: TermsDown) -> tuple[pd.DataFrame, Table, list[int]]:
+        """The same from a row a term."""
+        table = down.table
+        if down.by_date and not self.column:
+            places = list(down.dates)
+        else:
+            numeric = [place for place in range(1, len(table.names)) if not table.is_text(place)]
+            places = [self._chosen(table, numeric or list(range(1, len(table.names))))]
+        labels = table.texts(0)
+        years = self.maturities or {label: year for label, year in down.years().items() if year}
+        _require_distinct(years)
+        rows = [find(label, labels) for label in years]
+        if None in rows:
+            raise InputError(f"{table.name}: {unknown('term', list(years)[rows.index(None)], labels)}")
+        if left := [label for row, label in enumerate(labels) if row not in rows]:
+            table.warn(f"these terms were not used: {listing(left)}.")
+        curves = {}
+        for place in places:
+            values, percent = down.rates(place)
+            self._heed_heading(table, place, percent)
+            curves[down.dates.get(place, _UNDATED)] = values[np.array(rows)] / self._quote._divisor(percent)
+        frame = pd.DataFrame(curves, index=list(years.values())).T
+        return frame.dropna(how="all"), table, [0, *places]
+
+    def _chosen(self, table: Table, places: list[int]) -> int:
+        names = [table.names[place] for place in places]
+        if self.column is None and len(places) != 1:
+            raise InputError(f"{table.name}: say which `column` holds the curve: {listing(names, 60)}")
+        with located(table.name):
+            found = find(self.column, names) if self.column else 0
+            if found is None:
+                raise InputError(unknown("column", self.column, names))
+        return places[found]
+
+    def _heed_heading(self, table: Table, place: int, percent: bool) -> None:
+        """What a heading says of its rates is not passed over, unless the study says otherwise."""
+        heading = table.names[place]
+        if _NOT_YIELDS.search(folded(heading)):
+            raise InputError(
+                f"{table.name}: '{heading}' holds neither zero rates nor par yields. Give a column of either"
+            )
+        for words, (key, value) in _QUALIFIERS.items():
+            settled = key in self.model_fields_set or (key == "unit" and percent)
+            if re.search(words, folded(heading)) and not settled:
+                raise InputError(f"{table.name}: the rates are headed '{heading}'. Set {key} = \"{value}\"")
 
 
-def _years(column: str) -> float:
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:(y|yrs?|years?)|(m|mos?|months?))?", column.lower())
-    return float(found[1]) / (12 if found[3] else 1) if found else 0
+def _require_distinct(years: dict[str, float]) -> None:
+    if len(set(years.values())) < len(years):
+        twins = [label for label, year in years.items() if list(years.values()).count(year) > 1]
+        raise InputError(f"these have the same maturity: {listing(twins)}. List those to use in `maturities`")
+
+
+def _span(dates: pd.Index) -> str:
+    if dates[0] == _UNDATED:
+        return "with no date and so today's"
+    if len(dates) == 1:
+        return f"on {dates[0]:%Y-%m-%d}"
+    return f"on {len(dates)} dates from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"

@@ -1,5 +1,6 @@
 """Reading a study's history, curves and assumptions."""
 
+import datetime as dt
 from typing import Any
 
 import pandas as pd
@@ -25,12 +26,15 @@ def load_market(study: Study) -> tuple[Market, dict[str, Any], list[str]]:
                 raise InputError("a series has that name too")
             curves[name] = spec.load(name)
         warnings += [f"curves.{name}: {note}" for note in curves[name].warnings]
+    single = {name: curve for name, curve in curves.items() if curve.is_single and study.history}
+    curves |= {name: curve.held() for name, curve in single.items()}
     shapes = {name: curve.curve for name, curve in curves.items()}
     if study.history is not None:
         loaded = study.history.load(curves)
         history, today = loaded.path, loaded.path.closing_dates()[-1]
         assert history.dates is not None
         warnings += loaded.warnings
+        warnings += [_held(name, curve, today) for name, curve in single.items()]
         inputs["history"] = {
             "frequency": frequency_name(history.periods_per_year),
             "first": history.dates[1],
@@ -79,11 +83,24 @@ def _unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> list[
 
 def _latest(name: str, curve: LoadedCurve, study: Study, warnings: list[str]) -> dict[str, float]:
     """Without history, a curve from a file starts from its latest date up to today."""
-    frame = pd.DataFrame(curve.series).dropna()
+    dates = curve.dates
+    if dates.empty:
+        return curve.latest()
     if study.scheme.date:
-        frame = frame.loc[: pd.Timestamp(study.scheme.date)]
-    if frame.empty:
-        raise InputError(f"curves.{name}: it has no rates on or before scheme.date")
-    if frame.index[-1].date() != study.scheme.date:
-        warnings.append(f"curves.{name}: the curve of {frame.index[-1]:%Y-%m-%d} is used.")
-    return {series: float(value) for series, value in frame.iloc[-1].items()}
+        dates = dates[dates <= pd.Timestamp(study.scheme.date)]
+    if dates.empty:
+        raise InputError(
+            f"curves.{name}: it has no rates on or before scheme.date; its first are of {curve.dates[0]:%Y-%m-%d}"
+        )
+    if dates[-1].date() != study.scheme.date:
+        warnings.append(f"curves.{name}: the curve of {dates[-1]:%Y-%m-%d} is used.")
+    return curve.latest(dates[-1])
+
+
+def _held(name: str, curve: LoadedCurve, today: dt.date | None) -> str:
+    """The warning for one day's curve beside a history."""
+    other = [f", that of {day} and not of {today}" for day in curve.dates.date if day != today]
+    return (
+        f"curves.{name}: its file has a single curve{''.join(other)}. It is held fixed, throughout history "
+        "and in all scenarios, so what is valued on it has no interest-rate risk."
+    )

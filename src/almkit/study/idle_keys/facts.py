@@ -20,7 +20,6 @@ from almkit.study.idle_keys.places import Place, leaves, places, within
 from almkit.study.preparation import Prepared
 from almkit.study.study import Study
 from almkit.tables.cells import folded
-from almkit.tables.records import read_table
 from almkit.tables.source import Source
 
 _T = TypeVar("_T")
@@ -186,11 +185,16 @@ class Facts:
         return bool(self.tables(Indexation, "liabilities", "benefits"))
 
     def indexation_unused(self, flows: GivenCashFlows, name: str) -> bool:
-        if flows.columns:
-            return True
-        table = read_table(flows, ("year", "amount"))
-        used = table.labels("indexation")[0] if "indexation" in table else ["fixed"]
-        return folded(name) not in map(folded, used)
+        return folded(name) not in {stream.indexation for stream in flows.layout()[1]}
+
+    def labels_years(self, table: GivenCashFlows, key: str) -> bool:
+        """Whether a key bears on how the years of cash flows are read."""
+        labels = table.layout()[0]
+        if key == "date_column":
+            return folded(table.date_column) == folded(labels.table.names[labels.place])
+        if key == "date_order":
+            return labels.form == "date"
+        return labels.has_sides(self.prepared.setting.market.today)
 
     def kinds_of_pension(self, place: Place) -> set[str]:
         """Those that a table of rules may apply to. A design takes rules from [benefits] and from the first."""

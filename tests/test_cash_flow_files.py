@@ -1,0 +1,181 @@
+"""Cash flows as actuaries lay them out. All figures are made up."""
+
+import datetime as dt
+
+import pandas as pd
+import pytest
+import xlsxwriter
+
+import almkit
+from almkit.errors import InputError
+
+OLD = [100, 90, 70, 40]
+YOUNG = [0, 15, 30, 55]
+BOTH = [old + young for old, young in zip(OLD, YOUNG, strict=True)]
+YEARS = range(2026, 2030)
+COLUMNS = {"Pensioners": {}, "Deferreds": {}}
+
+
+def worth(amounts, delay=0):
+    return pytest.approx(sum(amount / 1.05 ** (k + delay + 0.5) for k, amount in enumerate(amounts)))
+
+
+@pytest.fixture
+def valued(tmp_path):
+    def value(rows, today="2026-03-31", across=False, form="csv", **keys):
+        frame = pd.DataFrame(rows, dtype=object)
+        frame = frame.T if across else frame
+        path = tmp_path / f"flows.{form}"
+        if form == "csv":
+            frame.to_csv(path, header=False, index=False)
+        else:
+            with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
+                sheet = book.add_worksheet()
+                for number, row in enumerate(frame.to_numpy().tolist()):
+                    sheet.write_row(number, 0, row)
+        liabilities = {"model": "cash_flows", "file": path, "discount_rate": 0.05} | keys
+        results = almkit.run(almkit.Study(scheme={"date": today}, liabilities=liabilities))
+        return results["valuation"]["total"], " ".join(results["warnings"])
+
+    return value
+
+
+def wide(heading, labels):
+    body = zip(labels, OLD, YOUNG, BOTH, strict=True)
+    return [[heading, *COLUMNS, "Total"], *map(list, body), ["Total", sum(OLD), sum(YOUNG), sum(BOTH)]]
+
+
+@pytest.mark.parametrize(("across", "form"), [(False, "csv"), (True, "csv"), (True, "xlsx")])
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("Plan Year", [1, 2, 3, 4]),
+        ("Plan Year", YEARS),
+        ("Year ending", [year + 1 for year in YEARS]),
+        ("YEAR TO 31 MARCH", [year + 1 for year in YEARS]),
+        ("Plan year beginning", YEARS),
+        ("Year ending", [dt.date(year + 1, 3, 31) for year in YEARS]),
+        ("Year ended", [f"31-Mar-{year - 1999}" for year in YEARS]),
+        ("Year commencing", [f"April {year}" for year in YEARS]),
+        ("Scheme year", [f"{year}/{year - 1999}" for year in YEARS]),
+        (None, [f"{year}-{year + 1}" for year in YEARS]),
+        ("Period", [f"FYE {year + 1}" for year in YEARS]),
+    ],
+)
+def test_labels_of_years(valued, heading, labels, across, form):
+    total, warnings = valued(wide(heading, labels), across=across, form=form, columns=COLUMNS)
+    assert total == worth(BOTH)
+    assert "no effect" not in warnings
+
+
+@pytest.mark.parametrize("across", [False, True])
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [("Year", [year + 1 for year in YEARS]), ("Date", [f"{year + 1}-03-31" for year in YEARS])],
+)
+def test_a_label_that_may_be_either_end_is_asked_about(valued, heading, labels, across):
+    rows = wide(heading, labels)
+    with pytest.raises(InputError, match='year_label = "start"'):
+        valued(rows, across=across, columns=COLUMNS)
+    assert valued(rows, across=across, columns=COLUMNS, year_label="end")[0] == worth(BOTH)
+    assert valued(rows, across=across, columns=COLUMNS, year_label="start")[0] == worth(BOTH, delay=1)
+
+
+def test_nothing_is_asked_at_a_new_year(valued):
+    rows = [["Plan Year", "Expected benefit payments"], *zip(YEARS, OLD, strict=True)]
+    assert valued(rows, "2025-12-31") == (worth(OLD), "")
+    assert "no effect" in valued(rows, "2025-12-31", year_label="end")[1]
+
+
+def test_years_counted_from_nought(valued):
+    rows = [["year", "amount"], *enumerate(OLD)]
+    with pytest.raises(InputError, match="year_label"):
+        valued(rows)
+    assert valued(rows, year_label="start")[0] == worth(OLD)
+
+
+def test_two_digit_years_lie_ahead(valued):
+    rows = [["Year to", "amount"], *([f"31 Mar {year % 100:02}", 1] for year in range(2027, 2107))]
+    assert valued(rows)[0] == worth([1] * 80)
+
+
+def test_the_column_of_years_is_asked_for_among_several(valued):
+    rows = [["Year no.", "Year ending", "amount"], *([k + 1, 2027 + k, x] for k, x in enumerate(OLD))]
+    with pytest.raises(InputError, match="`date_column`"):
+        valued(rows)
+    total, warnings = valued(rows, date_column="Year ending")
+    assert total == worth(OLD)
+    assert "not used: Year no." in warnings
+    assert "no effect" not in warnings
+
+
+def test_a_pivot_table(valued):
+    rows = [["Year", "Status", "Sum of amount"]]
+    for year, old, young in zip(YEARS, OLD, YOUNG, strict=True):
+        rows += [[year, "Pensioners", old], [None, "Deferreds", young], [f"{year} Total", None, old + young]]
+    assert valued([*rows, ["Grand Total", None, sum(BOTH)]])[0] == worth(BOTH)
+
+
+def test_groups_with_subtotals_and_years_across(valued):
+    rows = [
+        ["Group", "Indexation", *YEARS, "2026-2029"],
+        ["Pensioners", "fixed", *OLD, sum(OLD)],
+        [None, "inflation", *YOUNG, sum(YOUNG)],
+        ["Pensioners total", None, *BOTH, sum(BOTH)],
+        ["Deferreds", "fixed", *YOUNG, sum(YOUNG)],
+    ]
+    grown = [
+        old + young + young * 1.02 ** (k + 0.5) for k, (old, young) in enumerate(zip(OLD, YOUNG, strict=True))
+    ]
+    assert valued(rows, assumed_inflation=0, inflation=0.02)[0] == worth(grown)
+
+
+@pytest.mark.parametrize("across", [False, True])
+def test_totals_and_their_parts(valued, across):
+    rows = wide("Year", YEARS)
+    with pytest.raises(InputError, match=r'columns = { "Pensioners" = {}, "Deferreds" = {} }'):
+        valued(rows, across=across)
+    with pytest.raises(InputError, match="'Total' already holds Pensioners"):
+        valued(rows, across=across, columns={"Pensioners": {}, "Total": {}})
+    assert valued(rows, across=across, columns={"Total": {}})[0] == worth(BOTH)
+    assert "not used: Deferreds, Total" in valued(rows, across=across, columns={"Pensioners": {}})[1]
+
+
+@pytest.mark.parametrize("across", [False, True])
+@pytest.mark.parametrize("last", ["Thereafter", "2029-2033"])
+def test_an_amount_for_several_years_is_refused(valued, across, last):
+    with pytest.raises(InputError, match=f"'{last}' is not a whole year"):
+        valued(wide("Year", [*YEARS[:3], last]), across=across, columns=COLUMNS)
+
+
+def test_monthly_payments_are_refused(valued):
+    with pytest.raises(InputError, match="Add the payments up by year"):
+        valued([["Date", "amount"], *([f"2026-{month:02}-28", 1] for month in range(4, 9))])
+
+
+def test_columns_may_start_late_but_have_no_gaps(valued):
+    rows = wide("Year", YEARS)
+    rows[1][2] = None
+    total, warnings = valued(rows, columns=COLUMNS)
+    assert total == worth(BOTH)
+    assert "'Deferreds' is empty" in warnings
+    rows[3][2] = None
+    with pytest.raises(InputError, match=r"row 4.*a number is missing"):
+        valued(rows, columns=COLUMNS)
+
+
+def test_a_group_respelt_stays_one_group():
+    groups = ["Pensioners", "PENSIONERS", "Pensioners", "pensioners "]
+    file = pd.DataFrame({"year": range(1, 5), "group": groups, "amount": OLD, "note": "x"})
+    results = almkit.run(
+        almkit.Study(liabilities={"model": "cash_flows", "file": file, "discount_rate": 0.05})
+    )
+    assert results["valuation"]["total"] == worth(OLD)
+    assert "PENSIONERS" not in str(results["valuation"])
+    assert "not used: note" in " ".join(results["warnings"])
+
+
+def test_a_column_headed_increase_is_the_indexation(valued):
+    rows = [["year", "amount", "increase"], *([k + 1, x, "Inflation"] for k, x in enumerate(OLD))]
+    grown = [x * 1.02 ** (k + 0.5) for k, x in enumerate(OLD)]
+    assert valued(rows, assumed_inflation=0, inflation=0.02)[0] == worth(grown)
