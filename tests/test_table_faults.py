@@ -7,6 +7,7 @@ import tomllib
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 import xlwt
 from forms import FORMS, text
@@ -246,3 +247,27 @@ def test_a_history_file_says_what_was_not_used(saved):
         assert not History(file=file, series={"a": RETURN}).load().warnings
     for words in ("a (monthly returns)", "Not used: b, flag", "Made up", "A closing note"):
         assert words in readings[0].taken_as
+
+
+def test_a_grids_empty_first_month_is_announced(saved):
+    loaded = History(file=saved(text(grid_rows())), series={"fund": RETURN | {"unit": "percent"}}).load()
+    assert any("starts in 2021-03" in warning for warning in loaded.warnings)
+
+
+def test_the_mark_of_a_stored_number_in_a_text_file(saved):
+    with pytest.raises(InputError, match=r"row 3.*not a number"):
+        almkit.read(saved("d,x\n2020-01,1\n2020-02,\ue0001P5\n2020-03,2"))
+
+
+def test_parquet_whose_description_is_damaged(saved):
+    content = pd.DataFrame({"x": [1.5]}, pd.DatetimeIndex(["2020-01-31"], name="d")).to_parquet()
+    table = pq.read_table(io.BytesIO(content))
+    out = io.BytesIO()
+    pq.write_table(
+        table.replace_schema_metadata(
+            {"pandas": table.schema.metadata[b"pandas"].replace(b"numpy_type", b"x")}
+        ),
+        out,
+    )
+    with pytest.raises(InputError, match="not Parquet that can be opened"):
+        almkit.read(saved(out.getvalue()))

@@ -91,3 +91,11 @@ def test_rows_above_the_header_are_named(table):
     with gathering_readings() as readings:
         assert table("In thousands\nid,pay\nA,5").taken_as("pay", ["id", "pay"]) == []
     assert "In thousands" in readings[0].taken_as
+
+
+def test_a_heading_of_two_cells_and_a_record_without_numbers_do_not_end_a_list(table):
+    found = table(
+        "id,sex,born,pay\nA,F,1950-01-31,5\n\nSection,North\nB,M,1951-01-31,6\n\nC,F,1952-01-31,\nD,F,1953-01-31,7"
+    )
+    assert found.texts("id") == ["A", "B", "C", "D"]
+    assert found.headings == ["", *["Section North"] * 3]

@@ -45,6 +45,11 @@ class Outline:
         """The rows that are not blank."""
         return self.rows[np.searchsorted(self.rows, first) : np.searchsorted(self.rows, end)]
 
+    def top(self, block: Block) -> int:
+        """The row of the title just above a table's header, or else that of the header."""
+        above = self.between(0, block.header)[-1:]
+        return int(above[0]) if len(above) and self._single[above[0]] else block.header
+
     def blocks(self, most: int) -> list[Block]:
         """The tables from the top down, found by their shape alone, so that every reader counts alike."""
         found: list[Block] = []
@@ -75,17 +80,19 @@ class Outline:
         lone = self._single[rows] & (sum(map(bool, model)) > 1 or np.arange(len(rows)) > first)
         for k in np.flatnonzero(lone).tolist():
             lone[k] = _is_heading(grid.row(rows[k]), model)
+        titles = rows[lone].tolist()
         body = rows[~lone]
-        end = len(body)
         for k in (np.flatnonzero(np.diff(body) > 1) + 1).tolist():
-            if body[k] <= rows[first]:
-                continue
+            row = grid.row(body[k])
             titled = len(self.between(body[k - 1] + 1, body[k])) > 0
-            if not _goes_on(grid.row(body[k]), names, model, titled):
-                end = k
+            if body[k] <= rows[first] or _goes_on(row, names, model, titled):
+                continue
+            if k + 1 == len(body) or not _is_wide_heading(row, grid.row(body[k + 1]), model):
+                body = body[:k]
                 break
-        body = body[:end]
-        headings = {int(row): tidy("".join(grid.row(row))) for row in rows[lone & (rows < body[-1])]}
+            titles.append(int(body[k]))
+        body = body[~np.isin(body, titles)]
+        headings = {row: _words(grid.row(row)) for row in sorted(titles) if row < body[-1]}
         return Block(header, body, headings)
 
 
@@ -100,13 +107,24 @@ def _is_heading(row: list[str], model: list[str]) -> bool:
     return not (is_number(cell) or numbered_alike or (is_date(cell) and is_date(usual)))
 
 
+def _is_wide_heading(row: list[str], following: list[str], model: list[str]) -> bool:
+    """A few words over more records, too few to be the header of another table."""
+    few = 2 * sum(map(bool, row)) <= sum(map(bool, following))
+    return few and not _is_record(row) and _is_record(following) and is_like(following, model)
+
+
+def _words(row: list[str]) -> str:
+    return " ".join(tidy(cell) for cell in row if cell)
+
+
 def _goes_on(row: list[str], names: list[str], model: list[str], titled: bool) -> bool:
     """Whether the row after a gap belongs to the table that has these names and this first record."""
     if list(map(folded, row)) == list(map(folded, names)):
         return False
     if not _is_record(row):
-        words = [cell for cell in row if cell]
-        return len(words) == 1  # an identifier alone, for the reader to refuse
+        # A record that lacks its numbers is kept, for the reader to refuse.
+        dated = any(is_date(cell) and is_date(usual) for cell, usual in zip(row, model, strict=True))
+        return dated or sum(map(bool, row)) == 1
     if not titled or any(map(is_total_label, row)):
         return True
     return not _heads_years(row) and is_like(row, model)

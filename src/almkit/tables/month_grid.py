@@ -49,16 +49,17 @@ class MonthGrid(DatedTable):
 
     def to_frame(self) -> pd.DataFrame:
         frame = pd.concat([self._monthly(index) for index in range(len(self.names))], axis=1, sort=True)
+        self.table.notes.append("it is a grid of years by months, and was read as monthly values.")
         if self.unused():
             self.table.warn(f"these columns are not months, and were left out: {listing(self.unused())}.")
         self.percent.intersection_update(self.names)
-        return frame
+        # A grid has cells for the months before a launch, and for those still to come.
+        return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
 
     def unused(self) -> list[str]:
         return self._yearly.unused()
 
     def _monthly(self, index: int) -> pd.Series:
-        """From its first value to its last: a grid has cells for the months before a launch, and for those to come."""
         order = list(self._months.values())
         if order not in (sorted(order), sorted(order, reverse=True)):
             raise InputError(
@@ -71,12 +72,8 @@ class MonthGrid(DatedTable):
             raise InputError(f"{self.table.name}: some months have percent signs and others have none")
         if True in marked:
             self.percent.add(self.names[index])
-        note = "it is a grid with a row a year and a column a month, read as monthly values"
-        if f"{note}." not in self.table.notes:
-            self.table.notes.append(f"{note}.")
         self.layout = "a grid of years by months"
-        values = pd.Series(np.column_stack(columns).ravel(), self._ends, name=self.names[index]).sort_index()
-        return values.loc[values.first_valid_index() : values.last_valid_index()]
+        return pd.Series(np.column_stack(columns).ravel(), self._ends, name=self.names[index]).sort_index()
 
 
 def by_month(dated: DatedTable) -> DatedTable:

@@ -111,6 +111,8 @@ def _parsed(
     if flagged.any():
         text = pc.replace_substring_regex(text, _FLAG, r"\1")
     exact = flags(pc.starts_with(text, EXACT))
+    if exact.any():  # a text file may hold that character too
+        exact = flags(pc.match_substring_regex(text, rf"^{EXACT}-?\d+(\.\d+)?{_EXPONENT}"))
     absent = flags(pc.is_in(pc.utf8_lower(pc.utf8_ltrim(text, EXACT)), pa.array(sorted(marks))))
     bare = _undecorated(text)
     fits = _fits(bare)

@@ -46,7 +46,7 @@ def _of_parquet(data: bytes) -> Grid:
         unpacked = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
         sizes.require("bytes when unpacked", unpacked, 2 * sizes.FILE_BYTES)
         return _of_frame(file.read().to_pandas())
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"it is not Parquet that can be opened ({error})") from error
 
 

@@ -137,11 +137,9 @@ def _joined(outline: Outline, first: Block, blocks: list[Block]) -> Block:
     parts = [first, *sorted(later, key=lambda block: block.header)]
     headings: dict[int, str] = {}
     for part in parts:
-        above = outline.between(0, part.header)[-1:]
-        titled = len(above) and grid.filled(above)[0] == 1
-        headings[part.header] = ""
-        if titled:
-            headings[int(above[0])] = headings[part.header] = grid.text(above[0])
+        top = outline.top(part)
+        title = grid.text(top) if top < part.header else ""
+        headings |= {top: title, part.header: title}
         headings |= part.headings
     return Block(first.header, np.concatenate([part.body for part in parts]), headings)
 
@@ -155,10 +153,11 @@ def _name_the_rest(outline: Outline, block: Block, blocks: list[Block]) -> list[
     unread[[block.header, *block.headings]] = False
     for number, other in enumerate(blocks, 1):
         if len(other.body) and unread[other.body].all():
-            unread[other.header : other.last + 1] = False
+            top = outline.top(other)
+            unread[top : other.last + 1] = False
             grid.warnings.append(
-                f"another table in rows {other.header + 1} to {other.last + 1} "
-                f"('{grid.text(other.header)}') was left out; block = {number} reads it."
+                f"another table in rows {top + 1} to {other.last + 1} "
+                f"('{grid.text(top)}') was left out; block = {number} reads it."
             )
     rows = np.flatnonzero(unread)
     above = rows[rows < block.header]
