@@ -117,6 +117,7 @@ def test_figures_that_are_not_yearly(table):
 
 
 def test_units_in_headings(table):
+    assert_read(table("name,Mean,Volatility", ",bp,% p.a.", "Shares,600,20", "Gilts,300,5"))
     assert_read(table("name,Mean (bps),Std. Dev. (%)", "Shares,600,20", "Gilts,300,5"))
     file = table("name,Mean (%),Volatility (%)", "Shares,0.06,0.2", "Gilts,0.03,0.05")
     assert "despite its heading" in assert_read(file)

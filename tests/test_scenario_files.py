@@ -145,6 +145,19 @@ def test_a_tree_of_prices_with_parents_written_as_decimals(tmp_path, names):
     assert "2, 2 nodes by stage" in readings[0].taken_as
 
 
+def test_a_row_of_units(tmp_path):
+    file = written(
+        tmp_path, "Trial,Year,shares,cash,land,gold ,,%,bp,decimal,USD 1,1,-7,30,0.1,0.2 2,1,9,40,0.2,0.1"
+    )
+    fitted = PathsFile(file=file).fit(Market())
+    assert [values[1, 0] for values in fitted.stored.series.values()] == pytest.approx(
+        [-0.07, 0.003, 0.1, 0.2]
+    )
+    assert fitted.warnings == (
+        "table.csv: in the row of units, these words had no effect: 'usd' under gold.",
+    )
+
+
 def test_the_rows_of_a_node_must_agree(tmp_path):
     file = written(tmp_path, "node,parent,probability,month,shares 1,0,1,1,0.01 1,0,0.5,2,0.02")
     with pytest.raises(InputError, match=r"row 3, column 'probability'.*differs"):

@@ -284,6 +284,11 @@ def test_a_fault_gets_its_file_and_line(tmp_path, old, new, message):
         almkit.solve(edited(tmp_path, old, new))
 
 
+def test_a_very_long_word_is_refused_without_backtracking(tmp_path):
+    with pytest.raises(InputError, match="is not a number"):
+        read_smps(edited(tmp_path, "1.5 ", "1" * 200_000 + "x "))
+
+
 def test_a_scenario_cannot_change_what_it_shares(tmp_path):
     with pytest.raises(InputError, match="line 7: this value differs in a period that the scenario shares"):
         almkit.solve(edited(tmp_path, "RHS WANT2 10", "RHS WANT1 10", SCENARIOS))

@@ -13,6 +13,7 @@ from almkit.errors import InputError, listing, unknown
 from almkit.schema import Spec
 from almkit.tables.cells import folded
 from almkit.tables.table import Table
+from almkit.tables.units_row import split_units
 
 Average = Literal["arithmetic", "geometric"]
 Pair = tuple[str, str, float]
@@ -86,6 +87,8 @@ def read_figures(
     table: Table, columns: AssumptionColumns, unit: str | None, average: Average | None, matrix: bool
 ) -> Figures:
     """`unit` and `average` are those that the study states. Correlations are read if `matrix`."""
+    table, words = split_units(table)
+    table.names = [f"{name} {words[name]}" if name in words else name for name in table.names]
     labels = {folded(cell) for k in range(len(table.names)) if table.is_text(k) for cell in table.texts(k)}
     headings = [_Heading(name) for name in table.names if folded(name) not in labels]
     mean = _Heading(columns.mean) if columns.mean else _choose(table, headings, "mean", average)

@@ -29,6 +29,7 @@ _DIVISORS = {"decimal": 1, "percent": 100, "basis_points": 10_000}
 _UNIT_WORDS: dict[Unit, str] = {
     "percent": r"[ (\[]%|%$|\bper ?cent\b",
     "basis_points": r"\b(bps?|basis points)\b",
+    "decimal": r"\bdecimals?\b",
 }
 _INDICES = ("price", "level")
 
@@ -65,13 +66,20 @@ class FilePaths(Paths):
 
 
 class Columns:
-    """Each series of a table as decimals, a row of the table each."""
+    """Each series of a table as decimals, a row of the table each. `words` are those of its row of units."""
 
     def __init__(
-        self, spec: ScenarioFile, table: Table, structure: Collection[str], today: Mask, per_year: int
+        self,
+        spec: ScenarioFile,
+        table: Table,
+        words: Mapping[str, str],
+        structure: Collection[str],
+        today: Mask,
+        per_year: int,
     ) -> None:
         self.spec = spec
         self.table = table
+        self.words = {folded(name): folded(word) for name, word in words.items()}
         self.today = today
         self.per_year = per_year
         self.headings = [name for name in table.names if name not in structure]
@@ -127,6 +135,14 @@ class Columns:
             unit = "" if kind in _INDICES else f" ({self.units[name].replace('_', ' ')})"
             groups.setdefault(f"{kind}s{unit}", []).append(name)
         series = "; ".join(f"{group}: {listing(names, 100)}" for group, names in groups.items())
+        rest = {
+            name: re.sub("|".join(_UNIT_WORDS.values()), "", f" {self.words.get(folded(name), '')}").strip(
+                " ()[]"
+            )
+            for name in self.kinds
+        }
+        if idle := [f"'{words}' under {name}" for name, words in rest.items() if words]:
+            self.table.warn(f"in the row of units, these words had no effect: {listing(idle, 100)}.")
         if self.faults:
             self.table.warn(
                 "these columns were not used, since they cannot be read as returns: "
@@ -170,9 +186,10 @@ class Columns:
     def _implied_unit(self, name: str, kind: ColumnKind, values: Array) -> Unit:
         """The heading's unit, if it gives one that the study or the figures do not contradict."""
         usual = self.spec.unit or "decimal"
-        headed = next((unit for unit, words in _UNIT_WORDS.items() if re.search(words, folded(name))), usual)
-        if headed == usual:
-            return usual
+        heading = f"{folded(name)} {self.words.get(folded(name), '')}"
+        headed = next((unit for unit, words in _UNIT_WORDS.items() if re.search(words, heading)), usual)
+        if headed in (usual, "decimal"):
+            return headed
         if self.spec.unit == "decimal" or self._is_tiny(values / _DIVISORS[headed], kind):
             self.table.warn(f"'{name}' was read as {usual}, despite its heading. {_setting(name, headed)}")
             return usual

@@ -18,6 +18,7 @@ from almkit.schema import Number
 from almkit.tables.cells import folded
 from almkit.tables.records import read_table
 from almkit.tables.table import Table
+from almkit.tables.units_row import split_units
 
 CLOCKS = {"month": 12, "quarter": 4, "year": 1}
 _CLOCK = re.compile(r"(?:(?:projection|proj\.?|time|step) ?)?\(?(month|quarter|year)s?\)?")
@@ -90,7 +91,7 @@ class PathsFile(ScenarioFile):
     """The share of the paths, from the end, that strategies never see and the projection runs on."""
 
     def fit(self, market: Market) -> Scenarios:
-        table = read_table(self, (*_PATH_WORDS, *CLOCKS))
+        table, words = split_units(read_table(self, (*_PATH_WORDS, *CLOCKS)))
         clock, steps, per_year = _clock(table)
         if steps is None or not steps.any():
             raise InputError(
@@ -105,7 +106,7 @@ class PathsFile(ScenarioFile):
         later = np.flatnonzero(steps)
         owner = np.unique(table.labels(path)[1][later], return_inverse=True)[1]
         places = _places(table, path, owner, steps[later], later, 1)
-        columns = Columns(self, table, [path, *clock, *constant], today, per_year).read(market)
+        columns = Columns(self, table, words, [path, *clock, *constant], today, per_year).read(market)
         paths = columns.paths(np.vstack([np.full(places.shape[1], today.argmax()), places]))
         paths = replace(paths, dates=calendar(market.today, per_year, paths.steps))
         what = f"{paths.count:,} paths numbered in '{path}', of {paths.steps} steps counted in '{clock[0]}'"
@@ -134,14 +135,14 @@ class TreeFile(ScenarioFile):
     model: Literal["tree_file"] = "tree_file"
 
     def fit(self, market: Market) -> Scenarios:
-        table = read_table(self, TREE_COLUMNS)
+        table, words = split_units(read_table(self, TREE_COLUMNS))
         clock, steps, per_year = _clock(table)
         names = links_of(table)[0]
         today = names == "0"
         if today.all():
             raise InputError(f"{table.name}: it has no nodes")
         structure = [name for name in table.names if folded(name) in (*TREE_COLUMNS, "path")]
-        columns = Columns(self, table, [*structure, *clock], today, per_year).read(market)
+        columns = Columns(self, table, words, [*structure, *clock], today, per_year).read(market)
         labels, starts, owner = np.unique(names, return_index=True, return_inverse=True)
         firsts = later = np.flatnonzero(~today)
         if steps is not None:

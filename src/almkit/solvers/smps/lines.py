@@ -14,7 +14,7 @@ T = TypeVar("T")
 MOST_BYTES = 200_000_000
 _LARGEST = 1e15
 _INFINITE = 1e20
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 _COMMENT = re.compile(r"^\$|(?<=\S)\s+\$")
 _OPTIONS = {
