@@ -165,7 +165,7 @@ def test_the_rows_of_a_node_must_agree(tmp_path):
 
 
 def test_scores_and_a_target_say_what_they_were_taken_to_be(vendor, tmp_path):
-    scores = pd.DataFrame({"asset": ["shares"], "date": "2020-01-31", "score": 3, "carbon": 1})
+    scores = pd.DataFrame({"asset": ["SHARES"], "date": "2020-01-31", "score": 3, "carbon": 1})
     target = {"file": written(tmp_path, "ratio,other 0.9,1 1.1,1"), "column": "ratio"}
     study = almkit.Study(
         scheme={"date": "2020-12-31"},
@@ -177,6 +177,7 @@ def test_scores_and_a_target_say_what_they_were_taken_to_be(vendor, tmp_path):
     )
     found = prepare(study)
     lines = " ".join(file["taken_as"] for file in found.inputs["files"])
+    assert found.setting.scores["score"].droplevel(0).to_dict() == {"shares": 3}
     assert "scores of 1 assets" in lines
     assert "from 90% to 110%. Not used: other" in lines
     assert any("not used: carbon" in warning for warning in found.warnings)

@@ -13,6 +13,7 @@ from almkit.errors import InputError, listing, require_known, unknown
 from almkit.market import Asset
 from almkit.market.assets import names_and_classes
 from almkit.schema import Count, Number, Positive, Spec
+from almkit.tables.cells import folded
 from almkit.tables.records import read_table
 from almkit.tables.source import TableFile
 from almkit.tables.table import Table
@@ -29,8 +30,11 @@ class Scores(TableFile):
     def load(self, assets: Mapping[str, Asset], warnings: list[str]) -> pd.DataFrame:
         """Indexed by date and asset, in order of date."""
         table = read_table(self, ("asset", "date"))
+        spelt = {folded(name): name for name in assets}
+        labels, codes = table.labels("asset")
+        labels = [name if name in assets else spelt.get(folded(name), name) for name in labels]
         index = pd.MultiIndex.from_arrays(
-            [pd.DatetimeIndex(table.dates("date").values), table.texts("asset")]
+            [pd.DatetimeIndex(table.dates("date").values), [labels[code] for code in codes]]
         )
         if index.has_duplicates:
             raise table.fault("asset", int(index.duplicated().argmax()), "{} is scored twice on one date")
