@@ -429,6 +429,7 @@ def cash_flow_liabilities():
     exported = edit(
         MEMBERS, {"liabilities.file": exported, "benefits.sections": {"a": {}, "b": {"lump_sum": 3}}}
     )
+    exported = edit(exported, {"liabilities.mortality.female.scale": 0.8})
     codes = {"status": {"deferred": "pensioner"}, "sex": {"F": "male"}, "section": {"a": "b"}}
     yield from each(exported, "liabilities", columns={"salary": "basic"}, codes=codes, children_until=18)
     yield from each(exported, "liabilities", amounts_per={"pension": "month"})
