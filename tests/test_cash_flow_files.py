@@ -179,3 +179,22 @@ def test_a_column_headed_increase_is_the_indexation(valued):
     rows = [["year", "amount", "increase"], *([k + 1, x, "Inflation"] for k, x in enumerate(OLD))]
     grown = [x * 1.02 ** (k + 0.5) for k, x in enumerate(OLD)]
     assert valued(rows, assumed_inflation=0, inflation=0.02)[0] == worth(grown)
+
+
+def test_a_total_under_another_name_is_not_counted_unseen(valued):
+    def rows(name):
+        groups = {"Pensioners": OLD, "Deferreds": YOUNG, name: BOTH}
+        return [["year", "group", "amount"], *([k + 1, g, x[k]] for k in range(4) for g, x in groups.items())]
+
+    with pytest.raises(InputError, match="label it Total"):
+        valued(rows("All"))
+    assert valued(rows("Total"))[0] == worth(BOTH)
+    assert "'Scheme' is paid as much as all others" in valued(rows("Scheme"))[1]
+
+
+@pytest.mark.parametrize("extra", [["Calendar year", *YEARS], [None, *OLD]])
+def test_a_row_that_is_no_group_is_not_paid(valued, extra):
+    rows = [["Group", 1, 2, 3, 4], extra, ["Pensioners", *OLD]]
+    with pytest.raises(InputError, match="name its `columns`"):
+        valued(rows)
+    assert valued(rows, columns={"Pensioners": {}})[0] == worth(OLD)

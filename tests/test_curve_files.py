@@ -10,7 +10,9 @@ import xlsxwriter
 import almkit
 from almkit.errors import InputError
 from almkit.market import YieldCurve
+from almkit.market.terms_down import read_shown
 from almkit.tables.readings import gathering_readings
+from almkit.tables.source import FileSpec
 
 RATES = [2.0, 2.6, 2.9, 3.4]
 RIGHT = sum((1 + rate / 100) ** -year for year, rate in enumerate(RATES, 1))
@@ -95,6 +97,7 @@ def test_a_column_a_country_under_rows_of_parameters(saved):
     with gathering_readings() as readings:
         YieldCurve(file=file, column="Norway").load("spot")
     assert "Not used: Euro" in readings[0].taken_as
+    assert read_shown(FileSpec(file=file))["Euro"].tolist() == [0.05] * 4
 
 
 @pytest.mark.parametrize("years", [[2023, None, 2024, None, None], [None, 2023, None, 2024, None]])
@@ -113,6 +116,7 @@ def test_months_under_their_years(saved, years):
     assert valued(file) == (pytest.approx(RIGHT), "")
     rates = YieldCurve(file=file, unit="percent", fit="interpolate").load("c").series["c.1"]
     assert rates["2023-11-30"] == pytest.approx(0.05)
+    assert read_shown(FileSpec(file=file)).loc["2024-02-29"].tolist() == RATES
 
 
 SEVERAL = [["Term", "Forward", "Spot"], *([t, r + 1, r] for t, r in PLAIN)]

@@ -49,7 +49,9 @@ def read_flows(spec: TableFile, wanted: Collection[str]) -> YearLabels:
     head = [grid.names] if grid.names else grid.rows(0, HEAD_ROWS)
     header = _years_across(head, spec, wanted)
     if header is not None:
-        return YearLabels.of(_without_bands(_turned(grid, spec, header), 0), 0)
+        with located(grid.label(spec.file.name)):
+            turned = _turned(grid, spec, header)
+        return YearLabels.of(_without_bands(turned, 0), 0)
     headings = {folded(cell) for row in head for cell in row if _YEAR_HEADING.fullmatch(folded(cell))}
     table = read_table(spec, (spec.date_column or "year", "amount", *headings, *wanted))
     place = _year_column(table, spec)
@@ -130,7 +132,7 @@ def _years_across(head: list[list[str]], spec: FileSpec, wanted: Collection[str]
             serials = [int(label.date) for label in labels if label.date.isdigit()]
             yearly = len(serials) == len(labels) and set(np.diff(serials)) <= {365, 366}
             steps = np.diff([label.number for label in labels])
-            if dated or yearly or (len(forms) == 1 and np.median(steps) == 1):
+            if dated or yearly or (len(forms) == 1 and abs(np.median(steps)) == 1):
                 return index
         words = [folded(cell) for cell in row if cell and not is_number(cell)]
         known = any(word in names or _YEAR_HEADING.fullmatch(word) for word in words)
@@ -198,7 +200,8 @@ def _rows_of_payments(
     headings = []
     texts_only = []
     for index in range(start + 1, end):
-        if any(is_number(cell) or (cell and is_missing(cell)) for cell in rows[index][first:]):
+        dashes = any(rows[index][:first]) and any(cell and is_missing(cell) for cell in rows[index][first:])
+        if dashes or any(map(is_number, rows[index][first:])):
             body.append(index)
             headings.append(texts_only[-1] if texts_only else "")
         elif any(rows[index]):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
+from unicodedata import normalize
 
 import numpy as np
 
@@ -180,8 +181,10 @@ class GivenCashFlows(CashFlowModel, TableFile):
             for names in (GROUP_HEADINGS, INDEXATION_HEADINGS)
         )
         places = list(range(1, len(table.names)))
-        if groups or kinds:
-            places = [place for place in places if not _is_sum(table, place)]
+        parts = [place for place in places if not _is_sum(table, place)]
+        said = groups or kinds
+        if said and all(said[table.names[k]] and not _holds_years(table, k) for k in parts):
+            places = parts
             if other := set(table.described) - {*GROUP_HEADINGS, *INDEXATION_HEADINGS}:
                 table.warn(f"these columns were not used: {listing(sorted(other))}.")
         else:
@@ -252,6 +255,11 @@ def _parts(table: Table, total: int, among: list[int]) -> list[int]:
     return next((run for run in runs if _adds_up(table, total, run)), [])
 
 
+def _holds_years(table: Table, place: int) -> bool:
+    """Whether a row under the years counts them in another way."""
+    return len(table) > 2 and bool((np.diff(_loosely(table, place)) == 1).all())
+
+
 def _is_sum(table: Table, place: int) -> bool:
     return len(table.names) > 2 and is_total_label(table.names[place])
 
@@ -279,7 +287,7 @@ def _one_spelling(streams: list[Stream], table: Table) -> list[Stream]:
     spelling: dict[str, str] = {}
     merged: dict[tuple[str, int, str], Stream] = {}
     for stream in streams:
-        group = spelling.setdefault(folded(stream.group), stream.group)
+        group = spelling.setdefault(normalize("NFKC", folded(stream.group)).rstrip("."), stream.group)
         if group != stream.group:
             table.warn(f"the group '{stream.group}' was taken to be '{group}'.")
         key = (group, stream.place, stream.indexation)
@@ -320,4 +328,18 @@ def _by_year(streams: list[Stream], labels: YearLabels, years: Rows) -> dict[tup
         paid = np.bincount(years[rows], amounts[stream.place][rows], years.max() + 1).astype(float)
         key = (stream.group, stream.increase)
         found[key] = found[key] + paid if key in found else paid
+    _doubt_sums(found, table)
     return found
+
+
+def _doubt_sums(found: dict[tuple[str, Rule], Array], table: Table) -> None:
+    """A total need not be called one."""
+    everything = sum(found.values())
+    for (group, _), paid in found.items():
+        if len(found) > 2 and paid.any() and np.allclose(2 * paid, everything, rtol=1e-5, atol=0):
+            problem = f"every year, the group '{group}' is paid as much as all others together"
+            if folded(group) in ("", "all", "all members"):
+                raise InputError(
+                    f"{table.name}: {problem}. If it is their total, label it Total; if not, rename it"
+                )
+            table.warn(f"{problem}, and was counted. If it is their total, take it out.")

@@ -1,9 +1,11 @@
 """Files of yield curves with a row a term, and a column a date or a kind of rate."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,13 +14,15 @@ import pyarrow as pa
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located
 from almkit.tables.cells import folded, is_missing, is_number, tidy
-from almkit.tables.dates import MONTHS, is_date, parse_dates
+from almkit.tables.dates import DAY, MONTH, MONTHS, YEAR, is_date, parse_dates, parts_of
 from almkit.tables.grid import Grid, blank, texts
 from almkit.tables.layout import HEAD_ROWS
+from almkit.tables.opening import open_grid
+from almkit.tables.records import read_any
 from almkit.tables.source import FileSpec
 from almkit.tables.table import Table
 
-_TERM = re.compile(r"(?:year )?(\d{1,4}(?:[.,]\d+)?)[ -]?([a-z]*)")
+_TERM = re.compile(r"(?:year )?(\d{1,4}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)[ -]?([a-z]*)")
 _UNITS_A_YEAR = {
     "y|yrs?|years?|jahre?|ans?": 1,
     "m|mos?|mths?|months?|monate?|mois": 12,
@@ -27,12 +31,14 @@ _UNITS_A_YEAR = {
 }
 _TERM_WORD = re.compile(r"\b(maturit(y|ies|é)|terms?|tenors?|duration|(rest)?laufzeit|looptijd|échéance)\b")
 _EIOPA_CODE = re.compile(r"[a-z]{2,3} (\d\d?) (\d\d?) (\d{4}) .*")
+_WORD_OF_UNIT = r"\b[a-z]{2,}\b|(?<=\()[a-z](?=\))"
 _LONGEST_YEARS = 200
+_LARGEST_FILE = 5_000_000
 
 
 def years_of(label: str, a_year: float = 1) -> float | None:
     """The years in a term such as 6m, 10y or 10. A plain number is in units of which `a_year` make one."""
-    found = _TERM.fullmatch(folded(label))
+    found = _TERM.fullmatch(unicodedata.normalize("NFKC", folded(label)))
     if not found or is_date(found[1]):
         return None
     units = _units_a_year(found[2]) if found[2] else a_year
@@ -57,7 +63,7 @@ class TermsDown:
 
     def years(self) -> dict[str, float]:
         """By the term as written."""
-        stated = {_units_a_year(word) for word in re.findall(r"[a-z]+", self.heading)} - {None}
+        stated = {_units_a_year(word) for word in re.findall(_WORD_OF_UNIT, self.heading)} - {None}
         a_year = stated.pop() if len(stated) == 1 else None
         labels = self.table.texts(0)
         years = np.array([years_of(label, a_year or 1) for label in labels], float)
@@ -83,9 +89,26 @@ class TermsDown:
         if self.by_date:
             frame = frame.iloc[:, list(self.dates)].T.set_axis(self.table.texts(0), axis=1)
             frame = frame.set_axis(pd.DatetimeIndex(list(self.dates.values()))).sort_index()
-            frame.attrs["date_unit"] = "D"
-        frame.attrs |= {"notes": self.table.notes, "warnings": self.table.warnings}
+            written = [parts_of(self.table.names[place]) for place in self.dates]
+            precision = min(parts.precision if parts else DAY for parts in written)
+            frame.attrs["date_unit"] = {MONTH: "M", YEAR: "Y"}.get(precision, "D")
+        frame.attrs |= {"notes": self.table.notes, "warnings": self.table.all_warnings}
         return frame
+
+
+def read_shown(spec: FileSpec) -> pd.DataFrame:
+    """Any table, for showing. Ages run down a side too, so it is a curve only if it says so."""
+    assert spec.file is not None
+    path = spec.file.content
+    if isinstance(path, Path) and path.is_file() and path.stat().st_size > _LARGEST_FILE:
+        return read_any(spec)  # too large for curves, and too slow to open twice
+    with located(spec.file.name):
+        grid = open_grid(spec)
+    rows = _cells(grid, HEAD_ROWS // 10)
+    firsts = [folded(next(filter(None, row), "")) for row in rows if sum(map(bool, row)) > 1]
+    says_so = any(_TERM_WORD.match(cell) or _EIOPA_CODE.fullmatch(cell) for cell in firsts)
+    down = find_terms_down(grid, spec) if says_so and not spec.date_column else None
+    return down.to_frame() if down else read_any(spec)
 
 
 def long_term_column(grid: Grid) -> str | None:
@@ -170,6 +193,9 @@ def _term_column(rows: list[list[str]]) -> int | None:
         if 2 * sum(map(is_date, cells)) > len(cells) and not maturing:
             return None
     labelled = any(row[k] for row in records for k in range(place))
+    labelled |= any(
+        is_date(row[place]) and all(map(is_date, row[place:])) for row in rows[: columns[place][0]]
+    )
     return place if named or (terms[0] < terms[1] and not labelled) else None
 
 
@@ -239,7 +265,8 @@ def _dates(
     months = {
         k: MONTHS[month] for k, cell in written.items() if (month := folded(cell).rstrip(".")) in MONTHS
     }
-    earlier = [row for row in above if row < header]
+    with_years = [row for row in above if any(is_date(rows[row][places[k]]) for k in months)]
+    earlier = [row for row in with_years if row < header]
     cells = {k: cell for k, cell in written.items() if is_date(cell)}
     used = [header]
     if len(months) > 1 and earlier:
