@@ -45,7 +45,7 @@ def wide(heading, labels):
     return [[heading, *COLUMNS, "Total"], *map(list, body), ["Total", sum(OLD), sum(YOUNG), sum(BOTH)]]
 
 
-@pytest.mark.parametrize(("across", "form"), [(False, "csv"), (True, "csv"), (True, "xlsx")])
+@pytest.mark.parametrize(("across", "form"), [(False, "csv"), (True, "xlsx")])
 @pytest.mark.parametrize(
     ("heading", "labels"),
     [

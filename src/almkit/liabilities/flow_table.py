@@ -198,7 +198,7 @@ def _rows_of_payments(
         )
     body = []
     headings = []
-    texts_only = []
+    texts_only: list[str] = []
     for index in range(start + 1, end):
         dashes = any(rows[index][:first]) and any(cell and is_missing(cell) for cell in rows[index][first:])
         if dashes or any(map(is_number, rows[index][first:])):

@@ -111,15 +111,14 @@ class GivenCashFlows(CashFlowModel, TableFile):
         """The file's years, its payments, and the columns that these account for."""
         labels = read_flows(self, self.columns)
         table = labels.table
+        used: list[int] = []
         if self.columns:
             streams = [
                 Stream(own.group or name, own.increase, _place(table, name), np.arange(len(table)))
                 for name, own in self.columns.items()
             ]
-            used = []
         elif isinstance(table, Across):
             streams = self._by_row(table)
-            used = []
         else:
             streams, used = self._by_record(labels)
         places = sorted({stream.place for stream in streams})

@@ -182,9 +182,9 @@ def _term_column(rows: list[list[str]]) -> int | None:
         for place, body in columns.items()
         if any(_TERM_WORD.search(folded(row[place])) and sum(map(bool, row)) > 1 for row in rows[: body[0]])
     ]
-    place = next(iter(named or columns), None)
-    if place is None:
+    if not columns:
         return None
+    place = next(iter(named or columns))
     records = [rows[index] for index in columns[place]]
     terms = [years_of(row[place]) or 0 for row in records]
     for cells in zip(*records, strict=True):
