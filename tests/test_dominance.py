@@ -197,8 +197,8 @@ def test_rows_left_out_of_a_strategys_own_table_are_reported(tmp_path):
         },
     }
     warnings = " ".join(almkit.check(study_of(strategies=strategies))["warnings"])
-    assert "target.csv: 2 rows below" in warnings
-    assert "shape.csv: 2 rows below" in warnings
+    assert "target.csv: another table in rows" in warnings
+    assert "shape.csv: another table in rows" in warnings
 
 
 def test_a_source_that_would_be_ignored_is_refused():
