@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 import subprocess
@@ -148,3 +149,15 @@ def test_a_table_of_results_by_a_wrong_key_or_of_one_column():
     assert results.table("strategies", "ratio", "weights")["weights"].sum() == pytest.approx(1)
     with pytest.raises(InputError, match="Did you mean 'strategies'"):
         results.table("strategy")
+
+
+def test_the_hash_is_of_the_study_as_it_was_loaded(tmp_path):
+    path = tmp_path / "study.toml"
+    (tmp_path / "flows.csv").write_text("year,amount\n1,100\n")
+    path.write_text('[liabilities]\nmodel = "cash_flows"\nfile = "flows.csv"\ndiscount_rate = 0.03\n')
+    loaded = hashlib.sha256(path.read_bytes()).hexdigest()
+    study = almkit.Study.load(path)
+    path.write_text(path.read_text().replace("0.03", "0.05"))
+    results = almkit.run(study)
+    assert results["run"]["inputs"]["study.toml"] == loaded
+    assert any("study.toml has changed" in note for note in results["warnings"])

@@ -83,7 +83,9 @@ def test_format_1_still_opens(tmp_path):
     results = almkit.run(
         almkit.Study.load(study).changed({"remove": ["sensitivities", "backtest", "projection"]})
     )
-    assert (results.weights - stored.weights).abs().max(axis=None) < 1e-4
+    # That release gave cash flows within a stage no return, so the mixes of its plans were wrong.
+    gaps = (results.weights - stored.weights).drop(columns=["dominance", "multistage"])
+    assert gaps.abs().max(axis=None) < 1e-4
     almkit.report.write(stored, tmp_path)
     assert "Projection" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -12,6 +12,7 @@ import pandas as pd
 from almkit.errors import InputError, listing
 from almkit.examples import example_files
 from almkit.machine import require_workers
+from almkit.market.terms_down import read_shown
 from almkit.progress import Progress, silent
 from almkit.report import outputs
 from almkit.report.folder import held
@@ -21,7 +22,6 @@ from almkit.study.modelling import scenario_table
 from almkit.study.preparation import prepare
 from almkit.study.provenance import Provenance
 from almkit.study.running import check_study, run_study
-from almkit.tables.records import read_any
 from almkit.tables.source import FileSpec
 from almkit.workers.pieces import Pieces
 from almkit.workers.seam import working
@@ -111,7 +111,7 @@ def read(file: str | Path, **options: Any) -> pd.DataFrame:
 
     The options are the keys that stand beside a `file` in a study.
     """
-    return read_any(FileSpec(file=file, **options))
+    return read_shown(FileSpec(file=file, **options))
 
 
 def simulate(study: Study | str | Path, **options: Any) -> pd.DataFrame:

@@ -103,8 +103,9 @@ def _prepare(
             valued = replace(valued, scale=base.valued.scale)
         warnings += valued.warnings
         liabilities = valued.main
+    latest = setting.latest.rows(setting.latest.steps)
     with located("liabilities"):
-        total = value_in_money(liabilities, setting.latest.rows(setting.latest.steps))
+        total = value_in_money(liabilities, latest)
     if total is not None:
         fund = _fund_against(study, total, warnings)
         setting = replace(setting, fund=fund, funding_ratio=fund / total)

@@ -24,6 +24,8 @@ class Provenance:
                 self._cases.append(study.changed(changes))
         sources = {source.identity: source for case in self._cases for source in case.sources()}
         self._hashes = {source: source.sha256() for source in sources.values()}
+        if study._file:  # it may have been edited since it was loaded
+            self._hashes[sources[study._file]] = study._sha256
 
     @property
     def files(self) -> list[Path]:
@@ -41,7 +43,7 @@ class Provenance:
     def changes(self) -> list[str]:
         """A warning for each file that is not as it was."""
         return [
-            f"{source.name} has changed since this run began, and the hash recorded is of the earlier file. "
+            f"{source.name} has changed since it was read, and the hash recorded is of the earlier file. "
             "Run the study again for figures that match the file as it stands."
             for source, known in self._hashes.items()
             if isinstance(source.content, Path) and source.sha256() != known

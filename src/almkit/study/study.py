@@ -1,5 +1,6 @@
 """The study file."""
 
+import hashlib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -96,6 +97,7 @@ class Study(Spec):
     sensitivities: dict[str, dict[str, Any]] = {}
     """Named changes to the study. Each holds the keys to change, and under `remove` those to delete."""
     _file: Path | None = None
+    _sha256: str | None = None
     _warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
@@ -144,7 +146,8 @@ class Study(Spec):
         """Read a study file. The files that it names are found relative to it."""
         path = Path(path)
         with located(path.name):
-            text, code_page = as_utf8(sizes.read_bytes(path, sizes.STUDY_BYTES))
+            content = sizes.read_bytes(path, sizes.STUDY_BYTES)
+            text, code_page = as_utf8(content)
             try:
                 values = tomllib.loads(text.decode())
             except (ValueError, RecursionError) as error:
@@ -153,6 +156,7 @@ class Study(Spec):
                 ) from error
         study = cls.parse(values, folder=path.resolve().parent)
         study._file = path.resolve()
+        study._sha256 = hashlib.sha256(content).hexdigest()
         if code_page:
             study._warnings = (f"{path.name} is not Unicode, and was read as {code_page}. Save it as UTF-8.",)
         return study
@@ -169,7 +173,9 @@ class Study(Spec):
                 change = {part: change}
             values = merged(values, change)
         study = self.parse(values, folder=self._file.parent if self._file else Path.cwd())
-        study._file, study._warnings = self._file, self._warnings
+        study._file = self._file
+        study._sha256 = self._sha256
+        study._warnings = self._warnings
         return study
 
     def stated(self) -> dict[str, Any]:

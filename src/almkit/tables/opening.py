@@ -26,7 +26,7 @@ def open_grid(spec: FileSpec) -> Grid:
         elif data.startswith(b"PAR1") and not data[4:5].isalnum():
             grid = _of_parquet(data)
         elif is_xtbml(data):
-            frame, warnings = read_xtbml(data)
+            frame, warnings = read_xtbml(data, spec.block if "block" in spec.model_fields_set else None)
             grid = _of_frame(frame)
             grid.warnings += warnings
         else:

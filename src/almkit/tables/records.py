@@ -70,8 +70,6 @@ def _is_about_records(grid: Grid, spec: FileSpec) -> bool:
 
 def _records(grid: Grid, spec: FileSpec, expected: Sequence[str], joined: bool = False) -> Table:
     if grid.names:
-        if spec.block > 1:
-            raise InputError(f"it holds one table, so there is no block {spec.block}")
         return _without_totals(grid, spec, None, np.arange(grid.height), {})
     outline = Outline(grid)
     blocks = [] if spec.header_row else _numbered(outline.blocks(spec.block + _MOST_BLOCKS), grid, spec)

@@ -66,8 +66,17 @@ def _mentions(cells: Column) -> Rows:
         for chunk in cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]:
             letters = np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
             if letters.max(initial=0) >= ord("M"):
-                return np.flatnonzero(flags(pc.match_substring_regex(cells, _STEMS, ignore_case=True)))
+                return _matching(cells)
     return np.zeros(0, np.intp)
+
+
+def _matching(cells: Column) -> Rows:
+    """A search of all the column's bytes at once clears most columns, without a call for each cell."""
+    chunks = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
+    texts = (bytes(chunk.buffers()[2] or b"").lower() for chunk in chunks)
+    if not any(stem in text for text in texts for stem in _STEMS.encode().split(b"|")):
+        return np.zeros(0, np.intp)
+    return np.flatnonzero(flags(pc.match_substring_regex(cells, _STEMS, ignore_case=True)))
 
 
 def _other_words(row: list[str]) -> int:
