@@ -17,7 +17,7 @@ test: .venv/installed
 
 # Otherwise each test process would compile the tree solver for itself.
 compiled: .venv/installed
-	$(BIN)/pytest -q tests/test_tree_solver.py -k perfect_information
+	$(BIN)/pytest -q tests/solvers/test_tree_solver.py -k perfect_information
 
 lint: .venv/installed
 	$(BIN)/ruff check .

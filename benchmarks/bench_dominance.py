@@ -9,7 +9,7 @@ from timing import ROOT, best_of, in_own_process, report_to_parent, verdict
 import almkit
 from almkit.study.preparation import prepare
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests/strategies"))
 from full_lp import full_lp
 
 

@@ -6,13 +6,13 @@ import tempfile
 from timing import ROOT, best_of, in_own_process, report_to_parent, verdict
 
 import almkit
-from almkit.redesign.financing import present_values
-from almkit.redesign.scheme import Projected
+from almkit.analyses.redesign.financing import present_values
+from almkit.analyses.redesign.scheme import Projected
 from almkit.scenarios.source import Block
 from almkit.strategies.base import decide
 from almkit.study.preparation import prepare
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests/analyses"))
 from plain_redesign import plain_values
 
 with tempfile.TemporaryDirectory() as folder:
@@ -25,7 +25,7 @@ with tempfile.TemporaryDirectory() as folder:
     prepared = prepare(study)
 scheme, designs, count = prepared.open_scheme, study.redesign.complete().values(), 500
 economy, decision = (
-    scheme.economy(Block(0, count, prepared.setting.stream)),
+    scheme.economy(Block(0, count, prepared.scheme.stream)),
     decide(study.strategies["fixed_mix"], prepared.today),
 )
 

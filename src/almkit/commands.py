@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from almkit.analyses.market_model import scenario_table
 from almkit.errors import InputError, listing
 from almkit.examples import example_files
 from almkit.machine import require_workers
@@ -18,13 +19,12 @@ from almkit.report import outputs
 from almkit.report.folder import held
 from almkit.scenarios.source import Export
 from almkit.study import Results, Study
-from almkit.study.modelling import scenario_table
 from almkit.study.preparation import prepare
 from almkit.study.provenance import Provenance
 from almkit.study.running import check_study, run_study
 from almkit.tables.source import FileSpec
+from almkit.workers.parallel import working
 from almkit.workers.pieces import Pieces
-from almkit.workers.seam import working
 
 __all__: list[str] = []  # they are public as `almkit.run` and so on
 
@@ -116,7 +116,7 @@ def read(file: str | Path, **options: Any) -> pd.DataFrame:
 
 def simulate(study: Study | str | Path, **options: Any) -> pd.DataFrame:
     """Draw from a study's market model: `paths` and `years`, or a tree's `branching` and `stage_months`."""
-    return scenario_table(prepare(_opened(study)).setting, Export(**options))
+    return scenario_table(prepare(_opened(study)).scheme, Export(**options))
 
 
 def solve(

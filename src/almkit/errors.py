@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 __all__ = ["AlmkitError", "InputError", "NoSolutionError", "SolverError"]
 
@@ -24,6 +25,14 @@ class EstimationError(InputError):
     """A sample cannot support an estimator. In a backtest, other windows may."""
 
 
+class ShortHistoryError(InputError):
+    """There is too little history for what the study asks."""
+
+
+class ShortSampleError(ShortHistoryError, EstimationError):
+    """There is too little of it for an estimator."""
+
+
 class NoSolutionError(AlmkitError):
     """The problem is well stated but has no solution."""
 
@@ -34,13 +43,24 @@ class SolverError(AlmkitError):
     """A solver failed, or its answer broke the constraints."""
 
 
+_place: ContextVar[str] = ContextVar("place", default="")
+
+
 @contextmanager
 def located(where: str) -> Iterator[None]:
     """Put a study key or a file name in front of any almkit error raised inside."""
+    token = _place.set(f"{current_place()}: {where}".removeprefix(": "))
     try:
         yield
     except AlmkitError as error:
         raise type(error)(f"{where}: {error}") from error
+    finally:
+        _place.reset(token)
+
+
+def current_place() -> str:
+    """Where the `located` blocks around the caller say that it is."""
+    return _place.get()
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

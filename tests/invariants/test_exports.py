@@ -140,7 +140,7 @@ def leaves(part, where=()):
 @pytest.fixture(autouse=True)
 def few_paths_for_moments_and_checks(monkeypatch):
     """These samples serve other chapters than the projection, and take most of the time."""
-    monkeypatch.setattr("almkit.strategies.outlook._SAMPLE", 200)
+    monkeypatch.setattr("almkit.strategies.information._SAMPLE", 200)
     monkeypatch.setattr("almkit.scenarios.checks._PATHS", 200)
 
 
@@ -176,11 +176,11 @@ def test_an_exported_tree_is_the_one_that_plans_are_made_on(model, frequency, li
     shape = {"branching": "5.3", "stage_months": [12, 24]}
     study = almkit.Study(scenarios=scenarios(model, frequency), **common)
     file = almkit.simulate(study, **shape)
-    own = prepare(study).setting
-    again = prepare(almkit.Study(scenarios=read_back("tree_file", file, file), **common)).setting
+    own = prepare(study).scheme
+    again = prepare(almkit.Study(scenarios=read_back("tree_file", file, file), **common)).scheme
     trees = own.scenarios.tree(TreeShape(**shape), Stream(study.seed).child("tree")), again.scenarios.stored
     first, second = (
-        s.world(tree.paths(1, np.arange(15))) for s, tree in zip((own, again), trees, strict=True)
+        s.experience(tree.paths(1, np.arange(15))) for s, tree in zip((own, again), trees, strict=True)
     )
     np.testing.assert_allclose(trees[1].probabilities()[1], trees[0].probabilities()[1])
     np.testing.assert_allclose(second.returns, first.returns, atol=1e-12)

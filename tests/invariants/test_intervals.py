@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 from support import made_up_returns, study_of
 
 import almkit
-from almkit.fund.differences import TESTED, block_for, differences
-from almkit.fund.scorecard import MEASURES, Sample
+from almkit.analyses.backtest.differences import TESTED, block_for, differences
+from almkit.analyses.backtest.scorecard import MEASURES, Sample
 
 CVAR = "conditional_value_at_risk"
 # The correlation between strategies, the degrees of freedom of the shocks, and the autocorrelation.

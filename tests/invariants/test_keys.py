@@ -18,23 +18,23 @@ from key_warnings import IDLE
 
 import almkit
 from almkit import Results, Study
+from almkit.analyses.allocation import allocations
+from almkit.analyses.backtest.result import backtest
+from almkit.analyses.hedging import hedging
+from almkit.analyses.projection.result import projection
+from almkit.analyses.redesign.result import redesign
 from almkit.errors import InputError
 from almkit.examples import _DATA as EXAMPLES
 from almkit.liabilities.exposures import TENORS
 from almkit.progress import silent
 from almkit.scenarios.source import Block, Stream, blocks
 from almkit.schema import Spec
-from almkit.strategies.surplus import efficient_frontier
-from almkit.study.allocations import allocations
-from almkit.study.backtesting import backtest
-from almkit.study.hedging import hedging
+from almkit.strategies.surplus.problem import efficient_frontier
 from almkit.study.idle_keys.facts import Facts
 from almkit.study.idle_keys.noting import idle_keys
 from almkit.study.idle_keys.places import leaves
 from almkit.study.idle_keys.rules import RULES
 from almkit.study.preparation import prepare
-from almkit.study.projecting import projection
-from almkit.study.redesigning import redesign
 
 ECHOES = re.compile(r"^(inputs|run)\.|(^|\.)(options|shocks|changes|warnings)\b|seconds$")
 
@@ -43,16 +43,16 @@ ECHOES = re.compile(r"^(inputs|run)\.|(^|\.)(options|shocks|changes|warnings)\b|
 def small_samples():
     """These tests ask whether figures move, not how exact they are."""
     monkeypatch = pytest.MonkeyPatch()
-    monkeypatch.setattr("almkit.strategies.outlook._SAMPLE", 200)
-    monkeypatch.setattr("almkit.study.downside._UNSEEN", 40)
-    monkeypatch.setattr("almkit.study.downside._BATCHES", 2)
+    monkeypatch.setattr("almkit.strategies.information._SAMPLE", 200)
+    monkeypatch.setattr("almkit.analyses.downside._UNSEEN", 40)
+    monkeypatch.setattr("almkit.analyses.downside._BATCHES", 2)
     monkeypatch.setattr("almkit.scenarios.checks._PATHS", 20)
-    monkeypatch.setattr("almkit.strategies.guarantee._AVERSIONS", (0.99,))
-    monkeypatch.setattr("almkit.strategies.guarantee._HALVINGS", 1)
-    monkeypatch.setattr("almkit.redesign.scheme.OLDEST", 72)
-    monkeypatch.setattr("almkit.redesign.rights.OLDEST", 72)
+    monkeypatch.setattr("almkit.strategies.dynamic.guarantee._AVERSIONS", (0.99,))
+    monkeypatch.setattr("almkit.strategies.dynamic.guarantee._HALVINGS", 1)
+    monkeypatch.setattr("almkit.analyses.redesign.scheme.OLDEST", 72)
+    monkeypatch.setattr("almkit.analyses.redesign.rights.OLDEST", 72)
     monkeypatch.setattr(
-        "almkit.study.allocations.efficient_frontier", functools.partial(efficient_frontier, points=2)
+        "almkit.analyses.allocation.efficient_frontier", functools.partial(efficient_frontier, points=2)
     )
     for name, module in list(sys.modules.items()):
         if name.startswith("almkit.") and getattr(module, "TENORS", None) is TENORS:
@@ -126,17 +126,20 @@ class Outcome:
     @functools.cached_property
     def today(self):
         """The funding position, today's mixes and hedges, and a few scenarios, which are all quick."""
-        setting = self.prepared.setting
-        found = {"liabilities": setting.fund / setting.funding_ratio, "funding_ratio": setting.funding_ratio}
+        scheme_model = self.prepared.scheme
+        found = {
+            "liabilities": scheme_model.fund / scheme_model.funding_ratio,
+            "funding_ratio": scheme_model.funding_ratio,
+        }
         _, positions, found["strategies"] = self.mixes
-        if setting.hedged:
+        if scheme_model.hedged:
             found["hedging"] = hedging(self.prepared, positions)
         if self.study.scenarios:
-            drawn = setting.scenarios.paths(2, 4, Stream(0))
+            drawn = scheme_model.scenarios.paths(2, 4, Stream(0))
             found["scenarios"] = {
                 name: [values, drawn.changes(name)] for name, values in drawn.series.items()
             }
-            found["findings"] = setting.scenarios.findings
+            found["findings"] = scheme_model.scenarios.findings
         return figures_of(Results(found))
 
     @functools.cached_property

@@ -5,10 +5,9 @@ import pytest
 from schemes import ASSETS, MODELS, VALUED_ON_RATES, fan, study_of
 
 import almkit
-from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, roll
+from almkit.ledger.accounts import roll
+from almkit.ledger.rules import Rebalancer
 from almkit.scenarios.source import Stream
-from almkit.strategies import Decision
 from almkit.study.preparation import prepare
 
 
@@ -58,15 +57,18 @@ def test_the_accounts_balance_in_wild_markets(seed):
     study = study_of(seed, model, ratio=0.7, assumptions=assumptions, assets=assets, funding=funding)
     geared = {"method": "fixed", "weights": {"shares": 2.5, "cash": -1.5}}
     prepared = prepare(study.changed({"remove": ["scenarios"], "strategies.geared": geared}))
-    setting = prepared.setting
-    world = setting.world(setting.scenarios.paths(30, 60, Stream(seed)))
-    due = world.owed.flows.benefits
-    for name, strategy in setting.strategies.items():
+    scheme_model = prepared.scheme
+    experience = scheme_model.experience(scheme_model.scenarios.paths(30, 60, Stream(seed)))
+    due = experience.liabilities.flows.benefits
+    for name, strategy in scheme_model.strategies.items():
         weights = prepared.today.by_asset(strategy.weights)
-        overlay = strategy.hedge and Collateral(strategy.hedge, world)
-        follower = Follower(Decision(weights), every=seed % 3)
+        rebalancer = Rebalancer(weights, every=seed % 3)
         ledger = roll(
-            world, setting.fund * weights.to_numpy(), follower, setting.funding.sponsor(world), overlay
+            experience,
+            scheme_model.fund * weights.to_numpy(),
+            rebalancer,
+            scheme_model.funding.sponsor(experience),
+            strategy.hedge,
         )
         moved = ledger.contributions - ledger.paid - ledger.costs + ledger.gains
         np.testing.assert_allclose(np.diff(ledger.assets, axis=0), moved, rtol=1e-9, atol=1e-8, err_msg=name)

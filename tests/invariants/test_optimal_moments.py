@@ -104,7 +104,7 @@ def test_no_mix_on_a_grid_is_better_and_none_that_it_solves_is_refused(seed):
     def estimated(name):
         """Their estimators have tests of their own; here they only define the objective."""
         strategy = prepared.study.strategies[name]
-        moments = strategy.moments(prepared.today.for_strategy(strategy))
+        moments = strategy.moments(prepared.today.own_copy(strategy.source))
         moments = bayes_stein(moments)[0] if name == "bayes_stein" else moments
         mean, covariance = moments.mean.to_numpy(), moments.covariance.to_numpy()
         return lambda mixes: ratio_on(mean, covariance, positions(mixes[:, admitted], funded))

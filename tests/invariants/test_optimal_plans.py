@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from almkit import Study
 from almkit.errors import NoSolutionError
 from almkit.strategies import Decision, FixedMix, Multistage
+from almkit.strategies.dynamic.stage_flows import given_flows
 from almkit.study.preparation import prepare
 
 WIDTH = 4
@@ -82,12 +83,12 @@ class Trial:
         self.situation, self.utility = situation, utility
         tree = Multistage(utility=utility).tree(situation, Multistage(utility=utility))
         paths = tree.paths(STAGES - 1, LEAVES)
-        self.roll = situation.outlook.rehearsal(paths, situation)
-        self.owed = situation.outlook.funded(paths, situation.fund, situation.funding_ratio)[0][1:]
+        self.real = situation.fund_along(paths)
+        self.owed = given_flows(situation, paths)[0][1:]
 
     def funds(self, mix_at):
         decision = Decision(self.situation.mix(mix_at(0)[:, 0]), rule=lambda state: mix_at(state.step))
-        return self.roll(decision)[1:]
+        return self.real.run(decision.weights, decision.rule, rebalance_every=0).assets[1:]
 
     def held(self, mix):
         # The ledger trades when a rule's target moves, so this one moves by a hair.

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from support import study_of
 
-from almkit.fund.ledger import Follower, roll
+from almkit.ledger.accounts import roll
+from almkit.ledger.rules import Rebalancer
 from almkit.strategies import Decision, Dominance, ExpectedShortfall, ExpectedWealth, Maximin, Shortfall
 from almkit.strategies.base import decide
 from almkit.study.preparation import prepare
@@ -92,9 +93,9 @@ class Case:
                 strategies={"s": {"method": "maximin", "paths": PATHS}},
             )
         )
-        self.today, self.setting = self.prepared.today, self.prepared.setting
+        self.today, self.scheme = self.prepared.today, self.prepared.scheme
         self.turnover = 0.35 if turnover and held else np.inf
-        self.world = self.setting.world(self.today.outlook.year_ahead(PATHS))
+        self.experience = self.scheme.experience(self.today.information.year_ahead(PATHS))
         grid = [
             [a, b, 1 - a - b, 0][: len(self.today.assets)] for a, b in product(np.arange(15) / 10, repeat=2)
         ]
@@ -102,14 +103,23 @@ class Case:
 
     def rolled(self, mix):
         """The funding ratios, the mean fund, and the largest of today's trades."""
-        setting, decision = self.setting, Decision(self.today.mix(np.asarray(mix)))
+        scheme_model, decision = self.scheme, Decision(self.today.mix(np.asarray(mix)))
         opening = (
-            decision.weights * setting.fund if setting.holdings is None else setting.holdings
+            decision.weights * scheme_model.fund if scheme_model.holdings is None else scheme_model.holdings
         ).to_numpy()
-        ledger = roll(self.world, opening, Follower(decision, 0), setting.funding.sponsor(self.world))
+        ledger = roll(
+            self.experience,
+            opening,
+            Rebalancer(decision.weights, decision.rule, 0),
+            scheme_model.funding.sponsor(self.experience),
+        )
         invested = ledger.invested[0, 0] - ledger.costs[0, 0]
         traded = np.abs(np.asarray(mix) - opening / invested)[:3].max()
-        return ledger.assets[-1] / self.world.owed.value[-1], ledger.assets[-1].mean() / setting.fund, traded
+        return (
+            ledger.assets[-1] / self.experience.liabilities.value[-1],
+            ledger.assets[-1].mean() / scheme_model.fund,
+            traded,
+        )
 
 
 def shortfall(ratios, level):
@@ -170,18 +180,20 @@ def test_no_mix_on_a_grid_beats_a_one_year_strategy(seed):
 def test_no_mix_on_a_grid_beats_shortfall(seed):
     case, on = Case(seed), ("assets", "funding_ratio", "surplus", "relative")[seed % 4]
     # Its limits are on returns, before trading costs and cash flows.
-    world = case.setting.world(case.today.outlook.year_ahead(PATHS), flows=False)
-    groups = case.today.outlook.universe.liabilities.group_returns(case.today.outlook.year_ahead(PATHS))
+    experience = case.scheme.experience(case.today.information.year_ahead(PATHS), flows=False)
+    groups = case.today.information.balance_sheet.liabilities.group_returns(
+        case.today.information.year_ahead(PATHS)
+    )
     owed = case.today.shares.to_numpy() @ (1 + groups).prod(axis=0)
 
     def returns(mix):
         decision = Decision(case.today.mix(np.asarray(mix)))
-        grown = roll(world, np.asarray(mix), Follower(decision, 0)).assets[-1]
+        grown = roll(experience, np.asarray(mix), Rebalancer(decision.weights, decision.rule, 0)).assets[-1]
         return grown.mean() - 1, {
             "assets": grown - 1,
             "funding_ratio": grown / owed - 1,
             "surplus": case.today.funding_ratio * (grown - 1) - (owed - 1),
-            "relative": grown - (1 + world.returns[:, 1]).prod(axis=0),
+            "relative": grown - (1 + experience.returns[:, 1]).prod(axis=0),
         }[on]
 
     grid = [returns(mix) for mix in case.grid]

@@ -5,10 +5,9 @@ import pytest
 from schemes import ASSETS, VALUED_ON_RATES, fan, market_of, study_of
 
 import almkit
-from almkit.fund.collateral import Collateral
-from almkit.fund.ledger import Follower, roll
+from almkit.ledger.accounts import roll
+from almkit.ledger.rules import Rebalancer
 from almkit.scenarios.source import Stream
-from almkit.strategies import Decision
 from almkit.study.preparation import prepare
 
 NUDGE = 1e-6
@@ -33,11 +32,14 @@ def test_a_stress_delivers_the_mix_and_the_hedge_ratios(model, seed):
 
 def first_month(study, weights, hedge, **shocks):
     """The assets and the liabilities after a month, and the mix held through it."""
-    setting = prepare(study.changed({"scenarios": market_of(12, **shocks)})).setting
-    world = setting.world(setting.scenarios.paths(1, 2, Stream(0)))
-    follower = Follower(Decision(weights), every=0)
+    scheme_model = prepare(study.changed({"scenarios": market_of(12, **shocks)})).scheme
+    experience = scheme_model.experience(scheme_model.scenarios.paths(1, 2, Stream(0)))
+    rebalancer = Rebalancer(weights, every=0)
     ledger = roll(
-        world, setting.fund * weights.to_numpy(), follower, overlay=hedge and Collateral(hedge, world)
+        experience,
+        scheme_model.fund * weights.to_numpy(),
+        rebalancer,
+        hedge=hedge,
     )
     return ledger.assets[1, 0], ledger.owed[1, 0], ledger.mixes[0]
 

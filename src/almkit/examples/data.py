@@ -38,10 +38,10 @@ def global_markets(months: int = 300) -> pd.DataFrame:
     from scipy.signal import lfilter
 
     random, columns = np.random.default_rng(3), {}
-    world = random.normal(size=(3, months))
+    experience = random.normal(size=(3, months))
 
     def shocks(common: int, share: float) -> np.ndarray:
-        return share * world[common] + np.sqrt(1 - share**2) * random.normal(size=months)
+        return share * experience[common] + np.sqrt(1 - share**2) * random.normal(size=months)
 
     for area, level, currency in (("us", 3.0, 0), ("uk", 3.5, 0.65), ("eu", 2.5, 0.9), ("jp", 1.0, 110)):
         long = lfilter([1], [1, -0.96], 0.2 * shocks(1, 0.7))

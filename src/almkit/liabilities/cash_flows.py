@@ -11,7 +11,7 @@ from almkit.arrays import Array
 from almkit.errors import located
 from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
 from almkit.liabilities.benefits import Indexation, index
-from almkit.liabilities.tranches import Indices, Pots, Tranche
+from almkit.liabilities.tranches import AccruedPensions, Indices, Tranche
 from almkit.market import Paths
 from almkit.market.rates import AnyRate, Shift, TermStructure, spread_of, term_structure
 
@@ -24,7 +24,7 @@ _Grouped = tuple[Array, Array | None]
 
 
 @dataclass(frozen=True)
-class Standing:
+class IndexationState:
     """How far the liabilities have come since their valuation, on each path."""
 
     months: int = 0
@@ -32,7 +32,7 @@ class Standing:
     """The logarithm of prices at each anniversary so far, (anniversaries, paths)."""
     price: Array = field(default_factory=lambda: np.zeros(1))
     """The same now."""
-    pots: tuple[Pots, ...] = ()
+    pensions: tuple[AccruedPensions, ...] = ()
     months_served: int = 0
     """Service is earned at the start of a period, so this runs ahead of `months` until its end."""
     interest: Array | None = None
@@ -57,7 +57,7 @@ class Schedule:
 class _Period:
     """One date of a walk along paths, and the period that it opens. Values are (groups, paths)."""
 
-    standing: Standing
+    indexation: IndexationState
     value: Array
     benefits: Array
     accrual: Array
@@ -70,9 +70,9 @@ class _Period:
     """The one yearly rate that gives the value; the period's own once no later payment is left."""
 
     @classmethod
-    def all_paid(cls, standing: Standing, groups: int, rate: Array) -> Self:
+    def all_paid(cls, indexation: IndexationState, groups: int, rate: Array) -> Self:
         nothing = np.zeros((groups, len(rate)))
-        return cls(standing, nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
+        return cls(indexation, nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class CashFlows(Liabilities):
     inflation: AnyRate = 0.0
     price_index: str | None = None
     accruing: bool = False
-    standing: Standing = field(default_factory=Standing)
+    indexation: IndexationState = field(default_factory=IndexationState)
     with_longer_lives: Callable[[float], tuple[Tranche, ...]] | None = None
 
     @cached_property
@@ -96,9 +96,10 @@ class CashFlows(Liabilities):
         return list(dict.fromkeys(tranche.group for tranche in self.tranches))
 
     @cached_property
-    def _now(self) -> Standing:
+    def _now(self) -> IndexationState:
         return replace(
-            self.standing, pots=self.standing.pots or tuple(tranche.pots for tranche in self.tranches)
+            self.indexation,
+            pensions=self.indexation.pensions or tuple(tranche.pensions for tranche in self.tranches),
         )
 
     @cached_property
@@ -110,7 +111,9 @@ class CashFlows(Liabilities):
         """Of each year's payments."""
         paid = np.full(self._slots.shape, 1e-300)
         for tranche in self.tranches:
-            paid += np.tensordot((tranche.pots.left + tranche.pots.serving)[:, 0], tranche.payments, 1)
+            paid += np.tensordot(
+                (tranche.pensions.left + tranche.pensions.serving)[:, 0], tranche.payments, 1
+            )
         return (paid * self._slots).sum(axis=1) / paid.sum(axis=1)
 
     def _forward_rates(self, paths: Paths) -> Array:
@@ -146,24 +149,24 @@ class CashFlows(Liabilities):
         with located("inflation"):
             return discount, term_structure(self.inflation, paths)
 
-    def _indices(self, standing: Standing, inflation: TermStructure, row: int) -> Indices:
-        ahead = np.arange(len(standing.prices), len(self._slots) + 2) - standing.years
-        expected = standing.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
-        past = np.broadcast_to(standing.prices, (len(standing.prices), expected.shape[1]))
+    def _indices(self, indexation: IndexationState, inflation: TermStructure, row: int) -> Indices:
+        ahead = np.arange(len(indexation.prices), len(self._slots) + 2) - indexation.years
+        expected = indexation.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
+        past = np.broadcast_to(indexation.prices, (len(indexation.prices), expected.shape[1]))
         rates = np.expm1(np.diff(np.vstack([past, expected]), axis=0))
         return cache(lambda rule: index(rule, rates))
 
     def _schedule(
-        self, standing: Standing, indices: Indices, grouped: list[_Grouped] | None = None
+        self, indexation: IndexationState, indices: Indices, grouped: list[_Grouped] | None = None
     ) -> Schedule:
         """Payment by payment or, if `grouped`, with each year after the next two as one payment."""
-        year = standing.months // 12
+        year = indexation.months // 12
         exact_years = len(self._slots) if grouped is None else 2
         near, far = slice(max(year - 1, 0), year + exact_years), slice(year + exact_years, None)
-        times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - standing.years
-        amounts = np.zeros((len(self.groups), len(times), len(standing.price)))
-        for place, (tranche, pots) in enumerate(zip(self.tranches, standing.pots, strict=True)):
-            sizes = tranche.sizes(pots, indices, year, standing.months_served / 12 - year)
+        times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - indexation.years
+        amounts = np.zeros((len(self.groups), len(times), len(indexation.price)))
+        for place, (tranche, pensions) in enumerate(zip(self.tranches, indexation.pensions, strict=True)):
+            sizes = tranche.sizes(pensions, indices, year, indexation.months_served / 12 - year)
             increases = tranche.increases(indices)
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
             own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
@@ -193,23 +196,25 @@ class CashFlows(Liabilities):
         """The value of the coming year's accrual, and that year's payroll."""
         indices = self._indices(self._now, self.structures(today)[1], today.steps)
         earned, payroll = self._earned(self._now, indices, 12, accruing=True)
-        later = replace(self, standing=earned)
+        later = replace(self, indexation=earned)
         return float(later.values(today).sum() - self.values(today).sum()), float(np.sum(payroll))
 
     def _earned(
-        self, standing: Standing, indices: Indices, months: int, accruing: bool
-    ) -> tuple[Standing, Array]:
+        self, indexation: IndexationState, indices: Indices, months: int, accruing: bool
+    ) -> tuple[IndexationState, Array]:
         """The standing once the coming months have been served, and their payroll."""
-        year = standing.months // 12
-        pots = list(standing.pots)
-        payroll = 0 * standing.price
+        year = indexation.months // 12
+        pensions = list(indexation.pensions)
+        payroll = 0 * indexation.price
         for k, tranche in enumerate(self.tranches):
             service = tranche.service
             if accruing and service is not None and year < len(service.payroll):
                 added = months / 12 * tranche.earned(indices, year)
-                pots[k] = replace(pots[k], serving=pots[k].serving + added)
+                pensions[k] = replace(pensions[k], serving=pensions[k].serving + added)
                 payroll = payroll + months / 12 * service.payroll[year] * indices(service.salary)[year + 1]
-        return replace(standing, pots=tuple(pots), months_served=standing.months + months), payroll
+        return replace(
+            indexation, pensions=tuple(pensions), months_served=indexation.months + months
+        ), payroll
 
     def _rises(self, paths: Paths) -> tuple[Array, Array]:
         """Each period's rise in the logarithm of prices, (steps, paths): actual, and as expected."""
@@ -241,24 +246,24 @@ class CashFlows(Liabilities):
         rises = self._rises(paths)[0]
         interest = self._forward_rates(paths) if self._now.interest is None else self._now.interest
         grouped = self._grouped(interest)
-        standing = replace(
+        indexation = replace(
             self._now, price=self._now.price + surprise + np.zeros(paths.count), interest=interest
         )
         for row in range(paths.steps + 1):
             short_rate = discount.rates([period], slice(row, row + 1))[0, 0]
-            if standing.months // 12 >= len(self._slots):
-                yield _Period.all_paid(standing, len(self.groups), np.expm1(short_rate))
+            if indexation.months // 12 >= len(self._slots):
+                yield _Period.all_paid(indexation, len(self.groups), np.expm1(short_rate))
                 continue
-            indices = self._indices(standing, inflation, row)
-            schedule = self._schedule(standing, indices, grouped)
+            indices = self._indices(indexation, inflation, row)
+            schedule = self._schedule(indexation, indices, grouped)
             rates = discount.rates(schedule.times, slice(row, row + 1))[0]
             factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
             value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
             rate = short_rate if discount.flat else _single_rate(schedule, rates, factors, short_rate)
-            opening, accrual, payroll = standing, 0 * value, 0 * value[0]
+            opening, accrual, payroll = indexation, 0 * value, 0 * value[0]
             if accruing or self._earns_pay_rises:
-                standing, payroll = self._earned(standing, indices, months, accruing)
-                schedule = self._schedule(standing, indices, grouped)
+                indexation, payroll = self._earned(indexation, indices, months, accruing)
+                schedule = self._schedule(indexation, indices, grouped)
                 accrual = np.einsum("gtp,tp->gp", schedule.amounts, factors) - value
             benefits = np.einsum("gtp,tp->gp", schedule.amounts[:, now], factors[now])
             unrevised, slopes = value, np.zeros((2, paths.count))
@@ -268,7 +273,7 @@ class CashFlows(Liabilities):
                     "gtp,tp->gp", later, discount.discount(left - period, slice(row + 1, row + 2))[0]
                 )
                 raised = self._schedule(
-                    standing, self._indices(standing, inflation.shifted(((0, NUDGE),)), row), grouped
+                    indexation, self._indices(indexation, inflation.shifted(((0, NUDGE),)), row), grouped
                 )
                 worth = later.sum(axis=0) * factors[~now]
                 slopes[0] = (worth * left[:, None] * np.exp(-rates[~now])).sum(axis=0)
@@ -278,29 +283,29 @@ class CashFlows(Liabilities):
                 slopes /= np.maximum(worth.sum(axis=0), 1e-300)
             yield _Period(opening, value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
             if row < paths.steps:
-                standing = self._advanced(standing, months, rises[row], inflation, row + 1)
+                indexation = self._advanced(indexation, months, rises[row], inflation, row + 1)
 
     def _advanced(
-        self, standing: Standing, months: int, rise: Array, inflation: TermStructure, row: int
-    ) -> Standing:
-        reached = standing.months + months
-        moved = replace(standing, months=reached, months_served=reached, price=standing.price + rise)
+        self, indexation: IndexationState, months: int, rise: Array, inflation: TermStructure, row: int
+    ) -> IndexationState:
+        reached = indexation.months + months
+        moved = replace(indexation, months=reached, months_served=reached, price=indexation.price + rise)
         anniversary = moved.months // 12
-        if anniversary == standing.months // 12:
+        if anniversary == indexation.months // 12:
             return moved
-        then = standing.price + rise * (12 * anniversary - standing.months) / months
-        moved = replace(moved, prices=np.vstack([standing.prices + 0 * then, then]))
+        then = indexation.price + rise * (12 * anniversary - indexation.months) / months
+        moved = replace(moved, prices=np.vstack([indexation.prices + 0 * then, then]))
         indices = self._indices(moved, inflation, row)
-        pots = (
-            t.passing(own, indices, anniversary) for t, own in zip(self.tranches, moved.pots, strict=True)
+        pensions = (
+            t.passing(own, indices, anniversary) for t, own in zip(self.tranches, moved.pensions, strict=True)
         )
-        return replace(moved, pots=tuple(pots))
+        return replace(moved, pensions=tuple(pensions))
 
     def _periods(
         self, paths: Paths, accruing: bool = False, durations: bool = False, surprise: Array | None = None
     ) -> dict[str, Array]:
         """A walk's figures by name, with the dates down the first axis and the paths along the last."""
-        names, chunks = [name for name in _Period.__annotations__ if name != "standing"], []
+        names, chunks = [name for name in _Period.__annotations__ if name != "indexation"], []
         for first in range(0, paths.count, _CHUNK):
             own = slice(first, first + _CHUNK)
             walk = self._walk(
@@ -360,16 +365,21 @@ class CashFlows(Liabilities):
         if not flows:
             return self
         *_, last = self._walk(paths, self.accruing, durations=False)
-        return replace(self, standing=last.standing)
+        return replace(self, indexation=last.indexation)
 
     def as_cash_flows(self, today: Paths) -> Self:
         return self
 
     def scaled(self, factor: float) -> Self:
-        pots = tuple(Pots(own.serving * factor, own.left * factor) for own in self.standing.pots)
+        pensions = tuple(
+            AccruedPensions(own.serving * factor, own.left * factor) for own in self.indexation.pensions
+        )
         tranches = tuple(tranche.scaled(factor) for tranche in self.tranches)
         return replace(
-            self, tranches=tranches, standing=replace(self.standing, pots=pots), with_longer_lives=None
+            self,
+            tranches=tranches,
+            indexation=replace(self.indexation, pensions=pensions),
+            with_longer_lives=None,
         )
 
     def longevity_factor(

@@ -8,7 +8,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.liabilities.benefits import Rules, index
 from almkit.liabilities.mortality import Life
-from almkit.liabilities.tranches import Pots, Rule, Service, Tranche, in_payment
+from almkit.liabilities.tranches import AccruedPensions, Rule, Service, Tranche, in_payment
 
 GROUP_OF = {
     "active": "actives",
@@ -84,16 +84,16 @@ class Projector:
         if waiting:
             payments[each, starts, 0] += rules.lump_sum * alive[each, starts, 0]
         pension, service = cohorts.pension[:, None], None
-        pots = Pots(0 * pension, pension)
+        pensions = AccruedPensions(0 * pension, pension)
         if cohorts.status == "active":
-            service, pots, pension = self._service(cohorts, rules, starts, alive[..., 0])
-        tranches = [Tranche(group, payments, starts, pots, increase, rules.revaluation or 0.0, service)]
+            service, pensions, pension = self._service(cohorts, rules, starts, alive[..., 0])
+        tranches = [Tranche(group, payments, starts, pensions, increase, rules.revaluation or 0.0, service)]
         early = np.tensordot(pension[:, 0], widowed * share * ~retired, 1)
         return tranches + ([in_payment(group, early, increase)] if early.any() else [])
 
     def _service(
         self, cohorts: Cohorts, rules: Rules, starts: np.ndarray, alive: Array
-    ) -> tuple[Service, Pots, Array]:
+    ) -> tuple[Service, AccruedPensions, Array]:
         """Also the pension that each cohort would leave with today."""
         if self.salary_growth is None:
             raise InputError("there are active members, so give `salary_growth`")
@@ -124,4 +124,4 @@ class Projector:
         averaging = (pay[:, :, 0] * growth ** -lags[:, :, 0]).mean(axis=0)
         serving = ((cohorts.pension - cohorts.by_formula) / averaging + cohorts.by_formula)[:, None]
         today = serving * averaging[:, None]
-        return service, Pots(serving, today * leaving[:, :1]), today
+        return service, AccruedPensions(serving, today * leaving[:, :1]), today

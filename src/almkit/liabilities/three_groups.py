@@ -20,7 +20,7 @@ from almkit.liabilities.base import (
 )
 from almkit.liabilities.benefits import Indexation
 from almkit.liabilities.cash_flows import CashFlows
-from almkit.liabilities.tranches import Pots, Tranche
+from almkit.liabilities.tranches import AccruedPensions, Tranche
 from almkit.market import Paths
 from almkit.market.bonds import annuity
 from almkit.market.history import periods_in
@@ -170,7 +170,7 @@ class ThreeGroups(Spec, Liabilities):
             revaluation = Indexation(margin=self.salary_margin if group == "actives" else 0.0)
             payments = np.stack([paid, 0 * paid], axis=2)
             tranches.append(
-                Tranche(group, payments, starts, Pots(0 * sizes, sizes), Indexation(), revaluation)
+                Tranche(group, payments, starts, AccruedPensions(0 * sizes, sizes), Indexation(), revaluation)
             )
         flows = CashFlows(tuple(tranches), self.discount_rate, self.inflation)
         factors = shares_in_force(self, self.valuations, GROUPS, today)[-1, :, 0] / flows.values(today)

@@ -40,7 +40,7 @@ class Service:
 
 
 @dataclass(frozen=True)
-class Pots:
+class AccruedPensions:
     """Each cohort's pension, (cohorts, paths), divided by the index that it follows."""
 
     serving: Array
@@ -56,7 +56,7 @@ class Tranche:
     """(cohorts, years, slots), for a pension of 1. A year's slots run evenly from its start to its end."""
     starts: np.ndarray
     """The anniversary at which each cohort retires."""
-    pots: Pots
+    pensions: AccruedPensions
     increase: Rule
     revaluation: Rule = 0.0
     service: Service | None = None
@@ -89,14 +89,14 @@ class Tranche:
             total = total + leaving[:, span] @ (pay / revaluation[years])
         return np.asarray(total)
 
-    def passing(self, pots: Pots, indices: Indices, anniversary: int) -> Pots:
+    def passing(self, pensions: AccruedPensions, indices: Indices, anniversary: int) -> AccruedPensions:
         """The pots once that anniversary's leavers have left."""
         if self.service is None:
-            return pots
-        leavers = pots.serving * self._on_leaving(
+            return pensions
+        leavers = pensions.serving * self._on_leaving(
             self.service.leaving, indices, slice(anniversary, anniversary + 1)
         )
-        return replace(pots, left=pots.left + leavers)
+        return replace(pensions, left=pensions.left + leavers)
 
     def earned(self, indices: Indices, year: int) -> Array:
         """What that year's service adds to the serving pots."""
@@ -104,17 +104,17 @@ class Tranche:
         salary, growth = indices(self.service.salary), indices(self.service.growth)
         return self.service.accrual[:, year, None] * salary[year + 1] / growth[year + 1]
 
-    def sizes(self, pots: Pots, indices: Indices, year: int, served: float) -> Array:
+    def sizes(self, pensions: AccruedPensions, indices: Indices, year: int, served: float) -> Array:
         """Each cohort's pension, over the index of increases, once a share of a year has been served."""
-        total = pots.left
+        total = pensions.left
         if self.service is not None and self.service.staying is not None:
             # The year's pay rise on past service is earned evenly, like the year's new pension.
             staying = self.service.staying
             opening = self._on_leaving(staying, indices, slice(year, year + 1))
             closing = self._on_leaving(staying + self.service.leaving, indices, slice(year + 1, year + 2))
-            total = total + pots.serving * ((1 - served) * opening + served * closing)
+            total = total + pensions.serving * ((1 - served) * opening + served * closing)
         elif self.service is not None:
-            total = total + pots.serving * self._on_leaving(
+            total = total + pensions.serving * self._on_leaving(
                 self.service.leaving, indices, slice(year + 1, None)
             )
         return total * indices(self.revaluation)[self.starts] / indices(self.increase)[self.starts]
@@ -128,7 +128,11 @@ class Tranche:
         service = self.service and replace(
             self.service, accrual=self.service.accrual * factor, payroll=self.service.payroll * factor
         )
-        return replace(self, pots=Pots(self.pots.serving * factor, self.pots.left * factor), service=service)
+        return replace(
+            self,
+            pensions=AccruedPensions(self.pensions.serving * factor, self.pensions.left * factor),
+            service=service,
+        )
 
     def prolonged(self, years: float) -> Self:
         """As if everyone lived longer: the run-off after each cohort's peak comes so much later.
@@ -155,5 +159,10 @@ def _regular_share(yearly: Array) -> Array:
 def in_payment(group: str, payments: Array, increase: Rule, lead: float = 0.0) -> Tranche:
     """One stream of amounts in today's money, (years, slots), indexed from today."""
     return Tranche(
-        group, payments[None], np.zeros(1, int), Pots(np.zeros((1, 1)), np.ones((1, 1))), increase, lead=lead
+        group,
+        payments[None],
+        np.zeros(1, int),
+        AccruedPensions(np.zeros((1, 1)), np.ones((1, 1))),
+        increase,
+        lead=lead,
     )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from almkit.errors import InputError
+from almkit.errors import ShortHistoryError
 
 NO_SAMPLE = 'this method weighs estimation error, so it needs source = "history", or assumptions.sample_years'
 
@@ -46,7 +46,9 @@ class Moments:
     def of_sample(cls, returns: pd.DataFrame, periods_per_year: int) -> Self:
         """Sample moments; covariances divide by the number of observations less one."""
         if len(returns) < 3:
-            raise InputError(f"the history is too short: {len(returns)} returns, where 3 are the least")
+            raise ShortHistoryError(
+                f"the history is too short: {len(returns)} returns, where 3 are the least"
+            )
         values, names = returns.to_numpy(), returns.columns
         covariance = pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), names, names)
         return cls(pd.Series(values.mean(axis=0), names), covariance, periods_per_year, len(returns))

@@ -15,7 +15,7 @@ from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
-from almkit.scenarios.walk import Walk
+from almkit.scenarios.walk import RandomWalk
 
 
 class FromAssumptions(SimulatedModel):
@@ -59,7 +59,7 @@ class FromAssumptions(SimulatedModel):
             market.opening.get(name, assumed.start(name)) if kind == "yield" else float(kind == "level")
             for name, kind in assumed.kinds.items()
         ]
-        walk = Walk(
+        walk = RandomWalk(
             kinds=assumed.kinds,
             periods_per_year=per_year,
             start=np.array(start),

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError
+from almkit.errors import ShortSampleError
 from almkit.market.history import periods_in
 from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
-from almkit.scenarios.walk import Walk
+from almkit.scenarios.walk import RandomWalk
 from almkit.schema import Count
 
 
@@ -62,9 +62,9 @@ class Bootstrap(SimulatedModel):
         rows = np.hstack([history.increments(name) for name in history.series]).T
         block = periods_in(self.block_months, history.periods_per_year) if self.block_months else 1
         if 2 * block > history.steps:
-            raise EstimationError(f"{history.steps} periods of history are too few for blocks of {block}")
+            raise ShortSampleError(f"{history.steps} periods of history are too few for blocks of {block}")
         drift = rows.mean(axis=1)
-        return Walk(
+        return RandomWalk(
             kinds=history.kinds,
             periods_per_year=history.periods_per_year,
             start=np.array([values[-1, 0] for values in history.series.values()]),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError
+from almkit.errors import ShortSampleError
 from almkit.market import Paths
 from almkit.market.curves import MATURITIES
 from almkit.market.history import periods_in
@@ -72,7 +72,7 @@ def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: S
         periods_in(model.holdout_months, year) if model.holdout_months else min(history.steps // 5, 10 * year)
     )
     if not 0 < steps < history.steps - 2:
-        raise EstimationError("the history is too short to hold some back")
+        raise ShortSampleError("the history is too short to hold some back")
     earlier = model.fit(market.between(0, whole.steps - steps * whole.periods_per_year // year))
     assert isinstance(earlier, Simulation)
     state = earlier.dynamics.state_at(history.rows(0, history.steps - steps))

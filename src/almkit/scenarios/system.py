@@ -10,7 +10,7 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, InputError, listing, located, require_known
+from almkit.errors import InputError, ShortSampleError, listing, located, require_known
 from almkit.market import Paths
 from almkit.market.assumptions import Pairs
 from almkit.market.correlations import from_pairs, require_valid
@@ -138,7 +138,7 @@ class System(SimulatedModel):
         if history.steps < (
             2 if self.parameters else 12 + len(equations) + max(len(e.terms) for e in equations)
         ):
-            raise EstimationError(f"{history.steps} periods are too few for {len(equations)} equations")
+            raise ShortSampleError(f"{history.steps} periods are too few for {len(equations)} equations")
         with located("parameters" if self.parameters else "fitting"):
             fit = (
                 self._given(self.parameters, equations)

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import EstimationError, InputError, listing, require_known, unknown
+from almkit.errors import EstimationError, InputError, ShortSampleError, listing, require_known, unknown
 from almkit.market import Paths
 from almkit.market.correlations import require_valid
 from almkit.market.frequency import PER_YEAR, Frequency
@@ -140,7 +140,7 @@ class Var(SimulatedModel):
             self.lags if isinstance(self.lags, int) else min(self.max_lags, len(data) // (len(names) + 1) - 2)
         )
         if most < 0 or len(data) <= (most + 1) * (len(names) + 1):
-            raise EstimationError(f"{len(data)} periods are too few for a VAR of {len(names)} series")
+            raise ShortSampleError(f"{len(data)} periods are too few for a VAR of {len(names)} series")
         idle = np.abs(np.diag(np.linalg.qr(data - data.mean(axis=0))[1])) <= 1e-9 * np.linalg.norm(
             data, axis=0
         )

@@ -11,7 +11,7 @@ from almkit.scenarios.dynamics import Dynamics
 
 
 @dataclass(frozen=True, kw_only=True)
-class Walk(Dynamics):
+class RandomWalk(Dynamics):
     """The state is the series themselves. Yields keep a share of their value and add their change."""
 
     drift: Array

@@ -1,31 +1,32 @@
 """Ways to choose an investment mix, and the limits that they share."""
 
-from almkit.strategies.base import Decision, FundState, Strategy
-from almkit.strategies.centre import Centre
-from almkit.strategies.dominance import Dominance, ExpectedShortfall, Maximin
-from almkit.strategies.estimation import View
-from almkit.strategies.expected_wealth import ExpectedWealth
-from almkit.strategies.fixed import Fixed
-from almkit.strategies.fixed_mix import FixedMix
-from almkit.strategies.funding_linked import RiskManagement, RiskShifting
-from almkit.strategies.glide_path import GlidePath
-from almkit.strategies.guarantee import Guarantee
-from almkit.strategies.hedge import Hedge
-from almkit.strategies.heuristics import EqualWeight, InverseVariance, RewardToRisk, RiskParity
-from almkit.strategies.limits import Limits
-from almkit.strategies.matching import Matching
-from almkit.strategies.mean_variance import (
+from almkit.ledger.hedge import Hedge
+from almkit.ledger.limits import Limits
+from almkit.ledger.rules import FundState
+from almkit.strategies.base import Decision, Strategy
+from almkit.strategies.downside.dominance import Dominance, ExpectedShortfall, Maximin
+from almkit.strategies.downside.expected_wealth import ExpectedWealth
+from almkit.strategies.downside.shortfall import Shortfall
+from almkit.strategies.dynamic.fixed_mix import FixedMix
+from almkit.strategies.dynamic.guarantee import Guarantee
+from almkit.strategies.dynamic.multistage import Multistage
+from almkit.strategies.dynamic.utility import Utility
+from almkit.strategies.rules.centre import Centre
+from almkit.strategies.rules.fixed import Fixed
+from almkit.strategies.rules.funding_linked import RiskManagement, RiskShifting
+from almkit.strategies.rules.glide_path import GlidePath
+from almkit.strategies.rules.matching import Matching
+from almkit.strategies.situation import Situation
+from almkit.strategies.surplus.estimation import View
+from almkit.strategies.surplus.heuristics import EqualWeight, InverseVariance, RewardToRisk, RiskParity
+from almkit.strategies.surplus.mean_variance import (
     BayesStein,
     BlackLitterman,
     MinVariance,
     NormConstrained,
     SharpeTint,
 )
-from almkit.strategies.multistage import Multistage
-from almkit.strategies.robust import Robust
-from almkit.strategies.shortfall import Shortfall
-from almkit.strategies.situation import Situation
-from almkit.strategies.utility import Utility
+from almkit.strategies.surplus.robust import Robust
 
 __all__ = [
     "BayesStein",

@@ -1,6 +1,5 @@
 """The one strategy interface: shown a situation, a strategy returns a decision."""
 
-import datetime as dt
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,40 +11,12 @@ from pydantic import ConfigDict, model_validator
 
 from almkit.arrays import Array
 from almkit.errors import InputError, require_known
+from almkit.ledger.hedge import Hedge
+from almkit.ledger.rules import Rule, widened
 from almkit.schema import Spec, is_built_in
-from almkit.strategies.hedge import Hedge
-from almkit.strategies.outlook import Source
+from almkit.strategies.information import Source
 from almkit.strategies.situation import Situation
 from almkit.workers.pieces import storable
-
-
-@dataclass(frozen=True)
-class FundState:
-    """A fund at one date, on a block of paths."""
-
-    step: int
-    """Periods since the ledger opened."""
-    years: float
-    date: dt.date | None
-    holdings: Array
-    """Money in each asset, (assets, paths)."""
-    funding_ratio: Array
-    """(paths,)."""
-    peak_funding_ratio: Array
-    """The highest so far."""
-    memory: dict[str, Any] = field(default_factory=dict)
-    """For what a rule must remember. One rule serves many blocks, and each starts with this empty."""
-    arrears: Array | float = 0.0
-    """The benefits that have gone unpaid so far, which the funding ratio counts as owed."""
-
-    @property
-    def month(self) -> int:
-        """Since the ledger opened."""
-        return round(12 * self.years)
-
-
-Rule = Callable[[FundState], Array]
-"""The mix to hold in a state: (assets, paths), or (assets, 1) for all paths alike."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +98,7 @@ def later_breaches(situation: Situation, mixes: Iterable[Array], what: str) -> t
 
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
-    whole, situation = situation, situation.for_strategy(strategy)
+    whole, situation = situation, situation.own_copy(strategy.source)
     try:
         decision = strategy.decide(situation)
     except Exception as error:
@@ -152,28 +123,8 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
             breach += ("reaching the mix trades more than limits.turnover allows.",)
     notes = tuple(dict.fromkeys(situation.notes))
     decision = replace(decision, weights=weights, warnings=decision.warnings + breach + notes)
-    return (
-        on_all_assets(decision, whole.outlook.universe.asset_names)
-        if situation.left_out or decision.rule
-        else decision
-    )
-
-
-def on_all_assets(decision: Decision, names: pd.Index) -> Decision:
-    """With no weight in the assets that the strategy was not shown, and its rule's answers checked."""
-    places, narrow = names.get_indexer(decision.weights.index), decision.rule
-
-    def rule(state: FundState) -> Array:
-        assert narrow is not None
-        own = narrow(replace(state, holdings=state.holdings[places]))
-        if np.shape(own) not in ((len(places), 1), (len(places), len(state.funding_ratio))):
-            raise InputError(
-                f"a rule must give an array of (assets, paths) or (assets, 1), not {np.shape(own)}"
-            )
-        if not (np.abs(own.sum(axis=0) - 1) < 1e-6).all():
-            raise InputError("a rule gave weights that do not sum to 1")
-        mixes = np.zeros((len(names), own.shape[1]))
-        mixes[places] = own
-        return mixes
-
-    return replace(decision, weights=decision.weights.reindex(names, fill_value=0.0), rule=narrow and rule)
+    if not (situation.left_out or decision.rule):
+        return decision
+    names = whole.information.balance_sheet.asset_names
+    rule = decision.rule and widened(decision.rule, weights.index, names)
+    return replace(decision, weights=weights.reindex(names, fill_value=0.0), rule=rule)

@@ -4,22 +4,21 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError, listing, require_known
-from almkit.market import Asset, Moments
+from almkit.ledger.fund import Fund
+from almkit.ledger.hedge import Hedge
+from almkit.ledger.limits import Limits
+from almkit.market import Asset, Moments, Paths
 from almkit.market.assets import names_and_classes
+from almkit.schema import Spec
 from almkit.solvers.region import Region
-from almkit.strategies.limits import Limits
-from almkit.strategies.outlook import Outlook, Source
+from almkit.strategies.information import Information, Source
 from almkit.strategies.screen import Admitted
-
-if TYPE_CHECKING:
-    from almkit.strategies.base import Strategy
 
 
 @dataclass(frozen=True)
@@ -36,10 +35,10 @@ class Situation:
     limits: Limits
     region: Region
     """The mixes that the limits allow, in the order of `assets`."""
-    outlook: Outlook
+    information: Information
     source: Source
     """Where `moments` come from."""
-    strategies: Mapping[str, "Strategy"] = field(default_factory=dict)
+    strategies: Mapping[str, Spec] = field(default_factory=dict)
     """The study's strategies, for one that refers to another."""
     month: int = 0
     """Since the backtest or the projection opened."""
@@ -78,7 +77,7 @@ class Situation:
     def places(self) -> np.ndarray:
         """Of the admitted assets, among all."""
         names = list(self.assets) if self.admitted is None else self.admitted.names
-        return self.outlook.universe.asset_names.get_indexer(names)
+        return self.information.balance_sheet.asset_names.get_indexer(names)
 
     @cached_property
     def narrowed(self) -> "Situation":
@@ -99,7 +98,7 @@ class Situation:
             self,
             holdings=None if self.holdings is None else self.holdings[names],
             region=region,
-            outlook=self.outlook.among(names),
+            information=self.information.among(names),
             admitted=None,
             left_out={name: self.assets[name] for name in sorted(self.assets.keys() - names)},
             to_sell={} if self.holdings is None else self.holdings.drop(names).to_dict(),
@@ -127,7 +126,7 @@ class Situation:
 
     @property
     def assets(self) -> Mapping[str, Asset]:
-        return self.outlook.universe.assets
+        return self.information.balance_sheet.assets
 
     @property
     def nameable(self) -> list[str]:
@@ -137,9 +136,9 @@ class Situation:
     @property
     def past(self) -> pd.DataFrame:
         """A row a period: returns of the assets and the liability groups, then changes in all other series."""
-        if self.outlook.past is None:
+        if self.information.past is None:
             raise InputError("this needs [history]")
-        return self.outlook.past().copy()
+        return self.information.past().copy()
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -149,20 +148,44 @@ class Situation:
     @cached_property
     def moments(self) -> Moments:
         """Of the assets, then of the liability groups."""
-        return self.outlook.moments(self.source)
+        return self.information.moments(self.source)
 
     def next_year(self, paths: int) -> pd.DataFrame:
         """A row a scenario of the market model: a year's returns of the assets and the liability groups."""
-        return self.outlook.universe.outcomes(self.outlook.year_ahead(paths))[self.outlook.universe.names]
+        return self.information.balance_sheet.outcomes(self.information.year_ahead(paths))[
+            self.information.balance_sheet.names
+        ]
 
-    def for_strategy(self, strategy: "Strategy") -> "Situation":
-        """A copy of its own, so that nothing it does to the holdings or the moments can reach another."""
+    def paths(self, years: int, count: int) -> Paths:
+        """Paths of the market model from this date on, apart from those that a projection will use."""
+        scenarios = self.information.scenarios
+        steps = years * scenarios.today.periods_per_year
+        return scenarios.paths(steps, count, self.information.stream.child("own paths"))
+
+    def fund_along(self, paths: Paths, hedge: Hedge | None = None) -> Fund:
+        """The fund as it stands, on the real ledger: with its costs, liabilities, funding policy and any hedge.
+
+        It also pays to sell what the screen leaves out.
+        """
+        funding = self.information.funding
+        liabilities = self.fund / self.funding_ratio
+        experience = self.information.balance_sheet.experience(
+            paths, liabilities, funding is not None, bool(hedge)
+        )
+        sold = {name: money for name, money in self.to_sell.items() if money}
+        if self.holdings is None or not sold:
+            return Fund(experience, self.fund, self.holdings, funding, hedge)
+        experience = experience.with_idle({name: self.left_out[name] for name in sold})
+        return Fund(experience, self.fund, pd.concat([self.holdings, pd.Series(sold)]), funding, hedge)
+
+    def own_copy(self, source: Source | None) -> "Situation":
+        """A copy for one strategy, so that nothing it does to the holdings or the moments can reach another."""
         own = self.narrowed
         return replace(
             own,
             holdings=None if own.holdings is None else own.holdings.copy(),
             shares=own.shares.copy(),
-            source=strategy.source or self.source,
+            source=source or self.source,
             notes=list(own.notes),
         )
 
@@ -191,4 +214,4 @@ class Situation:
 
     def mix(self, weights: Array) -> pd.Series:
         """Label weights that are in the order of the assets."""
-        return pd.Series(weights, self.outlook.universe.asset_names)
+        return pd.Series(weights, self.information.balance_sheet.asset_names)

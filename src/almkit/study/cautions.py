@@ -3,48 +3,48 @@
 import numpy as np
 import pandas as pd
 
+from almkit.analyses.scheme_model import SchemeModel
 from almkit.errors import InputError, listing
-from almkit.fund.setting import Setting
 from almkit.market.rates import MarketRate, spread_of
 from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
 from almkit.strategies import Shortfall, Situation
-from almkit.strategies.outlook import Source
+from almkit.strategies.information import Source
 from almkit.study.study import Study
 
 
-def cautions(study: Study, setting: Setting, today: Situation) -> list[str]:
-    sources = {own.source or setting.source for own in study.strategies.values() if own.uses_moments}
-    warnings = _listing_warnings(setting, today) if setting.changing else []
+def cautions(study: Study, scheme: SchemeModel, today: Situation) -> list[str]:
+    sources = {own.source or scheme.source for own in study.strategies.values() if own.uses_moments}
+    warnings = _listing_warnings(scheme, today) if scheme.changing else []
     warnings += _sample_warnings(today.narrowed.returns) if "history" in sources else []
-    warnings += _fixed_rate_warnings(study, setting, today.narrowed) + _linked_bond_warnings(study)
-    warnings += _start_warnings(study, setting)
-    return warnings + _backtest_warnings(study, setting, sources)
+    warnings += _fixed_rate_warnings(study, scheme, today.narrowed) + _linked_bond_warnings(study)
+    warnings += _start_warnings(study, scheme)
+    return warnings + _backtest_warnings(study, scheme, sources)
 
 
-def _start_warnings(study: Study, setting: Setting) -> list[str]:
+def _start_warnings(study: Study, scheme: SchemeModel) -> list[str]:
     """Scenarios from a file or from assumptions may open on other yields than history closes with."""
-    if not (study.history and (study.scenarios or study.assumptions) and setting.has_rates):
+    if not (study.history and (study.scenarios or study.assumptions) and scheme.has_rates):
         return []
-    opening = setting.scenarios.today
+    opening = scheme.scenarios.today
     gaps = [
         f"{name} at {opening.series[name][0, 0]:.2%}, where history ends at {values[-1, 0]:.2%}"
-        for name, values in setting.history.series.items()
-        if setting.history.kinds[name] == opening.kinds.get(name) == "yield"
+        for name, values in scheme.history.series.items()
+        if scheme.history.kinds[name] == opening.kinds.get(name) == "yield"
         and abs(opening.series[name][0, 0] - values[-1, 0]) > 5e-5
     ]
     effect = (
         "The benefits are the same on both, so a projection opens at another funding ratio than today's."
-        if setting.in_money
+        if scheme.in_money
         else "A projection opens at today's funding ratio all the same."
     )
     return [f"the scenarios start with {listing(gaps, 3)}. {effect}"] if gaps else []
 
 
-def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
-    if setting.past[setting.universe.liabilities.groups].isna().any(axis=None):
+def _listing_warnings(scheme: SchemeModel, today: Situation) -> list[str]:
+    if scheme.past[scheme.balance_sheet.liabilities.groups].isna().any(axis=None):
         raise InputError("liabilities cannot follow a `partial` series")
-    for name, asset in setting.universe.assets.items():
-        if np.isnan(setting.past[name].iloc[-1]) and asset.delisting_return is None:
+    for name, asset in scheme.balance_sheet.assets.items():
+        if np.isnan(scheme.past[name].iloc[-1]) and asset.delisting_return is None:
             raise InputError(f"assets.{name}: its series ends early, so give its `delisting_return`")
     short = [name for name in today.assets if today.past[name].isna().any()]
     return [f"these lack a full window of returns, and cannot be chosen today: {listing(short)}."] * bool(
@@ -52,10 +52,10 @@ def _listing_warnings(setting: Setting, today: Situation) -> list[str]:
     )
 
 
-def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> list[str]:
+def _backtest_warnings(study: Study, scheme: SchemeModel, sources: set[Source]) -> list[str]:
     if study.backtest is None or study.history is None:
         return []
-    window, warnings = study.backtest.timetable(setting).window, []
+    window, warnings = study.backtest.timetable(scheme).window, []
     if "assumptions" in sources:
         warnings.append(
             'strategies use today\'s assumptions at every past date, which is hindsight; source = "history" avoids it.'
@@ -64,16 +64,16 @@ def _backtest_warnings(study: Study, setting: Setting, sources: set[Source]) -> 
         own.plans_trades or (isinstance(own, Shortfall) and own.outcomes == "scenarios")
         for own in study.strategies.values()
     )
-    if on_scenarios and isinstance(setting.model, PathsFile | TreeFile | FromAssumptions):
+    if on_scenarios and isinstance(scheme.market_model, PathsFile | TreeFile | FromAssumptions):
         warnings.append("strategies that use scenarios see today's at every past date, which is hindsight.")
     if window and study.backtest.estimation_months != study.history.estimation_months:
-        warnings += _too_few(window, setting.past[setting.universe.names].shape[1])
+        warnings += _too_few(window, scheme.past[scheme.balance_sheet.names].shape[1])
     return [f"backtest: {note}" for note in warnings]
 
 
-def _fixed_rate_warnings(study: Study, setting: Setting, today: Situation) -> list[str]:
+def _fixed_rate_warnings(study: Study, scheme: SchemeModel, today: Situation) -> list[str]:
     constant = isinstance(getattr(study.liabilities, "discount_rate", None), float)
-    unmoved = setting.has_rates and (
+    unmoved = scheme.has_rates and (
         constant or np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12
     )
     cure = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from almkit.fund.setting import Setting
+from almkit.analyses.scheme_model import SchemeModel
 from almkit.strategies import Situation
 from almkit.study.changes import by_key
 from almkit.study.study import Study
@@ -39,8 +39,8 @@ def estimation(today: Situation) -> dict[str, Any]:
     return figures
 
 
-def holdings_and_limits(study: Study, setting: Setting) -> dict[str, Any]:
-    holdings = pd.Series(np.nan, list(study.assets)) if setting.holdings is None else setting.holdings
+def holdings_and_limits(study: Study, scheme: SchemeModel) -> dict[str, Any]:
+    holdings = pd.Series(np.nan, list(study.assets)) if scheme.holdings is None else scheme.holdings
     limits = {"each asset": study.limits.each_asset} | {
         f"{what} {name}": bounds
         for what, named in (("asset", study.limits.assets), ("class", study.limits.classes))
@@ -49,7 +49,7 @@ def holdings_and_limits(study: Study, setting: Setting) -> dict[str, Any]:
     assets = {
         "class": {name: asset.class_ for name, asset in study.assets.items()},
         "holding": holdings,
-        "weight": holdings / setting.fund,
+        "weight": holdings / scheme.fund,
         "cost": {name: asset.cost for name, asset in study.assets.items()},
     }
     return {"assets": assets, "limits": pd.DataFrame(limits, ["least", "most"]).T}

@@ -1,6 +1,7 @@
 """Reading a study's history, curves and assumptions."""
 
 import datetime as dt
+import re
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,12 @@ from almkit.market.curves import Curve
 from almkit.market.frequency import frequency_name
 from almkit.market.market import Market
 from almkit.market.yield_curves import LoadedCurve
+from almkit.notices import note
 from almkit.study.study import Study
 
 
-def load_market(study: Study) -> tuple[Market, dict[str, Any], list[str]]:
-    """The market, how it was understood, and the warnings."""
+def load_market(study: Study) -> tuple[Market, dict[str, Any]]:
+    """The market, and how it was understood."""
     inputs: dict[str, Any] = {}
     warnings: list[str] = []
     opening: dict[str, float] = {}
@@ -59,7 +61,10 @@ def load_market(study: Study) -> tuple[Market, dict[str, Any], list[str]]:
             "correlation": assumed.correlation,
             "repairs": assumed.repairs,
         }
-    return Market(history, assumed, shapes, today, opening), inputs, warnings
+    for warning in warnings:
+        span = re.match("history (start|end)s", warning)
+        note(warning, place=f"history.{span[1]}" if span else "")
+    return Market(history, assumed, shapes, today, opening), inputs
 
 
 def _unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> list[str]:

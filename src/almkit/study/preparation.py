@@ -1,24 +1,22 @@
 """Reading a study's data and checking that its parts fit, before anything is solved."""
 
-import re
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from almkit.errors import InputError, located
-from almkit.fund.setting import Setting, value_in_money
+from almkit.analyses.case import Case
+from almkit.analyses.catalogue import ANALYSES
+from almkit.analyses.scheme_model import SchemeModel
+from almkit.errors import InputError, ShortHistoryError, located
+from almkit.ledger.balance_sheet import BalanceSheet, value_in_money
 from almkit.liabilities.base import Liabilities, NoLiabilities
 from almkit.liabilities.valued import CashFlowModel, Valued
 from almkit.market.history import periods_in
 from almkit.market.market import Market
-from almkit.redesign.scheme import OpenScheme
+from almkit.notices import Notice, caution, gathering, note
 from almkit.scenarios import Bootstrap, FromAssumptions
 from almkit.scenarios.source import Stream
-from almkit.strategies import Situation
-from almkit.strategies.outlook import Universe
 from almkit.study.cautions import cautions
 from almkit.study.funding_cautions import funding_cautions
-from almkit.study.funding_risk import RiskSample
 from almkit.study.inputs import estimation, holdings_and_limits, settings
 from almkit.study.markets import load_market
 from almkit.study.same_scheme import same_scheme
@@ -26,142 +24,124 @@ from almkit.study.study import Study
 from almkit.tables.readings import gathering_readings
 
 
-@dataclass(frozen=True)
-class Prepared:
+@dataclass(frozen=True, kw_only=True)
+class Prepared(Case):
     """A study that is ready to run."""
 
     study: Study
-    setting: Setting
-    today: Situation
-    valued: Valued | None
     inputs: dict[str, Any]
     """How the study was understood."""
-    warnings: list[str]
-    open_scheme: OpenScheme | None
-    on_reading: int
-    """How many of the first warnings are only about reading the markets' files."""
-
-    @cached_property
-    def risk_sample(self) -> RiskSample:
-        """The returns from which the risk of today's mixes is measured."""
-        return RiskSample.of(self.setting, self.today)
+    notices: list[Notice] = field(default_factory=list)
+    """The warnings from reading and checking it."""
 
 
 def prepare(study: Study, base: Prepared | None = None) -> Prepared:
     """Read a study's data. A sensitivity keeps the fund and the benefits of its `base`, unless it restates them."""
-    with gathering_readings() as readings:
-        prepared = _read(study, base)
+    with gathering() as notices, gathering_readings() as readings:
+        note(*study._warnings)
+        market, inputs = load_market(study)
+        try:
+            prepared = _fitted_together(study, market, inputs, base)
+            _check(prepared)
+        except ShortHistoryError as error:
+            # It is most often the work of one file.
+            causes = [own.text for own in notices.values() if own.place in ("history.start", "history.end")]
+            raise type(error)("\n".join([str(error), *causes])) from error
     prepared.inputs["files"] = [asdict(reading) for reading in readings]
+    prepared.notices.extend(notices.values())
     return prepared
 
 
-def _read(study: Study, base: Prepared | None) -> Prepared:
-    market, inputs, reading = load_market(study)
-    try:
-        return _prepare(study, market, inputs, reading, base)
-    except InputError as error:
-        # A history that is too short is most often the work of one file.
-        causes = [note for note in reading if note.startswith(("history starts", "history ends"))]
-        if causes and re.search("too (few|short)", str(error)):
-            raise type(error)("\n".join([str(error), *causes])) from error
-        raise
+def _fitted_together(study: Study, market: Market, inputs: dict[str, Any], base: Prepared | None) -> Prepared:
+    scheme = _screened(study, _without_liabilities(study, market))
+    stated = study
+    if base is not None:
+        study = same_scheme(stated, scheme.latest, base.study, base.scheme, base.valued)
+    valued = _valued(study, scheme)
+    if valued and base and base.valued and study.liabilities is not stated.liabilities:
+        valued = replace(valued, scale=base.valued.scale)
+    scheme = _with_liabilities(study, scheme, valued)
+    if study.scenarios or study.assumptions:
+        caution(*scheme.scenarios.warnings, place="scenarios")
+    today = replace(scheme.today(_window(study, scheme)), redesigned=study.redesign is not None)
+    inputs |= holdings_and_limits(study, scheme) | settings(study)
+    sections = tuple(section for _, section in study)
+    return Prepared(
+        scheme=scheme,
+        today=today,
+        valued=valued,
+        sections=sections,
+        is_sensitivity=base is not None,
+        study=study,
+        inputs=inputs,
+    )
 
 
-def _prepare(
-    study: Study, market: Market, inputs: dict[str, Any], reading: list[str], base: Prepared | None
-) -> Prepared:
-    warnings: list[str] = []
-    setting = Setting(
+def _check(prepared: Prepared) -> None:
+    study = prepared.study
+    scheme = prepared.scheme
+    if study.strategies:
+        scheme.region.require_feasible()
+        prepared.inputs["estimation"] = estimation(prepared.today.narrowed)
+        caution(*cautions(study, scheme, prepared.today))
+    caution(*funding_cautions(study, scheme), place="funding")
+    for analysis in ANALYSES:
+        if analysis.check:
+            analysis.check(prepared)
+
+
+def _without_liabilities(study: Study, market: Market) -> SchemeModel:
+    """Enough to know today's markets, on which the liabilities are then valued."""
+    default_model = FromAssumptions() if study.assumptions else Bootstrap() if study.history else None
+    return SchemeModel(
         market=market,
-        model=study.scenarios
-        or (FromAssumptions() if study.assumptions else Bootstrap() if study.history else None),
-        universe=Universe(study.assets, study.currencies, NoLiabilities()),
+        market_model=study.scenarios or default_model,
+        balance_sheet=BalanceSheet(study.assets, study.currencies, NoLiabilities()),
         limits=study.limits,
         funding=study.funding,
         strategies=study.strategies,
-        fund=_stated_fund(study) or 1.0,
-        funding_ratio=study.scheme.funding_ratio or 1.0,
+        fund=1.0,
+        funding_ratio=1.0,
         stream=Stream(study.seed),
     )
-    setting = _screened(study, setting, warnings)
-    keeps_scale = False
-    if base is not None:
-        stated = study
-        study = same_scheme(stated, setting.latest, base.study, base.setting, base.valued, warnings)
-        keeps_scale = study.liabilities is not stated.liabilities
-        setting = replace(
-            setting, fund=_stated_fund(study) or 1.0, funding_ratio=study.scheme.funding_ratio or 1.0
-        )
-    liabilities: Liabilities
+
+
+def _valued(study: Study, scheme: SchemeModel) -> Valued | None:
     if not isinstance(study.liabilities, CashFlowModel):
-        liabilities, valued = study.liabilities or NoLiabilities(), None
-    else:
-        latest = setting.latest.rows(setting.latest.steps)
-        with located("liabilities"):
-            valued = study.liabilities.load(study.benefits, latest)
-        if base and base.valued and keeps_scale:
-            valued = replace(valued, scale=base.valued.scale)
-        warnings += valued.warnings
-        liabilities = valued.main
-    latest = setting.latest.rows(setting.latest.steps)
+        return None
+    today = scheme.latest.rows(scheme.latest.steps)
     with located("liabilities"):
-        total = value_in_money(liabilities, latest)
-    if total is not None:
-        fund = _fund_against(study, total, warnings)
-        setting = replace(setting, fund=fund, funding_ratio=fund / total)
-    setting = replace(setting, universe=replace(setting.universe, liabilities=liabilities))
-    if study.scenarios or study.assumptions:
-        warnings += setting.scenarios.warnings
-    today, open_scheme = setting.today(_window(study, setting)), None
-    if study.redesign and study.benefits:
-        with located("redesign"):
-            open_scheme = OpenScheme.load(study.redesign, study.benefits, setting, warnings)
-        today = replace(today, redesigned=True)
-    inputs |= holdings_and_limits(study, setting) | settings(study)
-    if study.strategies:
-        setting.region.require_feasible()
-        inputs["estimation"] = estimation(today.narrowed)
-        warnings += cautions(study, setting, today)
-    warnings += funding_cautions(study, setting)
-    for name, strategy in study.strategies.items():
-        with located(f"strategies.{name}"):
-            strategy.check(today.for_strategy(strategy))
-            warnings += strategy.table_warnings()
-            if strategy.hedge:
-                strategy.hedge.order(today.outlook.exposures.assets)
-                if strategy.hedge.collateral not in today.narrowed.assets:
-                    raise InputError(
-                        f"hedge: the screen leaves out its collateral, {strategy.hedge.collateral}"
-                    )
-    for name, test in study.stress.items():
-        with located(f"stress.{name}"):
-            test.world(setting, today)
-    if study.projection:
-        study.projection.check(setting)
-    return Prepared(
-        study,
-        setting,
-        today,
-        valued,
-        inputs,
-        [*study._warnings, *reading, *warnings],
-        open_scheme,
-        len(study._warnings) + len(reading),
-    )
+        valued = study.liabilities.load(study.benefits, today)
+        note(*valued.warnings)
+    return valued
 
 
-def _screened(study: Study, setting: Setting, warnings: list[str]) -> Setting:
+def _with_liabilities(study: Study, scheme: SchemeModel, valued: Valued | None) -> SchemeModel:
+    liabilities = valued.main if valued else study.liabilities or NoLiabilities()
+    assert isinstance(liabilities, Liabilities)
+    today = scheme.latest.rows(scheme.latest.steps)
+    with located("liabilities"):
+        total = value_in_money(liabilities, today)
+    fund = (_stated_fund(study) or 1.0) if total is None else _fund_against(study, total)
+    ratio = (study.scheme.funding_ratio or 1.0) if total is None else fund / total
+    balance_sheet = replace(scheme.balance_sheet, liabilities=liabilities)
+    return replace(scheme, balance_sheet=balance_sheet, fund=fund, funding_ratio=ratio)
+
+
+def _screened(study: Study, scheme: SchemeModel) -> SchemeModel:
     if study.screen is None:
-        return setting
+        return scheme
+    warnings: list[str] = []
     with located("scores"):
         scores = study.scores.load(study.assets, warnings) if study.scores else None
+        note(*warnings)
     with located("screen"):
         study.screen.check(study.assets, scores)
-    if study.screen.ranking == "whole_sample":
-        warnings.append(
-            "screen: the whole-sample ranking uses scores from after each decision, which is hindsight."
-        )
-    return replace(setting, screen=study.screen, scores=scores)
+        if study.screen.ranking == "whole_sample":
+            caution(
+                "screen: the whole-sample ranking uses scores from after each decision, which is hindsight."
+            )
+    return replace(scheme, screen=study.screen, scores=scores)
 
 
 def _stated_fund(study: Study) -> float:
@@ -171,7 +151,7 @@ def _stated_fund(study: Study) -> float:
     return study.scheme.assets or sum(holdings)
 
 
-def _fund_against(study: Study, liabilities: float, warnings: list[str]) -> float:
+def _fund_against(study: Study, liabilities: float) -> float:
     """The fund, when the liabilities have a value of their own."""
     stated, ratio = _stated_fund(study), study.scheme.funding_ratio
     if not liabilities > 0:
@@ -179,7 +159,7 @@ def _fund_against(study: Study, liabilities: float, warnings: list[str]) -> floa
     if ratio and study.scheme.assets:
         raise InputError("scheme: give `assets` or `funding_ratio`, not both; the valuation gives the other")
     if ratio and stated:
-        warnings.append("the holdings were taken as proportions, and scaled to scheme.funding_ratio.")
+        caution("the holdings were taken as proportions, and scaled to scheme.funding_ratio.", place="scheme")
     if not (ratio or stated) and (study.strategies or study.stress):
         raise InputError("scheme: give `assets` or `funding_ratio`, or give the assets their holdings")
     fund = ratio * liabilities if ratio else stated or liabilities
@@ -191,13 +171,13 @@ def _fund_against(study: Study, liabilities: float, warnings: list[str]) -> floa
     return fund
 
 
-def _window(study: Study, setting: Setting) -> int | None:
+def _window(study: Study, scheme: SchemeModel) -> int | None:
     if study.history is None or study.history.estimation_months is None:
         return None
     with located("history.estimation_months"):
-        window = periods_in(study.history.estimation_months, setting.history.periods_per_year)
-        if window > setting.history.steps:
-            raise InputError(
-                f"the history is too short: it has {setting.history.steps} periods, not {window}"
+        window = periods_in(study.history.estimation_months, scheme.history.periods_per_year)
+        if window > scheme.history.steps:
+            raise ShortHistoryError(
+                f"the history is too short: it has {scheme.history.steps} periods, not {window}"
             )
     return window

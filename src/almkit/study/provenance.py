@@ -34,7 +34,12 @@ class Provenance:
 
     def fingerprint(self) -> str | None:
         """All that the figures depend on, but for almkit's code. None if they depend on the user's code too."""
-        parts = [part for case in self._cases for part in (*case.strategies.values(), case.scenarios) if part]
+        parts = [
+            part
+            for case in self._cases
+            for part in (*case.strategies.values(), case.scenarios, case.funding)
+            if part
+        ]
         if not all(map(is_built_in, parts)):
             return None
         stated = [case.stated() for case in self._cases]

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Mapping
 
-from almkit.fund.setting import Setting
+from almkit.analyses.scheme_model import SchemeModel
 from almkit.liabilities import GivenReturns, ThreeGroups
 from almkit.liabilities.base import in_force
 from almkit.liabilities.valued import CashFlowModel, Valued
 from almkit.market import Paths
+from almkit.notices import caution
 from almkit.study.study import Study
 
 
-def same_scheme(
-    case: Study, latest: Paths, base: Study, setting: Setting, valued: Valued | None, warnings: list[str]
-) -> Study:
+def same_scheme(case: Study, latest: Paths, base: Study, scheme: SchemeModel, valued: Valued | None) -> Study:
     """The case, with the sizes written out that the base study only implies.
 
     `latest` is the case's path to today. The `setting` and the `valued` cash flows are the base's.
@@ -24,35 +23,33 @@ def same_scheme(
             return case  # all money is restated
         if after.scale_to and after.scale_to == before.scale_to and after.model == before.model:
             case = case.model_copy(update={"liabilities": _scaled_by(after, valued.scale)})
-    case = _same_fund(case, base, setting, warnings)
+    case = _same_fund(case, base, scheme)
     if isinstance(before, ThreeGroups) and isinstance(after, ThreeGroups):
-        case = _same_pensions(case, after, latest, before, setting, warnings)
+        case = _same_pensions(case, after, latest, before, scheme)
     return case
 
 
-def _same_fund(case: Study, base: Study, setting: Setting, warnings: list[str]) -> Study:
+def _same_fund(case: Study, base: Study, scheme: SchemeModel) -> Study:
     ratio = case.scheme.funding_ratio
     if ratio != base.scheme.funding_ratio or case.scheme.assets:
         return case
-    if ratio and setting.in_money and not isinstance(case.liabilities, GivenReturns | ThreeGroups):
-        return _with_scheme(case, assets=setting.fund, funding_ratio=None)
+    if ratio and scheme.in_money and not isinstance(case.liabilities, GivenReturns | ThreeGroups):
+        return _with_scheme(case, assets=scheme.fund, funding_ratio=None)
     holdings = {name: asset.holding for name, asset in base.assets.items() if asset.holding}
     left = {name: asset.holding for name, asset in case.assets.items() if asset.holding}
     if left == holdings or base.scheme.assets or not left.items() <= holdings.items():
         return case
     if any(name in case.assets for name in holdings.keys() - left.keys()):
         return case  # a holding was struck out on purpose
-    warnings.append(
-        "the money in the assets that are removed is spread over the others, so the fund is the same."
-    )
-    return _with_scheme(case, assets=setting.fund)
+    caution("the money in the assets that are removed is spread over the others, so the fund is the same.")
+    return _with_scheme(case, assets=scheme.fund)
 
 
 def _same_pensions(
-    case: Study, after: ThreeGroups, latest: Paths, before: ThreeGroups, setting: Setting, warnings: list[str]
+    case: Study, after: ThreeGroups, latest: Paths, before: ThreeGroups, scheme: SchemeModel
 ) -> Study:
     """Three groups have no benefits in money, so each group's pensions are revalued."""
-    old, new = before.pension_values(setting.latest), after.pension_values(latest)
+    old, new = before.pension_values(scheme.latest), after.pension_values(latest)
     factors = {group: new[group] / old[group] for group in old}
     if all(math.isclose(factor, 1) for factor in factors.values()):
         return case
@@ -70,10 +67,10 @@ def _same_pensions(
         ]
         after = after.model_copy(update={"shares": revalued(after.shares), "valuations": later})
         case = case.model_copy(update={"liabilities": after})
-    if case.scheme.funding_ratio != setting.funding_ratio:
+    if case.scheme.funding_ratio != scheme.funding_ratio:
         return case
-    ratio = setting.funding_ratio / growth
-    warnings.append(
+    ratio = scheme.funding_ratio / growth
+    caution(
         f"the same pensions are worth {growth - 1:+.1%} on these assumptions, so the funding ratio is {ratio:.1%}."
     )
     return _with_scheme(case, funding_ratio=ratio)

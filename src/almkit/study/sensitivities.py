@@ -1,51 +1,44 @@
 """The study run again under each named change."""
 
+from collections.abc import Container
 from typing import Any
 
+from almkit.analyses.catalogue import ANALYSES
 from almkit.errors import located
-from almkit.progress import Progress, silent
-from almkit.study.allocations import allocations
-from almkit.study.backtesting import backtest_scores
+from almkit.notices import caution, gathering, repeat
+from almkit.progress import Progress
 from almkit.study.changes import by_key
 from almkit.study.preparation import Prepared
-from almkit.study.projecting import projection
-from almkit.study.redesigning import redesign
 from almkit.study.results import Results
 from almkit.study.study import Study
-from almkit.study.valuing import position
-from almkit.workers.seam import spread
+from almkit.workers.parallel import spread
 
 
 def sensitivities(
-    study: Study, cases: dict[str, Prepared], warnings: list[str], progress: Progress
+    study: Study, cases: dict[str, Prepared], known: Container[str], progress: Progress
 ) -> dict[str, Any]:
+    """Each case's figures, with those of its warnings that are not `known` from the study itself."""
     found: dict[str, Any] = {}
     progress("Sensitivities", 0, len(cases))
     for name, figures in zip(cases, spread(_sensitivity, None, list(cases.items())), strict=True):
-        own = [note for note in figures["warnings"] if note not in warnings]
+        own = [warning for warning in figures["warnings"] if warning not in known]
         found[name] = {"changes": _described(study.sensitivities[name])} | figures | {"warnings": own}
         progress("Sensitivities", len(found), len(cases))
     if noted := [name for name, figures in found.items() if figures["warnings"]]:
-        warnings.append(
-            f"these sensitivities have warnings of their own, in their chapter: {', '.join(noted)}."
+        caution(
+            f"these sensitivities have warnings of their own, in their chapter: {', '.join(noted)}.",
+            place="sensitivities",
         )
     return found
 
 
 def _sensitivity(_: None, piece: tuple[str, Prepared]) -> dict[str, Any]:
     name, case = piece
-    with located(f"sensitivities.{name}"):
-        own, figures = list(case.warnings), position(case)
-        decisions, positions, figures["strategies"] = allocations(case, own, silent)
-        if case.study.projection:
-            projected = projection(case, decisions, positions, own, silent)["strategies"]
-            closing = {strategy: {"horizon": part["horizon"]} for strategy, part in projected.items()}
-            figures["projection"] = {"strategies": closing}
-        if case.study.redesign:
-            figures["redesign"] = redesign(case, own, silent)
-        if case.study.backtest:
-            figures["backtest"] = backtest_scores(case, own, silent)[1]
-    return dict(Results({"warnings": own} | figures))
+    with located(f"sensitivities.{name}"), gathering() as notices:
+        repeat(*case.notices)
+        parts = {own.key: own.in_sensitivity(case) for own in ANALYSES if own.in_sensitivity}
+    figures = {key: part for key, part in parts.items() if part is not None}
+    return dict(Results({"warnings": list(notices)} | figures))
 
 
 def _described(changes: dict[str, Any]) -> list[str]:

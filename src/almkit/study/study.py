@@ -9,12 +9,16 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from almkit.analyses.backtest.tracks import Backtest
+from almkit.analyses.projection.simulation import Projection
+from almkit.analyses.redesign.options import Redesign
+from almkit.analyses.scheme import Scheme
+from almkit.analyses.stress import Stress
 from almkit.errors import InputError, listing, located
-from almkit.fund import Backtest, Funding, Projection, Scheme, Stress
+from almkit.ledger.funding import Funding, FundingPolicy
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
 from almkit.merging import as_tables, merged, remove
-from almkit.redesign import Redesign
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
 from almkit.schema import Spec
@@ -38,6 +42,12 @@ def _choice(tag: str, union: Any, base: Any) -> WrapValidator:
         return value if isinstance(value, base) else handler(value)
 
     return WrapValidator(validate)
+
+
+def _own_policy(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, type):
+        raise ValueError(f"this is a class: write {value.__name__}()")
+    return value if isinstance(value, FundingPolicy) else handler(value)
 
 
 _Models = FromAssumptions | Bootstrap | Var | System | PathsFile | TreeFile
@@ -76,7 +86,7 @@ class Study(Spec):
     """What is owed."""
     benefits: Benefits | None = None
     """The rules, for members or a redesign."""
-    funding: Funding = Funding()
+    funding: Annotated[Funding, WrapValidator(_own_policy)] = Funding()
     """How contributions are set."""
     limits: Limits = Limits()
     """On every mix."""
@@ -116,7 +126,9 @@ class Study(Spec):
             raise ValueError("[projection] needs [strategies] to test")
         if self.projection and not (self.assumptions or self.scenarios):
             raise ValueError('[projection] needs [assumptions], or [scenarios] such as model = "bootstrap"')
-        if self.funding.until and any(isinstance(own, Guarantee) for own in self.strategies.values()):
+        if getattr(self.funding, "until", None) and any(
+            isinstance(own, Guarantee) for own in self.strategies.values()
+        ):
             raise ValueError("funding.until: a guarantee needs contributions that stay level")
         if self.history and self.scheme.date:
             raise ValueError("scheme.date: today is the end of the history; set history.end instead")

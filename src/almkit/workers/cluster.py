@@ -17,8 +17,8 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from almkit.errors import AlmkitError, InputError
 from almkit.workers import tasks
+from almkit.workers.parallel import Executor
 from almkit.workers.pieces import build
-from almkit.workers.seam import Crew
 
 _CONNECT_SECONDS, _NO_WORKER_SECONDS, _ATTEMPTS = 5, 60, 3
 _SILENT_SECONDS = 120
@@ -184,15 +184,19 @@ class Cluster:
                     self.client.cancel([job, *started])
 
     def keep(
-        self, make: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any], use: Callable[[Crew], Any]
+        self,
+        make: Callable[[Any, Any], Any],
+        shared: Any,
+        pieces: Sequence[Any],
+        use: Callable[[Executor], Any],
     ) -> Any:
         for _ in range(_ATTEMPTS):
-            with suppress(_WorkerLostError), self._settled(tasks.packed((make, shared)), pieces) as crew:
-                return use(crew)
+            with suppress(_WorkerLostError), self._settled(tasks.packed((make, shared)), pieces) as executor:
+                return use(executor)
         raise InputError(f"a worker was lost in each of {_ATTEMPTS} attempts. They may need more memory")
 
     @contextmanager
-    def _settled(self, job: bytes, pieces: Sequence[Any]) -> Iterator[Crew]:
+    def _settled(self, job: bytes, pieces: Sequence[Any]) -> Iterator[Executor]:
         token, homes = uuid.uuid4().hex, list(self.workers())[: len(pieces)]
 
         def everywhere(task: Callable[..., Any], arguments: Callable[[int], tuple[Any, ...]]) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from almkit.fund.differences import FEWEST_IN_TAIL
+from almkit.analyses.backtest.differences import FEWEST_IN_TAIL
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text
 from almkit.report.chapters.findings import verdict

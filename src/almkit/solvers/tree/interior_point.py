@@ -16,7 +16,7 @@ from almkit.solvers.tree import layout as at
 from almkit.solvers.tree.forest import Forest, branches
 from almkit.solvers.tree.problem import Plan, Reward, Trading
 from almkit.solvers.tree.scaling import money_today, rounded
-from almkit.workers.seam import Crew, keep_here
+from almkit.workers.parallel import Executor, keep_here
 
 TOLERANCE = 1e-9
 _ACCEPTABLE = 1e-7
@@ -74,10 +74,10 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
         len(trading.stages[0].parent), min(64, 2 ** int(np.log2(max(deciding / _NODES_A_FOREST, 1))))
     )
 
-    def solve(crew: Crew) -> Plan | None:
-        if (found := solve_with(trading, crew, fixed)) is None:
+    def solve(executor: Executor) -> Plan | None:
+        if (found := solve_with(trading, executor, fixed)) is None:
             return None
-        later = [np.hstack(stage) for stage in zip(*crew("holdings"), strict=True)]
+        later = [np.hstack(stage) for stage in zip(*executor("holdings"), strict=True)]
         return Plan([found[0][:, None], *later], "tree", found[1])
 
     return keep_here(
@@ -88,10 +88,12 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
     )
 
 
-def solve_with(trading: Trading, crew: Crew, fixed: Array | None = None) -> tuple[Array, int] | None:
+def solve_with(trading: Trading, executor: Executor, fixed: Array | None = None) -> tuple[Array, int] | None:
     """Today's holdings and the iterations taken, for a crew of forests. Of `trading`, only today is read."""
     with event.install_listener("numba:compile", _Notice()):
-        return next(filter(None, (_iterate(trading, crew, fixed, attempt) for attempt in _ATTEMPTS)), None)
+        return next(
+            filter(None, (_iterate(trading, executor, fixed, attempt) for attempt in _ATTEMPTS)), None
+        )
 
 
 class _Objective:
@@ -100,9 +102,9 @@ class _Objective:
     Newton's method creeps on a very steep curve, so the aversion starts mild and is raised in steps.
     """
 
-    def __init__(self, crew: Crew, root: Forest | None) -> None:
-        self._crew, self._root = crew, root
-        self._share = _MILD / max(_MILD, *crew("stiffness"))
+    def __init__(self, executor: Executor, root: Forest | None) -> None:
+        self._executor, self._root = executor, root
+        self._share = _MILD / max(_MILD, *executor("stiffness"))
         self._log_factor = 0.0
         self._normalise()
 
@@ -120,37 +122,37 @@ class _Objective:
         self._weigh(factor)
 
     def _normalise(self) -> None:
-        steepness = np.logaddexp.reduce(self._crew("log_steepness", self._share))
+        steepness = np.logaddexp.reduce(self._executor("log_steepness", self._share))
         self._log_factor = -steepness if np.isfinite(steepness) else 0.0
         self._weigh(1.0)
 
     def _weigh(self, prices: float) -> None:
-        self._crew("weigh", self._share, self._log_factor, prices)
+        self._executor("weigh", self._share, self._log_factor, prices)
         if self._root:
             self._root.weigh(self._share, self._log_factor, prices)
 
 
 def _iterate(
-    trading: Trading, crew: Crew, fixed: Array | None, attempt: _Attempt
+    trading: Trading, executor: Executor, fixed: Array | None, attempt: _Attempt
 ) -> tuple[Array, int] | None:
     money, still = money_today(trading), np.zeros(trading.size)
     root = None if fixed is not None else Forest(trading, [], money, root=True)
 
     def up(fresh: bool, centre: float) -> Array:
-        totals, passed = map(list, zip(*crew("up", fresh, centre, leeway), strict=True))
+        totals, passed = map(list, zip(*executor("up", fresh, centre, leeway), strict=True))
         return _combined(
             totals + ([root.up(fresh, centre, leeway, np.sum(passed, axis=0))[0]] if root else [])
         )
 
     def down(final: bool) -> float:
         own = root.down(still, final) if root else 0.0
-        return own + float(sum(crew("down", root.handed_down() if root else still, final)))
+        return own + float(sum(executor("down", root.handed_down() if root else still, final)))
 
     mix, barrier = np.full(trading.size, 1 / trading.size), attempt.barrier / trading.size
     if root:
         root.start(trading.opening / rounded(money), mix, barrier)
-    crew("start", root.handed_down() if root else fixed / rounded(money), mix, barrier)
-    objective, leeway = _Objective(crew, root), attempt.leeway
+    executor("start", root.handed_down() if root else fixed / rounded(money), mix, barrier)
+    objective, leeway = _Objective(executor, root), attempt.leeway
     best, since = np.inf, 0
     for iteration in range(_MOST_ITERATIONS):
         now = up(True, 0.0)

@@ -99,9 +99,9 @@ class Facts:
     @property
     def estimates_on_history(self) -> bool:
         """Whether today's decisions may look at the latest returns."""
-        setting = self.prepared.setting
-        sources = {setting.source, *(own.source for own in self.study.strategies.values())}
-        return "history" in sources or setting.changing or self.own_code or bool(self.tables(NormConstrained))
+        scheme = self.prepared.scheme
+        sources = {scheme.source, *(own.source for own in self.study.strategies.values())}
+        return "history" in sources or scheme.changing or self.own_code or bool(self.tables(NormConstrained))
 
     def curve_unused(self, name: str) -> bool:
         """A file's curve joins history, and one with neither file nor points shapes the market model's series."""
@@ -110,7 +110,7 @@ class Facts:
             return False
         named = [value for value in self.leaves.values() if isinstance(value, str)]
         if self.study.scenarios or self.study.assumptions:
-            named += self.prepared.setting.scenarios.today.series
+            named += self.prepared.scheme.scenarios.today.series
         return not any(within(text, name) for text in named)
 
     def flat(self, rate: MarketRate) -> bool:
@@ -162,7 +162,7 @@ class Facts:
         limits, asset = self.study.limits, self.study.assets[name]
         stated = [value for key, value in self.leaves.items() if key.endswith(f".weights.{name}")]
         least = min(limits.assets.get(name, limits.each_asset)[0], asset.holding or 0, *stated)
-        return least < 0 or self.own_code or self.prepared.setting.hedged
+        return least < 0 or self.own_code or self.prepared.scheme.hedged
 
     def assets_in(self, currency: str) -> list[Asset]:
         return [asset for asset in self.study.assets.values() if asset.currency == currency]
@@ -194,7 +194,7 @@ class Facts:
             return folded(table.date_column) == folded(labels.table.names[labels.place])
         if key == "date_order":
             return labels.form == "date"
-        return labels.has_sides(self.prepared.setting.market.today)
+        return labels.has_sides(self.prepared.scheme.market.today)
 
     def kinds_of_pension(self, place: Place) -> set[str]:
         """Those that a table of rules may apply to. A design takes rules from [benefits] and from the first."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from almkit.notices import Notice
 from almkit.schema import Spec
 from almkit.study.idle_keys.facts import Facts
 from almkit.study.idle_keys.places import Place, within
@@ -27,8 +28,8 @@ def with_idle_keys(base: Prepared, cases: Mapping[str, Prepared]) -> tuple[Prepa
         reasons = _reasons(theirs)
         # A key may wait in the study for a sensitivity that puts it to use.
         idle = {key: why for key, why in idle.items() if not _puts_to_use(key, theirs, reasons)}
-        noted[name] = replace(case, warnings=case.warnings + _of_sensitivity(facts, theirs, reasons))
-    return replace(base, warnings=base.warnings + _warnings(idle)), noted
+        noted[name] = replace(case, notices=case.notices + _of_sensitivity(facts, theirs, reasons))
+    return replace(base, notices=base.notices + _warnings(idle)), noted
 
 
 def idle_keys(facts: Facts) -> dict[str, Rule | EntryRule]:
@@ -67,8 +68,8 @@ def _reasons(facts: Facts) -> dict[str, str]:
     return {key: rule.why for key, rule in idle_keys(facts).items()}
 
 
-def _warnings(reasons: Mapping[str, str]) -> list[str]:
-    return [f"{key} has no effect, since {why}." for key, why in reasons.items()]
+def _warnings(reasons: Mapping[str, str]) -> list[Notice]:
+    return [Notice(f"{key} has no effect, since {why}.", key, "decision") for key, why in reasons.items()]
 
 
 def _puts_to_use(key: str, case: Facts, reasons: Mapping[str, str]) -> bool:
@@ -76,11 +77,11 @@ def _puts_to_use(key: str, case: Facts, reasons: Mapping[str, str]) -> bool:
     return stated and not any(within(key, own) for own in reasons)
 
 
-def _of_sensitivity(base: Facts, case: Facts, reasons: Mapping[str, str]) -> list[str]:
+def _of_sensitivity(base: Facts, case: Facts, reasons: Mapping[str, str]) -> list[Notice]:
     """Only for the keys that it changes: the study answers for the rest."""
     changed = _changed(base.leaves, case.leaves)
     if not changed:
-        return [_NO_CHANGE]
+        return [Notice(_NO_CHANGE, "", "decision")]
     unshown = [
         f"strategies.{name}.{key}" for name in case.study.strategies for key in _NOT_REPEATED_OF_A_STRATEGY
     ]

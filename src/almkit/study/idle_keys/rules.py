@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from almkit.fund import Backtest, Projection
+from almkit.analyses.backtest.tracks import Backtest
+from almkit.analyses.projection.simulation import Projection
+from almkit.analyses.redesign.options import Entrants, Redesign
 from almkit.liabilities import GivenCashFlows, GivenReturns, Members, ThreeGroups
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import LifeTable
@@ -14,7 +16,6 @@ from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
 from almkit.market.assumptions import RateAndNoise
 from almkit.market.rates import MarketRate
 from almkit.market.series import Series
-from almkit.redesign.options import Entrants, Redesign
 from almkit.scenarios import System, Var
 from almkit.scenarios.areas import Area
 from almkit.scenarios.source import Export, MarketModel
@@ -30,11 +31,11 @@ from almkit.strategies import (
     NormConstrained,
     Shortfall,
 )
-from almkit.strategies.funding_linked import RiskManagement, RiskShifting
-from almkit.strategies.on_tree import WithUtility
-from almkit.strategies.one_year import LongTerm, OneYear
+from almkit.strategies.downside.one_year import LongTerm, OneYear
+from almkit.strategies.dynamic.on_tree import WithUtility
+from almkit.strategies.dynamic.utility import Utility
+from almkit.strategies.rules.funding_linked import RiskManagement, RiskShifting
 from almkit.strategies.screen import Scores, Screen
-from almkit.strategies.utility import Utility
 from almkit.study.idle_keys.facts import Facts
 from almkit.study.idle_keys.places import Place
 from almkit.study.study import Study

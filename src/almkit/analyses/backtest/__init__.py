@@ -1,0 +1,1 @@
+"""The `[backtest]` section: each strategy walked forward through history."""

@@ -1,0 +1,1 @@
+"""The `[projection]` section: each strategy rolled along the same unseen paths."""

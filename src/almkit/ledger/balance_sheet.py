@@ -1,0 +1,112 @@
+"""What a fund can hold and what it owes, as functions of market paths."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from almkit.arrays import Array
+from almkit.errors import InputError, located
+from almkit.ledger.experience import Experience
+from almkit.liabilities import Population
+from almkit.liabilities.base import Liabilities, LiabilityPaths
+from almkit.liabilities.cash_flows import CashFlows
+from almkit.market import Asset, Currency, Paths
+from almkit.market.assets import asset_returns
+from almkit.market.rates import rate_along, spread_of
+
+
+def value_in_money(liabilities: Liabilities, paths: Paths) -> float | None:
+    """Their value where the paths open, if their benefits are stated in money."""
+    opening = paths.rows(0, 0).select(slice(1))
+    if isinstance(liabilities, CashFlows):
+        return float(liabilities.values(opening).sum())
+    return float(liabilities.project(opening).value[0, 0]) if isinstance(liabilities, Population) else None
+
+
+@dataclass(frozen=True)
+class BalanceSheet:
+    """The assets, their currencies and the liabilities."""
+
+    assets: Mapping[str, Asset]
+    currencies: Mapping[str, Currency]
+    liabilities: Liabilities
+    expected_return: Callable[[], float] | None = None
+    """The interest on a deficit, for liabilities that have no discount rate. It may take a simulation to find."""
+
+    @cached_property
+    def asset_names(self) -> pd.Index:
+        return pd.Index(list(self.assets))
+
+    @cached_property
+    def names(self) -> list[str]:
+        for name in set(self.assets) & set(self.liabilities.groups):
+            raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
+        return [*self.assets, *self.liabilities.groups]
+
+    def returns(self, paths: Paths) -> Array:
+        """(steps, assets, paths)."""
+        return asset_returns(self.assets, self.currencies, paths)
+
+    def owed(self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False) -> LiabilityPaths:
+        with located("liabilities"):
+            return self.liabilities.project(paths, first, flows, hedged)
+
+    def changes(self, paths: Paths) -> tuple[Array, list[str]]:
+        """(steps, names, paths): the assets, the liability groups, then the other series."""
+        assets = self.returns(paths)
+        with located("liabilities"):
+            groups = self.liabilities.group_returns(paths)
+        others = [name for name in paths.series if name not in self.names]
+        return np.hstack(
+            [assets, groups, *(paths.changes(name)[:, None] for name in others)]
+        ), self.names + others
+
+    def outcomes(self, paths: Paths) -> pd.DataFrame:
+        """The changes over the whole of each path, a row a path."""
+        changes, names = self.changes(paths)
+        adds = np.array([name not in self.names and paths.kinds[name] == "yield" for name in names])
+        return pd.DataFrame(
+            np.where(adds[:, None], changes.sum(axis=0), (1 + changes).prod(axis=0) - 1).T, columns=names
+        )
+
+    def follows(self, name: str) -> str | None:
+        if name in self.assets:
+            return self.assets[name].follows(name)
+        return self.liabilities.follows(name) if name in self.names else name
+
+    def owed_in_money(self, paths: Paths, total: float, flows: bool, hedged: bool = False) -> LiabilityPaths:
+        """The liabilities along paths. They open at `total`, unless benefits that are stated in money are paid."""
+        own = value_in_money(self.liabilities, paths) if flows else None
+        owed = self.owed(paths, 0, flows, hedged).opening_at(total if own is None else own)
+        if owed.flows is not None and self.expected_return is not None:
+            interest = np.broadcast_to(self.expected_return(), owed.returns.shape)
+            owed = replace(owed, flows=replace(owed.flows, net_rate=interest))
+        return replace(owed, groups=self.liabilities.groups)
+
+    def experience(self, paths: Paths, total: float, flows: bool, hedged: bool = False) -> Experience:
+        """The assets' returns beside those liabilities and, if `hedged`, what a hedge needs to know."""
+        owed = self.owed_in_money(paths, total, flows, hedged)
+        experience = Experience(
+            self.returns(paths), owed, self.assets, paths.closing_dates(), paths.periods_per_year
+        )
+        return experience if owed.durations is None else self._for_hedges(experience, paths)
+
+    def _for_hedges(self, experience: Experience, paths: Paths) -> Experience:
+        valued = self.liabilities.as_cash_flows(paths.rows(0, 0).select(slice(1)))
+        assert isinstance(valued, CashFlows)
+        rate = rate_along(valued.discount_rate, paths, experience.period)[:-1]
+        market_rate = rate - spread_of(valued.discount_rate)
+        short_returns = (1 + market_rate) ** experience.period - 1
+        return replace(
+            experience,
+            durations=np.stack(
+                [own.durations(paths, valued.inflation) for own in experience.assets.values()], axis=2
+            ),
+            short_returns=short_returns,
+            spread_returns=(1 + market_rate + experience.liabilities.spread) ** experience.period
+            - 1
+            - short_returns,
+        )

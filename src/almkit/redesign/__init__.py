@@ -1,5 +1,0 @@
-"""Who gains and who pays when a scheme's rules change."""
-
-from almkit.redesign.options import Redesign
-
-__all__ = ["Redesign"]

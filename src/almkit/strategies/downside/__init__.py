@@ -1,0 +1,1 @@
+"""Methods that limit next year's left tail."""

@@ -1,0 +1,1 @@
+"""Plans that look several decisions ahead, on a scenario tree."""

@@ -1,0 +1,1 @@
+"""Mixes that are given, or that follow a rule."""

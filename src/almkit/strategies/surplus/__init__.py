@@ -1,0 +1,1 @@
+"""Methods on the means and covariances of one period."""
