@@ -387,12 +387,12 @@ def test_uk_curves_in_a_var_and_their_prices_of_risk():
     excess = (
         rates[-1]
         - rates[-13]
-        - found["parameters"]["long constant"]
-        + found["parameters"]["long reversion"] * rates[-1]
+        - found.parameters["long constant"]
+        + found.parameters["long reversion"] * rates[-1]
     )
-    assert found["prices"]["long rate"].iloc[-1] == pytest.approx(excess / found["volatility"]["long rate"])
+    assert found.prices["long rate"].iloc[-1] == pytest.approx(excess / found.volatility["long rate"])
     later = PricesOfRisk(curve="nominal").estimate(scheme_model.history.rows(5))
-    assert (found["prices"] - later["prices"]).abs().mean().max() < 0.05
+    assert (found.prices - later.prices).abs().mean().max() < 0.05
 
 
 @pytest.mark.parametrize("home", ["us", "uk"])

@@ -233,8 +233,8 @@ def test_prices_of_risk_do_not_hang_on_the_first_month():
         (persistent(181, 0.96, [0.002, 0.003, 0.005], 2) + np.array([0.045, -0.01, 0])).T
     ).history
     first, second = (PricesOfRisk(curve="c").estimate(history.rows(row)) for row in (0, 2))
-    assert (first["prices"] - second["prices"]).mean().abs().max() < 0.05
-    assert "slope" in doubts(first | {"gap_between_halves": pd.Series({"slope": 1.5})})[-1]
+    assert (first.prices - second.prices).mean().abs().max() < 0.05
+    assert "slope" in doubts(first.model_copy(update={"gap_between_halves": pd.Series({"slope": 1.5})}))[-1]
 
 
 def test_the_yield_models_parameters_are_recovered_from_its_curves():

@@ -42,9 +42,10 @@ def run(case: Case) -> dict[str, Any] | None:
         **scenarios.findings,
     }
     with located("scenarios"):
-        figures["distributions"] = checks.distributions(scheme.market, scenarios, steps, stream.child(0))
+        shapes = checks.distributions(scheme.market, scenarios, steps, stream.child(0))
         low = checks.low_rates(scheme.market, scenarios, year * years, stream.child(2))
-        figures["distributions"]["negative_yields"] = {name: rate.share for name, rate in low.items()}
+        shares = {name: rate.share for name, rate in low.items()}
+        figures["distributions"] = checks.Distributions(**shapes.entries(), negative_yields=shares)
         caution(*[_too_low(name, rate, years, model) for name, rate in low.items() if rate.share > 0.2])
         caution(*_cut_blocks(scheme))
         figures["calm_path"] = checks.calm_path(scheme.market, scenarios)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from almkit.arrays import Array
 from almkit.market import Paths
 from almkit.market.paths import Kind
 from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.findings import Findings
 
 
 def variables(history: Paths, names: Sequence[str]) -> Array:
@@ -115,12 +115,12 @@ class Autoregression(Dynamics):
             for k, name in enumerate(self.kinds)
         }
 
-    def assessment(self) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def assessment(self) -> tuple[Findings, tuple[str, ...]]:
         """The findings and warnings that every linear model has."""
         root = self.largest_root()
         responses = self.impulse_responses(5 * self.periods_per_year)
-        findings = {"largest_root": root, "stable": root < 1 - 1e-9, "impulse_responses": responses}
-        if root < 1 - 1e-9:
+        findings = Findings(largest_root=root, stable=root < 1 - 1e-9, impulse_responses=responses)
+        if findings.stable:
             return findings, ()
         fate = "explodes" if root > 1 + 1e-9 else "wanders without limit"
         return findings, (

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from almkit.market.history import periods_in
 from almkit.market.market import Market
 from almkit.market.rates import rate_along
 from almkit.measures.digest import QUANTILES
+from almkit.record import Figure, Frame, Record
 from almkit.scenarios.bounds import factor_curves
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.source import MarketModel, Scenarios, Stream
@@ -62,11 +62,33 @@ def calm_path(market: Market, scenarios: Scenarios) -> dict[str, pd.DataFrame]:
     return {}
 
 
-def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: Stream) -> dict[str, Any]:
+class HeldOut(Record):
+    """The model fitted without the latest history, against that history. Empty if it cannot be tested so."""
+
+    fans: dict[str, Frame] = {}
+    """By series, the model's quantiles and `history`, a row a date."""
+    coverage: Frame | None = None
+    """The share of dates within the `middle_half` and the `middle_90%`, a row a series."""
+
+
+class Distributions(Record):
+    """One period's changes in the scenarios and, where there is any, in history."""
+
+    summary: Frame
+    """Their moments and extremes, a row a series and source."""
+    histograms: dict[str, Frame]
+    """By series, the share of periods in each bin, a column a source."""
+    paths: int
+    """How many were drawn."""
+    negative_yields: dict[str, Figure] = {}
+    """By yield or curve, the share of paths that end lower than history gives reason to expect."""
+
+
+def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: Stream) -> HeldOut:
     """The model fitted without the latest history, and its quantiles against that history."""
     history, names = comparable(market, scenarios)
     if history is None or not isinstance(scenarios, Simulation):
-        return {}
+        return HeldOut()
     year, whole = history.periods_per_year, market.require_history()
     steps = (
         periods_in(model.holdout_months, year) if model.holdout_months else min(history.steps // 5, 10 * year)
@@ -90,10 +112,10 @@ def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: S
             for label, low, high in (("middle_half", 0.25, 0.75), ("middle_90%", 0.05, 0.95))
         }
         fans[name] = fan.assign(history=seen)
-    return {"fans": fans, "coverage": pd.DataFrame(coverage).T}
+    return HeldOut(fans=fans, coverage=pd.DataFrame(coverage).T)
 
 
-def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stream) -> dict[str, Any]:
+def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stream) -> Distributions:
     """By series, the one-period changes in the scenarios and, where there is any, in history."""
     history, shared = comparable(market, scenarios)
     drawn = scenarios.paths(steps, min(scenarios.available(False) or _PATHS, _PATHS), stream)
@@ -111,7 +133,7 @@ def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stre
         histograms[name] = pd.DataFrame(shares, [f"{centre:.7g}" for centre in (edges[1:] + edges[:-1]) / 2])
         histograms[name] = histograms[name].groupby(level=0, sort=False).sum()
         summary |= {f"{name}: {source}": _shape(sample) for source, sample in samples.items()}
-    return {"summary": pd.DataFrame(summary).T, "histograms": histograms, "paths": drawn.count}
+    return Distributions(summary=pd.DataFrame(summary).T, histograms=histograms, paths=drawn.count)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """Fitting a vector autoregression."""
 
-from typing import Any
-
 import numpy as np
 
 from almkit.arrays import Array
+from almkit.scenarios.findings import FittedTerm
 
 
 class LeastSquares:
@@ -27,7 +26,7 @@ class LeastSquares:
         price = {"aic": 2, "bic": np.log(self.periods), "hqic": 2 * np.log(np.log(self.periods))}[name]
         return self._spread + price * self.parameters.size / self.periods
 
-    def terms(self, names: list[str]) -> list[dict[str, Any]]:
+    def terms(self, names: list[str]) -> list[FittedTerm]:
         from scipy.special import stdtr
 
         regressors = [(None, 0)] + [

@@ -7,8 +7,6 @@ Under the pricing measure, with R the very short rate, L the long rate and Y the
 A price of risk is the factor's observed drift less that drift, over its volatility.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.linalg import expm
@@ -18,6 +16,7 @@ from almkit.errors import EstimationError, InputError, unknown
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.rates import term_structure
+from almkit.record import Figure, Frame, Record, Series
 from almkit.schema import Count, Positive, Spec
 
 _FACTORS = ("very short rate", "slope", "long rate")
@@ -70,12 +69,27 @@ def _calibrated(
     return best.x, float(np.sqrt(np.mean(best.fun**2)))
 
 
-def doubts(found: dict[str, Any]) -> tuple[str, ...]:
+class RiskPrices(Record):
+    """A curve's market prices of risk, and the yield model behind them."""
+
+    parameters: Series
+    """Of the drift under the pricing measure, a year."""
+    volatility: Series
+    """Of each factor, a year."""
+    error_basis_points: Figure
+    """The root mean square by which the model misses history's curves."""
+    gap_between_halves: Series
+    """How far each mean price differs when the model is fitted to each half of history."""
+    prices: Frame
+    """A row a date and a column a factor."""
+
+
+def doubts(found: RiskPrices) -> tuple[str, ...]:
     """The warnings for prices that rest on a limit, or on which the two halves of history disagree."""
     notes = []
-    if found["parameters"]["short reversion"] > 0.999 * _FASTEST:
+    if found.parameters["short reversion"] > 0.999 * _FASTEST:
         notes.append(f"of the very short rate, whose reversion ran to its limit of {_FASTEST} a year.")
-    gaps = found["gap_between_halves"]
+    gaps = found.gap_between_halves
     for factor, gap in gaps[gaps > 1].items():
         notes.append(
             f"of the {factor}. Fitted to each half of history in turn, its mean differs by {gap:.1f}."
@@ -97,7 +111,7 @@ class PricesOfRisk(Spec):
     window_months: Count = 12
     """Drifts are averaged over this much of the past."""
 
-    def estimate(self, history: Paths) -> dict[str, Any]:
+    def estimate(self, history: Paths) -> RiskPrices:
         """The model is fitted to every date's curve, since one curve does not determine five parameters."""
         if self.curve not in history.curves:
             raise InputError(unknown("curve", self.curve, history.curves))
@@ -126,10 +140,10 @@ class PricesOfRisk(Spec):
             for half in np.array_split(np.arange(len(factors)), 2)
         )
         names = ("short reversion", "slope constant", "slope reversion", "long constant", "long reversion")
-        return {
-            "parameters": pd.Series(parameters, names),
-            "volatility": pd.Series(volatility, _FACTORS),
-            "error_basis_points": error,
-            "gap_between_halves": pd.Series(np.abs((earlier - later).mean(axis=0)), _FACTORS),
-            "prices": pd.DataFrame(prices(parameters), history.closing_dates()[window:], _FACTORS),
-        }
+        return RiskPrices(
+            parameters=pd.Series(parameters, names),
+            volatility=pd.Series(volatility, _FACTORS),
+            error_basis_points=error,
+            gap_between_halves=pd.Series(np.abs((earlier - later).mean(axis=0)), _FACTORS),
+            prices=pd.DataFrame(prices(parameters), history.closing_dates()[window:], _FACTORS),
+        )

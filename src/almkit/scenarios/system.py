@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from almkit.market.market import Market
 from almkit.scenarios.areas import Area, Equation, Equations, Term
 from almkit.scenarios.autoregression import Autoregression, variables
 from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.findings import Findings, FittedTerm
 from almkit.scenarios.garch import Garch, fit_garch
 from almkit.scenarios.long_run import HALF_LIFE_YEARS, anchored, long_run_means, side_effects
 from almkit.scenarios.prices_of_risk import PricesOfRisk, doubts
@@ -154,17 +155,21 @@ class System(SimulatedModel):
                 fit, pulled = self._reverting(fit, plan, equations, history.periods_per_year)
                 model = anchored(self._assembled(history, plan, equations, fit), self.long_run)
             notes += pulled
-        findings, warnings = model.assessment()
-        findings |= fit.findings
+        assessed, warnings = model.assessment()
         means = pd.DataFrame({"fitted": fitted, "used": long_run_means(model)})
-        if means.notna().any(axis=None):
-            findings["long_run"] = means
         notes += side_effects(means, self.long_run)
+        prices = None
         if self.prices_of_risk:
             with located("prices_of_risk"):
-                findings["prices_of_risk"] = self.prices_of_risk.estimate(history)
-            notes += doubts(findings["prices_of_risk"])
-        return replace(model, findings=findings, warnings=warnings + notes)
+                prices = self.prices_of_risk.estimate(history)
+            notes += doubts(prices)
+        findings = Findings(
+            **assessed.entries(),
+            **fit.findings.entries(),
+            long_run=means if means.notna().any(axis=None) else None,
+            prices_of_risk=prices,
+        )
+        return replace(model, findings=findings.entries(), warnings=warnings + notes)
 
     def _reverting(
         self, fit: "_Fit", plan: Equations, equations: list[Equation], periods_per_year: int
@@ -254,17 +259,15 @@ class System(SimulatedModel):
         sizes = np.sqrt(np.r_[variance, [m.base / (1 - m.reaction - m.persistence) for m in garch]])
         correlation = np.corrcoef(np.hstack(residuals).T)
         every = names + self.emerging
-        findings = {
-            "terms": found,
-            "explained": explained,
-            "shock_correlation": pd.DataFrame(correlation, every, every),
-        }
+        findings = Findings(
+            terms=found, explained=explained, shock_correlation=pd.DataFrame(correlation, every, every)
+        )
         coefficients = [dict(zip(labels, row, strict=True)) for row in fit.coefficients]
         return _Fit(coefficients, garch, correlation * np.outer(sizes, sizes), findings)
 
     def _term(
         self, equation: str, name: str, terms: dict[str, Term], coefficient: float, error: float
-    ) -> dict[str, Any]:
+    ) -> FittedTerm:
         term = terms.get(name)
         return {
             "equation": equation,
@@ -301,7 +304,7 @@ class System(SimulatedModel):
                 Garch(np.array([own.constant, own.autoregression]), base, own.reaction, own.persistence)
             )
         coefficients = [given.equations.get(name, {}) for name in names]
-        return _Fit(coefficients, garch, correlation.to_numpy() * np.outer(sizes, sizes), {})
+        return _Fit(coefficients, garch, correlation.to_numpy() * np.outer(sizes, sizes), Findings())
 
     def _assembled(self, history: Paths, plan: Equations, equations: list[Equation], fit: "_Fit") -> _Global:
         """The equations solved for the series as they are quoted."""
@@ -335,4 +338,4 @@ class _Fit:
     coefficients: list[dict[str, float]]
     garch: list[Garch]
     covariance: Array
-    findings: dict[str, Any]
+    findings: Findings

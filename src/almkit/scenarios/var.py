@@ -16,6 +16,7 @@ from almkit.market.market import Market
 from almkit.market.paths import Kind
 from almkit.scenarios.autoregression import Autoregression, opening_state, variables
 from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.findings import Findings
 from almkit.scenarios.least_squares import LeastSquares
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
@@ -77,17 +78,19 @@ class Var(SimulatedModel):
             if self.parameters
             else self._fitted(market.require_history())
         )
-        findings, warnings = model.assessment()
-        if self.long_run and not findings["stable"]:
+        assessed, warnings = model.assessment()
+        if self.long_run and not assessed.stable:
             raise EstimationError(f"long_run: {warnings[0]} It has no long-run means to set")
-        if findings["stable"]:
-            model, findings["long_run"] = self._anchored(model)
+        long_run = None
+        if assessed.stable:
+            model, long_run = self._anchored(model)
         if np.isnan(model.start).any():
-            if not findings["stable"]:
+            if not assessed.stable:
                 raise InputError("parameters.start: an unstable model needs a start for every series")
             means = np.resize(_means(model), len(model.start))
             model = replace(model, start=np.where(np.isnan(model.start), means, model.start))
-        return replace(model, findings={**model.findings, **findings}, warnings=model.warnings + warnings)
+        findings = Findings(**model.findings, **assessed.entries(), long_run=long_run)
+        return replace(model, findings=findings.entries(), warnings=model.warnings + warnings)
 
     def _model(
         self, kinds: dict[str, Kind], lagged: Array, covariance: Array, **parts: Any
@@ -153,19 +156,19 @@ class Var(SimulatedModel):
                 range(most + 1), key=lambda p: LeastSquares(data[most - p :], p).criterion(str(self.lags))
             )
         fit, kinds = LeastSquares(data, lags), {name: history.kinds[name] for name in names}
-        findings = {
-            "lags": lags,
-            "log_likelihood": fit.log_likelihood,
-            "explained": pd.Series(fit.explained, names),
-            "terms": fit.terms(names),
-        }
+        findings = Findings(
+            lags=lags,
+            log_likelihood=fit.log_likelihood,
+            explained=pd.Series(fit.explained, names),
+            terms=fit.terms(names),
+        )
         count = len(names)
         # The state holds the latest values even when nothing depends on them.
         lagged = fit.parameters[1:].reshape(lags, count, count).mT if lags else np.zeros((1, count, count))
         start = opening_state(kinds, len(lagged), history)
         parts = {"periods_per_year": history.periods_per_year, "start": start}
         return self._model(
-            kinds, lagged, fit.covariance, intercept=fit.parameters[0], findings=findings, **parts
+            kinds, lagged, fit.covariance, intercept=fit.parameters[0], findings=findings.entries(), **parts
         )
 
     def _anchored(self, model: Autoregression) -> tuple[Autoregression, pd.DataFrame]:

@@ -1,16 +1,15 @@
 """What a run found, exactly as `results.json` holds it."""
 
 import json
-import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from almkit.errors import InputError, require_known
+from almkit.record import plain
 
 FORMAT = 1
 
@@ -22,7 +21,7 @@ class Results(Mapping[str, Any]):
         self.files = dict(files or {})
         """What the study asked to export, by file name."""
         self._read_from: list[Path] = []  # the run's inputs, which no output may replace
-        self._figures: dict[str, Any] = _plain(figures)
+        self._figures: dict[str, Any] = plain(figures)
 
     def __getitem__(self, key: str) -> Any:
         return self._figures[key]
@@ -82,16 +81,3 @@ class Results(Mapping[str, Any]):
         if not isinstance(figures, dict) or figures.get("format") != FORMAT:
             raise InputError(f"{path}: not results of format {FORMAT}; is almkit up to date?")
         return cls(figures)
-
-
-def _plain(value: Any) -> Any:
-    """In JSON's own types. A DataFrame becomes a table of columns."""
-    if isinstance(value, Mapping | pd.DataFrame | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if value is None or isinstance(value, bool | int | float | str) else str(value)

@@ -1,5 +1,6 @@
 """The highest expected return within limits on the left tail, after Karcher (2006)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, Any, Literal
@@ -11,6 +12,7 @@ from pydantic import Field
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError, listing
 from almkit.market import Moments
+from almkit.record import Figure, Frame, Record, Series
 from almkit.scenarios.source import PathCount
 from almkit.solvers.mean_risk import Risk, least_risk
 from almkit.solvers.region import Region
@@ -20,6 +22,36 @@ from almkit.strategies.downside.tail_problem import TailProblem
 from almkit.strategies.dynamic.planning import apart
 from almkit.strategies.information import Source, columns_of
 from almkit.strategies.situation import Situation
+
+
+class LimitFigures(Record):
+    """What one limit on the left tail costs."""
+
+    slack: Figure
+    """How far the mix is within it."""
+    binds: bool
+    """Whether the mix is at the limit."""
+    gain_from_threshold: Figure
+    """The extra expected return from loosening the threshold by one point."""
+    gain_from_probability: Figure
+    """The same for the probability."""
+    by_probability: dict[str, Figure]
+    """The best expected return at other probabilities; null where no mix is left."""
+    by_threshold: dict[str, Figure]
+    """The same at other thresholds."""
+    region: Frame
+    """For a range of means, the `volatility`, `mean` and `needed_mean` of the mix that suits the limit best."""
+
+
+class ShortfallFigures(Record):
+    """What a shortfall strategy reports about its limits."""
+
+    limits: dict[str, LimitFigures] = {}
+    """A shortfall strategy's, each by its number and its words."""
+    attainable: Frame | None = None
+    """The `volatility` and `mean` of its least volatile mixes."""
+    chosen: Series | None = None
+    """Those of the mix that it chose."""
 
 
 class Shortfall(Strategy):
@@ -70,7 +102,7 @@ class Shortfall(Strategy):
             details={} if problem.convex else {"search": "local"},
         )
 
-    def explain(self, situation: Situation, decision: Decision) -> dict[str, Any]:
+    def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
         problem = self._problem(situation)
         weights = apart(problem.netting, decision.weights.to_numpy())
         problem = replace(problem, hint=weights)
@@ -90,18 +122,19 @@ class Shortfall(Strategy):
                 for by in np.arange(4, -5, -1) / 100
             }
             likelier = limit.model_copy(update={"probability": min(limit.probability + 0.01, 0.499)})
-            found[f"{index + 1}. {limit}"] = {
-                "slack": slacks[index],
-                "binds": bool(slacks[index] < 1e-6),
-                "gain_from_threshold": max(_return(problem, index, limit.loosened(0.01)) - best, 0),
-                "gain_from_probability": max(_return(problem, index, likelier) - best, 0),
-                "by_probability": by_chance,
-                "by_threshold": by_level,
-                "region": pd.DataFrame([_boundary(level.under([limit])) for level in levels]),
-            }
+            found[f"{index + 1}. {limit}"] = LimitFigures(
+                slack=slacks[index],
+                binds=bool(slacks[index] < 1e-6),
+                gain_from_threshold=max(_return(problem, index, limit.loosened(0.01)) - best, 0),
+                gain_from_probability=max(_return(problem, index, likelier) - best, 0),
+                by_probability=by_chance,
+                by_threshold=by_level,
+                region=pd.DataFrame([_boundary(level.under([limit])) for level in levels]),
+            )
         covariance = np.pad(problem.moments.covariance.to_numpy()[: len(weights), : len(weights)], (0, 1))
         attainable = [_point(problem, least_risk(Risk(covariance), level.region)) for level in levels]
-        return {"limits": found, "attainable": pd.DataFrame(attainable), "chosen": _point(problem, weights)}
+        chosen = pd.Series(_point(problem, weights))
+        return ShortfallFigures(limits=found, attainable=pd.DataFrame(attainable), chosen=chosen).entries()
 
 
 def _require_returns(situation: Situation, benchmarks: list[str], source: Source) -> None:

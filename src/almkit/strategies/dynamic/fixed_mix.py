@@ -19,7 +19,7 @@ from almkit.solvers.tree.scaling import Scaled, score
 from almkit.solvers.tree.solving import best_plan
 from almkit.strategies.base import Decision
 from almkit.strategies.dynamic.on_tree import WithUtility
-from almkit.strategies.dynamic.plan_figures import alternatives, plan_figures
+from almkit.strategies.dynamic.plan_figures import plan_figures, with_alternatives
 from almkit.strategies.dynamic.planning import Planning
 from almkit.strategies.dynamic.policies import Policy, follow
 from almkit.strategies.situation import Situation
@@ -130,14 +130,13 @@ class FixedMix(WithUtility):
             planning.trading,
             self.rewards(planning),
         )
-        figures["response"] = {}
+        figures = figures.model_copy(update={"response": {}})
         if self.paths:  # flat paths would tell a dynamic plan its future
-            del figures["arbitrage"]
-            return {"plan": figures}
+            return {"plan": figures.model_copy(update={"arbitrage": None})}
         if any((wealth <= 0).any() for wealth in plan.wealth(trading)):  # a dynamic plan must pay in full
             return {"plan": figures}
         try:
             gain = best_plan(trading, rewards).value(trading, rewards) - plan.value(trading, rewards)
         except (NoSolutionError, SolverError):  # a comparison must not sink the mix itself
             return {"plan": figures}
-        return {"plan": figures | alternatives(trading, rewards, plan, {"dynamic": (gain, 0.0)})}
+        return {"plan": with_alternatives(figures, trading, rewards, plan, {"dynamic": (gain, 0.0)})}

@@ -14,6 +14,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.ledger.fund import Fund
 from almkit.machine import MOST_PATHS
+from almkit.record import Figure, Frame, Record
 from almkit.schema import Positive, Probability, Rate
 from almkit.solvers.tree.problem import Plan, Reward
 from almkit.solvers.tree.solving import best_plan
@@ -78,6 +79,28 @@ class _Design:
     def shortfalls(self, wealth: Array | list[Array]) -> list[Array]:
         gaps = (amount - wealth[stage] for stage, amount in self.promised.items())
         return [np.where(gap > 1e-7, gap, 0) for gap in gaps]
+
+
+class GuaranteeFigures(Record):
+    """How well a plan keeps a guarantee, and what that costs."""
+
+    rate: Figure
+    """The return guaranteed, a year."""
+    wanted: Figure
+    """The chance asked for."""
+    paths: int
+    """On which the plan was tested."""
+    unseen: bool
+    """Whether it was made without them."""
+    by_date: Frame
+    """A row a date in years: the money `guaranteed`, the chance `in_sample`, the `probability` on the paths with its
+    95% interval from `low` to `high`, and the mean shortfall, `cost`, with its `cost_error`."""
+    expected_fund: Figure
+    """At the end, in money."""
+    expected_fund_without: Figure
+    """Under the plan with the highest expected return."""
+    return_given_up: Figure
+    """Against that plan, a year."""
 
 
 class Guarantee(OnTree):
@@ -184,16 +207,16 @@ class Guarantee(OnTree):
             "cost_error": fund * short.std(axis=1, ddof=1) / np.sqrt(design.count),
         }
         free = design.wealth(design.plan(1, 0))[-1].mean()
-        found = {
-            "rate": self.rate,
-            "wanted": self.probability,
-            "paths": design.count,
-            "unseen": situation.information.scenarios.has_unseen,
-            "by_date": pd.DataFrame(by_date, years[stages]),
-            "expected_fund": fund * wealth[-1].mean(),
-            "expected_fund_without": fund * free,
-            "return_given_up": (free / wealth[-1].mean()) ** (1 / years[-1]) - 1,
-        }
+        found = GuaranteeFigures(
+            rate=self.rate,
+            wanted=self.probability,
+            paths=design.count,
+            unseen=situation.information.scenarios.has_unseen,
+            by_date=pd.DataFrame(by_date, years[stages]),
+            expected_fund=fund * wealth[-1].mean(),
+            expected_fund_without=fund * free,
+            return_given_up=(free / wealth[-1].mean()) ** (1 / years[-1]) - 1,
+        )
         return {"guarantee": found, "plan": plan_figures(situation, design.planning, plan)}
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from almkit.errors import InputError, SolverError
+from almkit.record import Record
 from almkit.scenarios.simulation import Simulation
 from almkit.solvers.tree import comparisons
 from almkit.solvers.tree.interchange import as_mps, as_smps, benders_plan
@@ -14,7 +15,7 @@ from almkit.solvers.tree.problem import Plan
 from almkit.solvers.tree.solving import best_plan, whole_plan
 from almkit.strategies.base import Decision
 from almkit.strategies.dynamic.on_tree import WithUtility
-from almkit.strategies.dynamic.plan_figures import alternatives, plan_figures, stage_figures
+from almkit.strategies.dynamic.plan_figures import PlanFigures, plan_figures, stage_figures, with_alternatives
 from almkit.strategies.dynamic.planning import Planning
 from almkit.strategies.dynamic.policies import fitted
 from almkit.strategies.dynamic.split_plan import put_together, solve_split
@@ -87,10 +88,10 @@ class Multistage(WithUtility):
             return self._decide_put_together(situation, parts)
         held = plan.root.netting @ plan.holdings
         policy = fitted(held / held.sum(), plan.nodes, plan.root.prospect.trading.turnover, self.utility.on)
-        figures = stage_figures(situation, held, plan.years, plan.nodes) | {"scenarios": self.sizes()[-1]}
+        figures = stage_figures(situation, held, plan.years, plan.nodes, self.sizes()[-1])
         return replace(
             self.decision(situation, plan.years, held / held.sum(), plan.objective, policy),
-            details={"solver": "tree", "iterations": plan.iterations, "plan": figures},
+            details={"solver": "tree", "iterations": plan.iterations, "plan": figures.entries()},
         )
 
     def _decide_put_together(self, situation: Situation, parts: int) -> Decision:
@@ -106,14 +107,18 @@ class Multistage(WithUtility):
         plan = best_plan(planning.trading, self.rewards(planning))
         decision = self._decided(situation, planning, plan)
         return replace(
-            decision, details={**decision.details, "plan": plan_figures(situation, planning, plan)}
+            decision, details={**decision.details, "plan": plan_figures(situation, planning, plan).entries()}
         )
 
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
-        found = {} if self.subtrees else {"plan": self._compared(situation)}
-        return found | ({"stability": self.stability.test(self, situation)} if self.stability else {})
+        records: dict[str, Record] = {}
+        if not self.subtrees:  # a split plan's figures come with its decision
+            records["plan"] = self._compared(situation)
+        if self.stability:
+            records["stability"] = self.stability.test(self, situation)
+        return records
 
-    def _compared(self, situation: Situation) -> dict[str, Any]:
+    def _compared(self, situation: Situation) -> PlanFigures:
         planning, plan = self.solved(situation)
         trading, rewards, gains = planning.trading, self.rewards(planning), {}
         first = self.rewards(planning, every_stage=True)[0]
@@ -122,7 +127,7 @@ class Multistage(WithUtility):
         random = situation.information.stream.child("perfect information").generator()
         if foresight := comparisons.perfect_information(trading, rewards, plan, random):
             gains["perfect_information"] = foresight
-        return plan_figures(situation, planning, plan) | alternatives(trading, rewards, plan, gains)
+        return with_alternatives(plan_figures(situation, planning, plan), trading, rewards, plan, gains)
 
     def files(self, situation: Situation) -> Mapping[str, bytes]:
         if not self.export:

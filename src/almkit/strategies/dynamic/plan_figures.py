@@ -1,12 +1,11 @@
 """A plan, summed up stage by stage."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from almkit.arrays import Array
 from almkit.measures.digest import QUANTILES
+from almkit.record import Figure, Frame, Record
 from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.tree import Layer
 from almkit.solvers.tree.comparisons import wealth_equivalent
@@ -18,14 +17,48 @@ from almkit.strategies.situation import Situation
 _BANDS = 8
 
 
+class Alternative(Record):
+    """Another way to run the fund, against a plan."""
+
+    objective: Figure
+    """Its expected utility."""
+    gain: Figure
+    """Over the plan's."""
+    error: Figure
+    """The gain's standard error, where a large tree's scenarios were sampled."""
+    as_wealth: Figure
+    """The share by which the fund would have to be larger in every scenario to match the gain."""
+
+
+class PlanFigures(Record):
+    """A plan on its own scenarios. A fan has a row a date, in years, and a column a quantile or the `mean`."""
+
+    trades: Frame
+    """Today's money in each asset: `before`, `trade` and `after`."""
+    wealth: Frame
+    """The fund's fan, in money."""
+    funding_ratio: Frame | None = None
+    """Its fan, if there are liabilities."""
+    weights: dict[str, Frame]
+    """Each asset's fan."""
+    response: dict[str, Frame]
+    """By date in years, the mean mix in each band of the funding ratio."""
+    scenarios: int
+    """At the last stage."""
+    arbitrage: Frame | None = None
+    """By stage, the `nodes`, how many were `tested`, and the `share` of those with an arbitrage."""
+    alternatives: dict[str, Alternative] | None = None
+    """Any of `one_period`, `dynamic` and `perfect_information`."""
+
+
 def spread(values: Array, chances: Array) -> dict[str, float]:
     quantiles = np.quantile(values, QUANTILES, weights=chances, method="inverted_cdf")
     return dict(zip(map(str, QUANTILES), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
 
 
 def stage_figures(
-    situation: Situation, holdings: Array, years: Array, stages: list[Reached]
-) -> dict[str, Any]:
+    situation: Situation, holdings: Array, years: Array, stages: list[Reached], scenarios: int
+) -> PlanFigures:
     """From today's holdings after trading, and the stages' nodes or a sample of them."""
     names, years, one = list(situation.assets), np.r_[0, years], np.ones(1)
     stages = [
@@ -46,43 +79,45 @@ def stage_figures(
         0.0 if situation.holdings is None else situation.holdings,
         situation.mix(holdings * situation.fund),
     )
-    return {
-        "trades": pd.DataFrame({"before": before, "trade": after - before, "after": after}),
-        "wealth": by_stage([stage.wealth for stage in stages]) * situation.fund,
-        **(
-            {}
-            if situation.shares.empty
-            else {"funding_ratio": by_stage([stage.funding_ratio for stage in stages])}
-        ),
-        "weights": {
-            name: by_stage([stage.mixes[k] for stage in stages[:-1]]) for k, name in enumerate(names)
-        },
-        "response": responses,
-    }
+    ratios = [stage.funding_ratio for stage in stages]
+    return PlanFigures(
+        trades=pd.DataFrame({"before": before, "trade": after - before, "after": after}),
+        wealth=by_stage([stage.wealth for stage in stages]) * situation.fund,
+        funding_ratio=None if situation.shares.empty else by_stage(ratios),
+        weights={name: by_stage([stage.mixes[k] for stage in stages[:-1]]) for k, name in enumerate(names)},
+        response=responses,
+        scenarios=scenarios,
+    )
 
 
-def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> dict[str, Any]:
-    today, stages = planning.netting @ plan.holdings[0][:, 0], planning.prospect.trading.stages
-    return stage_figures(situation, today, planning.prospect.years, planning.reached(plan)) | {
-        "scenarios": len(stages[-1].parent),
-        "arbitrage": tree_arbitrage(
-            [Layer(s.parent, s.probability) for s in stages], [s.growth for s in stages]
-        ),
-    }
+def plan_figures(situation: Situation, planning: Planning, plan: Plan) -> PlanFigures:
+    """Those of a plan whose whole tree is at hand, and so can be tested for arbitrage."""
+    today = planning.netting @ plan.holdings[0][:, 0]
+    stages = planning.prospect.trading.stages
+    nodes = planning.reached(plan)
+    figures = stage_figures(situation, today, planning.prospect.years, nodes, len(stages[-1].parent))
+    layers = [Layer(stage.parent, stage.probability) for stage in stages]
+    arbitrage = tree_arbitrage(layers, [stage.growth for stage in stages])
+    return figures.model_copy(update={"arbitrage": arbitrage})
 
 
-def alternatives(
-    trading: Trading, rewards: list[Reward], plan: Plan, gains: dict[str, tuple[float, float]]
-) -> dict[str, Any]:
-    """Other ways to run the fund, from their gains over a plan and the gains' standard errors."""
-    value, wealth = plan.value(trading, rewards), plan.wealth(trading)
-    worth = {
-        name: {
-            "objective": value + gain,
-            "gain": gain,
-            "error": error,
-            "as_wealth": wealth_equivalent(trading, rewards, wealth, gain),
-        }
+def with_alternatives(
+    figures: PlanFigures,
+    trading: Trading,
+    rewards: list[Reward],
+    plan: Plan,
+    gains: dict[str, tuple[float, float]],
+) -> PlanFigures:
+    """With other ways to run the fund, from their gains over the plan and the gains' standard errors."""
+    value = plan.value(trading, rewards)
+    wealth = plan.wealth(trading)
+    alternatives = {
+        name: Alternative(
+            objective=value + gain,
+            gain=gain,
+            error=error,
+            as_wealth=wealth_equivalent(trading, rewards, wealth, gain),
+        )
         for name, (gain, error) in gains.items()
     }
-    return {"alternatives": worth}
+    return figures.model_copy(update={"alternatives": alternatives})

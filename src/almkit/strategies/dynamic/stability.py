@@ -1,12 +1,13 @@
 """The test of decision stability in ¶7.2.1 of Dempster, Germano, Medova and Villaverde (2003)."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 from pydantic import Field
 
 from almkit.errors import InputError, NoSolutionError, located
+from almkit.record import Figure, Record, Series
 from almkit.scenarios.simulation import Simulation
 from almkit.scenarios.tree import Branching
 from almkit.schema import Fraction, Spec
@@ -15,6 +16,34 @@ from almkit.strategies.situation import Situation
 from almkit.workers.parallel import spread
 
 CRITERION = 0.1
+
+
+class BranchingTrial(Record):
+    """Today's weights over independent trees of one branching."""
+
+    mean: Series
+    """By asset."""
+    deviation: Series
+    """Their standard deviations."""
+    worst: Figure
+    """The largest deviation over its mean."""
+    stable: bool
+    """Whether that is within 10%, and every tree allowed a plan."""
+    without_plan: int = 0
+    """The trees that allowed none."""
+
+
+class StabilityTrial(Record):
+    """Whether today's decision is the same on other trees."""
+
+    trees: int
+    """Drawn for each branching."""
+    ignore_below: Figure
+    """Smaller mean weights were left out."""
+    branchings: dict[str, BranchingTrial]
+    """Smallest first."""
+    smallest_stable: str | None
+    """Null if none is."""
 
 
 class Stability(Spec):
@@ -38,7 +67,7 @@ class Stability(Spec):
         variants = [strategy.model_copy(update={"branching": shape}) for shape in shapes]
         return sorted(variants, key=lambda variant: variant.sizes()[-1])
 
-    def test(self, strategy: WithUtility, situation: Situation) -> dict[str, Any]:
+    def test(self, strategy: WithUtility, situation: Situation) -> StabilityTrial:
         found = {}
         for variant in self.variants(strategy, situation):
             tried = list(spread(_on_another_tree, (variant, situation), range(self.trees)))
@@ -47,20 +76,17 @@ class Stability(Spec):
             mean, deviation = weights.mean(), weights.std()
             worst = (deviation / mean.abs())[mean.abs() >= max(self.ignore_below, 1e-6)].max()
             name = ".".join(map(str, variant.branching or ()))
-            found[name] = {
-                "mean": mean,
-                "deviation": deviation,
-                "worst": worst,
-                "stable": bool(worst <= CRITERION) and len(solved) == self.trees,
-                "without_plan": self.trees - len(solved),
-            }
-        smallest = next((name for name, own in found.items() if own["stable"]), None)
-        return {
-            "trees": self.trees,
-            "ignore_below": self.ignore_below,
-            "branchings": found,
-            "smallest_stable": smallest,
-        }
+            found[name] = BranchingTrial(
+                mean=mean,
+                deviation=deviation,
+                worst=worst,
+                stable=bool(worst <= CRITERION) and len(solved) == self.trees,
+                without_plan=self.trees - len(solved),
+            )
+        smallest = next((name for name, trial in found.items() if trial.stable), None)
+        return StabilityTrial(
+            trees=self.trees, ignore_below=self.ignore_below, branchings=found, smallest_stable=smallest
+        )
 
 
 def _on_another_tree(shared: tuple[WithUtility, Situation], tree: int) -> pd.Series | None:
