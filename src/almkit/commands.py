@@ -85,7 +85,8 @@ def _cluster(workers: int | None, scheduler: str | None, client: Any) -> Abstrac
 
 def init(folder: str | Path, example: str = "starter") -> Path:
     """Write an example's study and data, ready to edit, and return the study's path. Never overwrites."""
-    folder, texts = Path(folder), example_files(example)
+    folder = Path(folder)
+    texts = example_files(example)
     if existing := [name for name in texts if (folder / name).exists()]:
         raise InputError(
             f"{folder} already has {listing(existing)}, so nothing was written. Choose another folder"
@@ -135,8 +136,9 @@ def solve(
     """
     from almkit.solvers.smps.solving import solve_smps  # no other command needs it
 
-    files = Path(file), Path(time) if time else None, Path(stoch) if stoch else None
-    return solve_smps(files, method, on_bounds, on_warning)
+    time_file = Path(time) if time else None
+    stoch_file = Path(stoch) if stoch else None
+    return solve_smps((Path(file), time_file, stoch_file), method, on_bounds, on_warning)
 
 
 def _opened(study: Study | str | Path) -> Study:

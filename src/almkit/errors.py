@@ -85,7 +85,8 @@ def require_known(what: str, names: Iterable[object], known: Iterable[object], k
     choices = dict.fromkeys(known)
     for name in names:
         if name not in choices:
-            raise InputError(f"{key}: " * bool(key) + unknown(what, name, choices))
+            message = unknown(what, name, choices)
+            raise InputError(f"{key}: {message}" if key else message)
 
 
 def inert(text: object) -> str:

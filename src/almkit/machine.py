@@ -22,6 +22,7 @@ _ALONE = ContextVar("alone", default=False)
 
 @contextmanager
 def one_thread() -> Iterator[None]:
+    """Inside, `cores` is 1: for work that is already one of many parallel tasks."""
     token = _ALONE.set(True)
     try:
         yield

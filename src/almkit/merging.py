@@ -47,8 +47,8 @@ def as_tables(value: Any) -> Any:
 
 def part_of(spec: type[Spec], whole: Spec) -> dict[str, Any]:
     """As tables, those of an object's stated options that belong to a class."""
-    own = {key: value for key, value in whole.given().items() if key in spec.model_fields}
-    return _stated(spec, as_tables(own))
+    options = {key: value for key, value in whole.given().items() if key in spec.model_fields}
+    return _stated(spec, as_tables(options))
 
 
 def remove(values: Any, key: str) -> None:
@@ -90,17 +90,17 @@ def _is_replaced(values: dict[str, Any], changes: Mapping[str, Any]) -> bool:
 
 def _by_keys(values: _Stated, changes: Mapping[str, Any]) -> _Stated:
     dropped = set(_of_another_form(values, changes))
-    found = _stated(values.spec, {key: value for key, value in values.items() if key not in dropped})
+    table = _stated(values.spec, {key: value for key, value in values.items() if key not in dropped})
     for key, change in changes.items():
-        old = found.get(key)
+        old = table.get(key)
         types = list(_types_of(values.spec, key))
         if get_args(Mix)[-1] in types and _is_whole_mix(change):
             old = None
         elif isinstance(old, str) and isinstance(change, Mapping) and _takes_a_rate(types):
             # A bare name is short for { series = name }.
             old = None if "curve" in change else {"series": old}
-        found[key] = merged(old, change)
-    return found
+        table[key] = merged(old, change)
+    return table
 
 
 def _of_another_form(values: _Stated, changes: Mapping[str, Any]) -> Iterator[str]:

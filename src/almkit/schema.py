@@ -102,14 +102,17 @@ def _explain(error: ValidationError, values: Any) -> str:
 
 def _study_key(fault: ErrorDetails, values: Any) -> str:
     """The fault's place, without the names of union members that pydantic adds."""
-    key, path = "", fault["loc"]
-    for depth, part in enumerate(path):
-        if isinstance(values, Mapping) and part in values:
-            key, values = f"{key}.{part}", values[part]
-        elif isinstance(values, list | tuple) and isinstance(part, int) and part < len(values):
-            key, values = f"{key}[{part + 1}]", values[part]
-        elif fault["type"] == "missing" and depth == len(path) - 1 and isinstance(part, str):
-            key = f"{key}.{part}"
+    key = ""
+    path = fault["loc"]
+    for depth, step in enumerate(path):
+        if isinstance(values, Mapping) and step in values:
+            key = f"{key}.{step}"
+            values = values[step]
+        elif isinstance(values, list | tuple) and isinstance(step, int) and step < len(values):
+            key = f"{key}[{step + 1}]"
+            values = values[step]
+        elif fault["type"] == "missing" and depth == len(path) - 1 and isinstance(step, str):
+            key = f"{key}.{step}"
     return key.removeprefix(".")
 
 
@@ -158,18 +161,18 @@ def _labelled(values: Any) -> Any:
     return values.to_dict() if isinstance(values, pd.Series) else values
 
 
-def _sums_to_one(parts: dict[str, float]) -> dict[str, float]:
-    total = math.fsum(parts.values())
+def _sums_to_one(shares: dict[str, float]) -> dict[str, float]:
+    total = math.fsum(shares.values())
     # Published mixes are rounded to a hundredth of a percent.
     if abs(total - 1) > 5e-4:
         raise ValueError(f"must be decimals that sum to 1, but they sum to {total:g}")
-    return {name: part / total for name, part in parts.items()}
+    return {name: share / total for name, share in shares.items()}
 
 
-def _not_negative(parts: dict[str, float]) -> dict[str, float]:
-    if min(parts.values()) < 0:
+def _not_negative(shares: dict[str, float]) -> dict[str, float]:
+    if min(shares.values()) < 0:
         raise ValueError("a share cannot be negative")
-    return parts
+    return shares
 
 
 def _not_a_number(value: Any) -> Any:
@@ -208,12 +211,10 @@ def _by_years(values: Any) -> Any:
         return values
     flat: dict[float, Any] = {}
     for key, value in values.items():
-        parts = (
-            {f"{key}.{part}": item for part, item in value.items()}
-            if isinstance(value, Mapping)
-            else {key: value}
-        )
-        flat |= {float(years): item for years, item in parts.items()}
+        if isinstance(value, Mapping):
+            flat |= {float(f"{key}.{decimals}"): item for decimals, item in value.items()}
+        else:
+            flat[float(key)] = value
     return dict(sorted(flat.items()))
 
 

@@ -12,6 +12,7 @@ from support import assert_published, published, shared
 
 import almkit
 from almkit.errors import InputError, NoSolutionError
+from almkit.notices import gathering
 from almkit.solvers.smps.reading import read_smps
 from almkit.solvers.staged.program import Staged
 from almkit.solvers.staged.whole import solve_whole
@@ -229,9 +230,10 @@ def test_marked_integers_have_the_bounds_that_highs_gives_them(tmp_path, bound):
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str(tmp_path / "plain.mps"))
-    problem = read_smps(written(tmp_path, core))
+    with gathering() as notices:
+        problem = read_smps(written(tmp_path, core))
     assert problem.program.nodes[0].most[0] == highs.getLp().col_upper_[0]
-    assert any("0 and 1: BUY" in note for note in problem.warnings) == ("BUY" not in bound)
+    assert any("0 and 1: BUY" in note for note in notices) == ("BUY" not in bound)
 
 
 def test_an_equal_value_given_twice_counts_once(tmp_path):
@@ -242,7 +244,11 @@ def test_an_equal_value_given_twice_counts_once(tmp_path):
 
 def test_a_bound_that_replaces_another_is_named(tmp_path):
     file = edited(tmp_path, "5\nENDATA", "5\nBOUNDS\n UP B BUY 3\n UP B BUY 4\nENDATA")
-    assert "line 21: this bound replaces that of line 20" in read_smps(file).warnings[0]
+    with gathering() as notices:
+        read_smps(file)
+    (notice,) = notices.values()
+    assert "line 21: this bound replaces that of line 20" in notice.text
+    assert (notice.weight, notice.place) == ("decision", str(file))
 
 
 @pytest.mark.parametrize(

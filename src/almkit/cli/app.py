@@ -111,10 +111,10 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
 ) -> None:
     """Solve a stochastic linear program in SMPS files. Bounds and warnings go to standard error."""
-    found = almkit.solve(
+    answer = almkit.solve(
         file, method, time=time, stoch=stoch, on_bounds=terminal.show_bounds, on_warning=terminal.warn
     )
-    terminal.show_solution(found, as_json)
+    terminal.show_solution(answer, as_json)
 
 
 def main() -> None:

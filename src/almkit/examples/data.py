@@ -8,8 +8,8 @@ def us_markets() -> pd.DataFrame:
     """US factor returns (Kenneth French), Moody's yields and core CPI (both via FRED), from arch."""
     from arch.data import core_cpi, default, frenchdata
 
-    parts = [source.load().to_period("M") for source in (frenchdata, default, core_cpi)]
-    frame = pd.concat(parts, axis=1).sort_index().loc["1957-01":"2018-11"]
+    tables = [source.load().to_period("M") for source in (frenchdata, default, core_cpi)]
+    frame = pd.concat(tables, axis=1).sort_index().loc["1957-01":"2018-11"]
     return frame.set_axis(frame.index.to_timestamp(how="end").normalize().rename("date"))
 
 
@@ -37,11 +37,12 @@ def global_markets(months: int = 300) -> pd.DataFrame:
     """Made-up shares, interest rates and exchange rates of four areas, and emerging-market returns."""
     from scipy.signal import lfilter
 
-    random, columns = np.random.default_rng(3), {}
-    experience = random.normal(size=(3, months))
+    random = np.random.default_rng(3)
+    columns = {}
+    world_shocks = random.normal(size=(3, months))
 
     def shocks(common: int, share: float) -> np.ndarray:
-        return share * experience[common] + np.sqrt(1 - share**2) * random.normal(size=months)
+        return share * world_shocks[common] + np.sqrt(1 - share**2) * random.normal(size=months)
 
     for area, level, currency in (("us", 3.0, 0), ("uk", 3.5, 0.65), ("eu", 2.5, 0.9), ("jp", 1.0, 110)):
         long = lfilter([1], [1, -0.96], 0.2 * shocks(1, 0.7))
@@ -59,17 +60,14 @@ def cohorts() -> pd.DataFrame:
     """Made-up five-year cohorts of a university scheme, in pounds."""
     rows: list[tuple[object, ...]] = []
     for age, heads in zip(range(25, 65, 5), (10, 19, 22, 22, 22, 19, 16, 10), strict=True):
-        salary, service = (
-            np.interp(age + 2, [25, 40, 55, 65], [28_000, 41_000, 50_000, 53_000]),
-            0.55 * (age - 23),
-        )
+        salary = np.interp(age + 2, [25, 40, 55, 65], [28_000, 41_000, 50_000, 53_000])
+        service = 0.55 * (age - 23)
         rows.append(("active", age, age + 4, 1000 * heads, round(salary), round(salary * service / 80)))
         rows.append(("deferred", age, age + 4, 650 * heads, None, round(salary * 4 / 80)))
     for age, heads in zip(range(65, 95, 5), (19, 13, 9, 6, 3, 1), strict=True):
         rows.append(("pensioner", age, age + 4, 1000 * heads, None, 20_000 - 200 * (age - 65)))
-    return pd.DataFrame(rows, columns=["status", "age", "to_age", "count", "salary", "pension"]).set_index(
-        "status"
-    )
+    columns = ["status", "age", "to_age", "count", "salary", "pension"]
+    return pd.DataFrame(rows, columns=columns).set_index("status")
 
 
 def industries() -> pd.DataFrame:
@@ -82,15 +80,13 @@ def industries() -> pd.DataFrame:
 
 def scores() -> pd.DataFrame:
     """Made-up counts of each industry's strengths and concerns, which change slowly."""
-    random, dates = np.random.default_rng(2), pd.date_range("1988-12-31", "2016-12-31", freq="YE")
+    random = np.random.default_rng(2)
+    dates = pd.date_range("1988-12-31", "2016-12-31", freq="YE")
     index = pd.MultiIndex.from_product([dates, industries().columns], names=["date", "asset"])
-    columns = {
-        f"{dimension}_{part}": np.abs(
-            random.uniform(0, 6, 12) + random.normal(0, 0.5, (len(dates), 12)).cumsum(axis=0)
-        )
-        .round()
-        .ravel()
-        for dimension in ("environment", "employees", "community")
-        for part in ("strengths", "concerns")
-    }
+    columns = {}
+    for dimension in ("environment", "employees", "community"):
+        for side in ("strengths", "concerns"):
+            start = random.uniform(0, 6, 12)
+            drift = random.normal(0, 0.5, (len(dates), 12)).cumsum(axis=0)
+            columns[f"{dimension}_{side}"] = np.abs(start + drift).round().ravel()
     return pd.DataFrame(columns, index).astype(int)

@@ -22,9 +22,11 @@ class Digest:
 
     @classmethod
     def of(cls, sample: Array) -> Self:
+        """A whole sample, (rows, paths), with equal weights."""
         return cls(sample, np.ones_like(sample))
 
     def merged(self, other: "Digest") -> "Digest":
+        """Both samples as one, with nothing lost."""
         return Digest(np.hstack([self.values, other.values]), np.hstack([self.weights, other.weights]))
 
     def _sorted(self) -> tuple[Array, Array, Array]:
@@ -54,6 +56,7 @@ class Digest:
         return np.array([np.interp(levels, *row) for row in zip(middles, values, strict=True)])
 
     def upper_tail_mean(self, level: float) -> Array:
+        """For each row, the mean of the values above the quantile at that level."""
         return np.diff(self._sums_to(np.array([level, 1])))[:, 0] / (1 - level)
 
 
@@ -67,11 +70,14 @@ class Batches:
     squares: Array | float = 0.0
 
     def add(self, estimate: Array, weight: float) -> None:
+        """Take in one batch's estimate, by West's weighted update."""
         gap = estimate - self.mean
-        self.batches, self.weight = self.batches + 1, self.weight + weight
+        self.batches = self.batches + 1
+        self.weight = self.weight + weight
         self.mean = self.mean + gap * weight / self.weight
         self.squares = self.squares + weight * gap * (estimate - self.mean)
 
     @property
     def error(self) -> Array:
+        """The standard error of the mean; NaN with fewer than two batches."""
         return np.sqrt(np.maximum(self.squares, 0) / (self.weight * (self.batches - 1) or np.nan))

@@ -13,6 +13,7 @@ def drawdowns(returns: Array) -> Array:
 
 
 def maximum_drawdown(returns: Array) -> Array:
+    """The deepest fall, as a positive share of the peak before it."""
     return drawdowns(returns).max(axis=0)
 
 
@@ -36,8 +37,10 @@ def sterling_ratio(returns: Array) -> Array:
 
 
 def calmar_ratio(returns: Array, periods_per_year: int) -> Array:
+    """The yearly geometric return over the maximum drawdown."""
     return ratio(yearly_return(returns, periods_per_year), maximum_drawdown(returns))
 
 
 def burke_ratio(returns: Array, periods_per_year: int) -> Array:
+    """The yearly geometric return over the root of the sum of the losing runs' squared losses."""
     return ratio(yearly_return(returns, periods_per_year), np.linalg.norm(losing_runs(returns), axis=0))

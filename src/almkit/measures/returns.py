@@ -11,6 +11,7 @@ def ratio(reward: Array, risk: Array) -> Array:
 
 
 def cumulative_return(returns: Array) -> Array:
+    """Π(1 + r) − 1, over all the periods."""
     return np.prod(1 + returns, axis=0) - 1
 
 
@@ -25,6 +26,7 @@ def volatility(returns: Array, periods_per_year: int = 1) -> Array:
 
 
 def sharpe_ratio(returns: Array, periods_per_year: int = 1) -> Array:
+    """The mean over the volatility. No riskless rate is taken off here."""
     return ratio(returns.mean(axis=0) * periods_per_year, volatility(returns, periods_per_year))
 
 
@@ -34,10 +36,12 @@ def lower_partial_moment(returns: Array, order: int, threshold: float = 0) -> Ar
 
 
 def downside_deviation(returns: Array, periods_per_year: int = 1, threshold: float = 0) -> Array:
+    """The root mean square of max(threshold − r, 0) over all periods, scaled by the square root of time."""
     return np.sqrt(lower_partial_moment(returns, 2, threshold) * periods_per_year)
 
 
 def sortino_ratio(returns: Array, periods_per_year: int = 1, threshold: float = 0) -> Array:
+    """The mean above the threshold, over the downside deviation."""
     reward = (returns.mean(axis=0) - threshold) * periods_per_year
     return ratio(reward, downside_deviation(returns, periods_per_year, threshold))
 

@@ -7,6 +7,8 @@ from almkit.arrays import Array
 from almkit.measures.digest import Batches, Digest
 from almkit.workers.pieces import storable
 
+_SLICES = 2000
+
 
 @storable
 @dataclass(frozen=True)
@@ -28,10 +30,11 @@ class RunningStatistics:
     digests: dict[Any, Digest] = field(default_factory=dict)
 
     def add(self, summary: Summary) -> None:
+        """Take in the next block. A digest that has grown large is compressed, unless `exact`."""
         for key, estimate in summary.estimates.items():
             self.estimates.setdefault(key, Batches()).add(estimate, summary.paths)
         for key, digest in summary.digests.items():
             merged = self.digests[key].merged(digest) if key in self.digests else digest
-            self.digests[key] = (
-                merged.compressed(2000) if merged.values.shape[1] > 4000 and not self.exact else merged
-            )
+            if merged.values.shape[1] > 2 * _SLICES and not self.exact:
+                merged = merged.compressed(_SLICES)
+            self.digests[key] = merged

@@ -14,7 +14,8 @@ def analytic_centre(region: Region) -> Array:
     loose = region.bounds - np.einsum("ij,ij->i", region.rows, farthest) > 1e-8
     point = farthest.mean(axis=0)
     directions = null_space(np.vstack([np.ones(region.size), region.rows[~loose]]))
-    rows, bounds = region.rows[loose], region.bounds[loose]
+    rows = region.rows[loose]
+    bounds = region.bounds[loose]
     for _ in range(500):
         scaled = rows @ directions / (bounds - rows @ point)[:, None]
         step = -np.linalg.lstsq(scaled, np.ones(len(rows)))[0]

@@ -62,6 +62,7 @@ class Cone(NamedTuple):
     exponent: float | None = None
 
     def for_clarabel(self) -> list[Any]:
+        """Clarabel's cones for these rows: one, or one for each triple."""
         if self.kind in _CONES:
             return [getattr(clarabel, _CONES[self.kind])(self.rows.shape[0])]
         triple = clarabel.PowerConeT(self.exponent) if self.kind == "power" else clarabel.ExponentialConeT()

@@ -14,7 +14,8 @@ def value_after_trading(holdings: Array, money: Array, weights: Array, costs: Ar
     signs = np.sign(weights * value - holdings)
     for _ in range(len(costs) + 1):
         value = (money + costs @ (signs * holdings)) / (1 + costs @ (signs * weights))
-        signs, earlier = np.sign(weights * value - holdings), signs
+        earlier = signs
+        signs = np.sign(weights * value - holdings)
         if np.array_equal(signs, earlier):
             break
     return value

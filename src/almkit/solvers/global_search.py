@@ -13,7 +13,9 @@ from almkit.solvers.region import Region
 Judge = Callable[[Array], tuple[float, float]]
 """A mix's value, of the order of 1, and its margin on any further constraints: negative if it breaks one."""
 
-_SAMPLES, _STARTS, _SLACK = 200, 4, 1e-7
+_SAMPLES = 200
+_STARTS = 4
+_SLACK = 1e-7
 
 
 def _rank(judge: Judge, mix: Array) -> tuple[float, float]:
@@ -23,13 +25,11 @@ def _rank(judge: Judge, mix: Array) -> tuple[float, float]:
 
 def search(judge: Judge, region: Region, random: np.random.Generator) -> Array:
     """Sample the whole region, corners included, then climb from the best few points that lie apart."""
-    corners = np.array(
-        [region.maximise(slope) for slope in random.normal(size=(4 * region.size, region.size))]
-    )
+    slopes = random.normal(size=(4 * region.size, region.size))
+    corners = np.array([region.maximise(slope) for slope in slopes])
     corners = np.unique(corners.round(12), axis=0)
-    points = np.vstack(
-        [corners, random.dirichlet(np.full(len(corners), 2 / len(corners)), _SAMPLES) @ corners]
-    )
+    blends = random.dirichlet(np.full(len(corners), 2 / len(corners)), _SAMPLES)
+    points = np.vstack([corners, blends @ corners])
     starts: list[Array] = []
     for point in sorted(points, key=lambda mix: _rank(judge, mix), reverse=True):
         if len(starts) < _STARTS and all(np.abs(point - other).sum() > 0.3 for other in starts):
@@ -54,13 +54,18 @@ def _climb(judge: Judge, region: Region, start: Array) -> Array:
 
 def polish(judge: Judge, region: Region, mix: Array) -> Array:
     """Move ever smaller amounts between pairs of assets. It needs no slopes, so jumps do not mislead it."""
-    best, eye, step = _rank(judge, mix), np.eye(region.size), 0.08
+    best = _rank(judge, mix)
+    eye = np.eye(region.size)
+    step = 0.08
     while step > 1e-3:
         before = best
         for gains, loses in permutations(eye, 2):
             rise = region.rows @ (gains - loses)
             room = ((region.bounds - region.rows @ mix)[rise > 0] / rise[rise > 0]).min(initial=step)
-            if room > 1e-9 and (rank := _rank(judge, trial := mix + room * (gains - loses))) > best:
-                mix, best = trial, rank
-        step /= 1 if best > before else 2
+            trial = mix + room * (gains - loses)
+            if room > 1e-9 and (rank := _rank(judge, trial)) > best:
+                mix = trial
+                best = rank
+        if not best > before:
+            step /= 2
     return mix

@@ -65,6 +65,7 @@ class LinearProgram:
     def add_variables(
         self, cost: Array, least: Array | float, most: Array | float, whole: bool = False
     ) -> np.ndarray:
+        """Add a column for each cost, integer if `whole`, and return their places."""
         places = np.arange(self.size, self.size + len(cost), dtype=np.int32)
         self.highs.addVars(len(cost), least + np.zeros(len(cost)), most + np.zeros(len(cost)))
         self.highs.changeColsCost(len(cost), places, np.asarray(cost, float))
@@ -74,6 +75,7 @@ class LinearProgram:
         return places
 
     def add_rows(self, rows: Any, lower: Array | float, upper: Array | float) -> None:
+        """Require lower ≤ rows·x ≤ upper."""
         matrix = sparse.csr_array(rows)
         bounds = (bound + np.zeros(matrix.shape[0]) for bound in (lower, upper))
         self.highs.addRows(
@@ -81,6 +83,7 @@ class LinearProgram:
         )
 
     def add_row(self, places: np.ndarray, values: Array, lower: float, upper: float = np.inf) -> None:
+        """Require lower ≤ values·x[places] ≤ upper."""
         self.highs.addRow(lower, upper, len(places), places.astype(np.int32), values)
 
     def solve(self) -> Array | None:

@@ -22,28 +22,31 @@ class Gain:
     penalty: Array | None = None
 
     def at(self, weights: Array) -> float:
+        """The gain of a mix."""
         x = np.r_[weights, 1]
         return float(self.slope @ x - (0 if self.penalty is None else self.penalty @ np.abs(x)))
 
     def best(self, region: Region) -> Array:
+        """The weights of highest gain, whatever their risk."""
         return region.maximise(self.slope[:-1], None if self.penalty is None else self.penalty[:-1])
 
 
 @dataclass(frozen=True)
 class Risk:
-    """The square root of x'·covariance·x or, with `margins`, of (that + penalty·|x|)² + Σ (own·x)²."""
+    """The square root of x'·covariance·x or, with `margins`, of (that + penalty·|x|)² + Σ (specific·x)²."""
 
     covariance: Array
     margins: tuple[Array, Array] | None = None
-    """The vectors `penalty` and `own`."""
+    """The vectors `penalty` and `specific`."""
 
     def at(self, weights: Array) -> float:
+        """The risk of a mix."""
         x = np.r_[weights, 1]
         common = np.sqrt(max(x @ self.covariance @ x, 0))
         if self.margins is None:
             return float(common)
-        penalty, own = self.margins
-        return float(np.hypot(common + penalty @ np.abs(x), np.linalg.norm(own * x)))
+        penalty, specific = self.margins
+        return float(np.hypot(common + penalty @ np.abs(x), np.linalg.norm(specific * x)))
 
 
 def highest_ratio(gain: Gain, risk: Risk, region: Region) -> Array | None:
@@ -84,7 +87,8 @@ def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool, norm: 
     size = region.size + 1
     absolute = not region.long_only and (gain.penalty is not None or risk.margins is not None or bool(norm))
     variables = np.eye(size * (1 + absolute) + (risk.margins is not None))
-    x, sizes = variables[:size], variables[size * absolute : size * (1 + absolute)]
+    x = variables[:size]
+    sizes = variables[size : 2 * size] if absolute else x
     reward = gain.slope @ x - (0 if gain.penalty is None else gain.penalty @ sizes)
     cones = [
         Cone("zero", x[:-1].sum(axis=0) - x[-1:]),
@@ -101,11 +105,11 @@ def _least_risk(risk: Risk, region: Region, gain: Gain, free_scale: bool, norm: 
     if risk.margins is None:
         quadratic = x.T @ risk.covariance @ x / unit**2
     else:
-        penalty, own = np.divide(risk.margins, unit)
+        penalty, specific = np.divide(risk.margins, unit)
         common = matrix_root(risk.covariance) @ x / unit
         cones.append(Cone("second_order", np.vstack([variables[-1] - penalty @ sizes, common, 0 * x[0]])))
-        quadratic = np.diag(own**2 @ x + variables[-1])
-    found = minimise_conic(quadratic, np.zeros(len(variables)), cones)
-    if found is None:
+        quadratic = np.diag(specific**2 @ x + variables[-1])
+    solution = minimise_conic(quadratic, np.zeros(len(variables)), cones)
+    if solution is None:
         raise NoSolutionError("no mix within the limits reaches the required mean")
-    return region.checked(found[: size - 1] / found[size - 1])
+    return region.checked(solution[: size - 1] / solution[size - 1])

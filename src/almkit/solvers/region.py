@@ -27,6 +27,7 @@ class Region:
 
     @property
     def size(self) -> int:
+        """The number of weights."""
         return self.rows.shape[1]
 
     def maximise(self, slope: Array, penalty: Array | None = None) -> Array:
@@ -53,13 +54,16 @@ class Region:
         return Region(self.rows[matters], self.bounds[matters], labels, self.long_only)
 
     def with_row(self, row: Array, bound: float, label: str) -> "Region":
+        """With the further limit row·w ≤ bound."""
         return self.with_rows(row[None], np.array([bound]), label)
 
     def with_rows(self, rows: Array, bounds: Array, label: str) -> "Region":
+        """With the further limit rows·w ≤ bounds, under one label."""
         labels = self.labels + (label,) * len(rows)
         return Region(np.vstack([self.rows, rows]), np.r_[self.bounds, bounds], labels, self.long_only)
 
     def require_feasible(self) -> None:
+        """Raise a `NoSolutionError` that names the limits that clash, if any do."""
         self.maximise(np.zeros(self.size))
 
     def broken_by(self, weights: Array) -> list[str]:
@@ -67,6 +71,7 @@ class Region:
         return self._labels_where(self.rows @ weights > self.bounds + TOLERANCE)
 
     def binding_at(self, weights: Array) -> list[str]:
+        """The labels of the limits that these weights meet exactly."""
         return self._labels_where(np.abs(self.rows @ weights - self.bounds) <= 10 * TOLERANCE)
 
     def checked(self, weights: Array) -> Array:

@@ -1,3 +1,3 @@
-"""The one seam through which independent work goes: in this process, or on a Dask cluster."""
+"""Independent work, done in this process or on a Dask cluster."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""Dask `distributed` behind the seam."""
+"""Dask `distributed` as the place where parallel work is done."""
 
 import logging
 import signal
@@ -20,7 +20,9 @@ from almkit.workers import tasks
 from almkit.workers.parallel import Executor
 from almkit.workers.pieces import build
 
-_CONNECT_SECONDS, _NO_WORKER_SECONDS, _ATTEMPTS = 5, 60, 3
+_CONNECT_SECONDS = 5
+_NO_WORKER_SECONDS = 60
+_ATTEMPTS = 3
 _SILENT_SECONDS = 120
 
 
@@ -117,6 +119,8 @@ def _interrupts_held() -> Iterator[None]:
 
 
 class Cluster:
+    """A Dask client, as the `Cluster` that `parallel` asks for."""
+
     def __init__(self, client: Any) -> None:
         self.client = client
         self.address = getattr(client.scheduler, "address", "the client's address")
@@ -132,15 +136,17 @@ class Cluster:
     def workers(self) -> dict[str, int]:
         """Each one's threads. Waits a while if there is none."""
         deadline = time.monotonic() + _NO_WORKER_SECONDS
-        while not (found := self.client.nthreads(callback_timeout=_SILENT_SECONDS)):
+        while not (threads := self.client.nthreads(callback_timeout=_SILENT_SECONDS)):
             if time.monotonic() > deadline:
                 raise InputError(
                     f"the cluster has had no worker for {_NO_WORKER_SECONDS} seconds. Start some, and run again"
                 )
             time.sleep(0.2)
-        return dict(sorted(found.items()))
+        return dict(sorted(threads.items()))
 
     def check_versions(self) -> None:
+        """Refuse a worker whose almkit is not exactly this one."""
+
         def installed() -> str:  # nested, so that it travels whole to a worker with no almkit
             try:
                 from almkit.workers.pieces import build
@@ -167,7 +173,8 @@ class Cluster:
 
     def map(self, work: Callable[[Any, Any], Any], shared: Any, pieces: Sequence[Any]) -> Generator[Any]:
         """Only a few pieces for each thread are under way, so results do not pile up."""
-        job, waiting = self.client.submit(bytes, tasks.packed((work, shared)), pure=False), deque(pieces)
+        job = self.client.submit(bytes, tasks.packed((work, shared)), pure=False)
+        waiting = deque(pieces)
         started: deque[Any] = deque()
         try:
             while waiting or started:
@@ -190,6 +197,7 @@ class Cluster:
         pieces: Sequence[Any],
         use: Callable[[Executor], Any],
     ) -> Any:
+        """Build each piece's object on a worker, and use them together. A lost worker starts it all again."""
         for _ in range(_ATTEMPTS):
             with suppress(_WorkerLostError), self._settled(tasks.packed((make, shared)), pieces) as executor:
                 return use(executor)
@@ -197,7 +205,8 @@ class Cluster:
 
     @contextmanager
     def _settled(self, job: bytes, pieces: Sequence[Any]) -> Iterator[Executor]:
-        token, homes = uuid.uuid4().hex, list(self.workers())[: len(pieces)]
+        token = uuid.uuid4().hex
+        homes = list(self.workers())[: len(pieces)]
 
         def everywhere(task: Callable[..., Any], arguments: Callable[[int], tuple[Any, ...]]) -> list[Any]:
             futures = [
@@ -207,7 +216,10 @@ class Cluster:
             answers = [self._result(future, home) for future, home in zip(futures, homes, strict=True)]
             if None in answers:
                 raise _WorkerLostError
-            return [answer for _, answer in sorted(pair for own in answers for pair in own.items())]
+            by_piece: dict[int, Any] = {}
+            for answer in answers:
+                by_piece |= answer
+            return [by_piece[number] for number in sorted(by_piece)]
 
         def share(home: int) -> tuple[Any, ...]:
             return build(), job, {k: tasks.packed(pieces[k]) for k in range(home, len(pieces), len(homes))}

@@ -58,6 +58,7 @@ def working(cluster: Cluster | None = None, pieces: Pieces | None = None) -> Ite
 
 
 def on_cluster() -> bool:
+    """Whether work that is spread from here goes to other processes."""
     place = _PLACE.get()
     return place is not None and place.cluster is not None
 
@@ -68,7 +69,8 @@ def spread(
     """Each piece's result, in order, so that sums do not depend on who finished first."""
     place = _PLACE.get() or _Workplace()
     place.jobs += 1
-    names, store = [f"{place.jobs}-{number}" for number in range(len(pieces))], place.pieces
+    names = [f"{place.jobs}-{number}" for number in range(len(pieces))]
+    store = place.pieces
     saved = {name for name in names if store and store.has(name)}
     left = [piece for name, piece in zip(names, pieces, strict=True) if name not in saved]
     fresh = (
@@ -109,7 +111,11 @@ def keep_here(
     with ThreadPoolExecutor(threads) as pool:
         apply: Any = pool.map if threads > 1 else map
         kept = list(apply(lambda piece: build(shared, piece), pieces))
-        return use(lambda method, *arguments: list(apply(lambda own: getattr(own, method)(*arguments), kept)))
+
+        def executor(method: str, *arguments: Any) -> list[Any]:
+            return list(apply(lambda each: getattr(each, method)(*arguments), kept))
+
+        return use(executor)
 
 
 def keep(
@@ -120,4 +126,6 @@ def keep(
 ) -> Result:
     """The same on the cluster, if there is one. If a worker is lost, it all starts again."""
     place = _PLACE.get()
-    return (place.cluster.keep if place and place.cluster else keep_here)(build, shared, pieces, use)
+    if place and place.cluster:
+        return place.cluster.keep(build, shared, pieces, use)
+    return keep_here(build, shared, pieces, use)

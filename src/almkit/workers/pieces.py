@@ -29,7 +29,8 @@ def storable(record: type[Record]) -> type[Record]:
 @cache
 def build() -> str:
     """The version with a hash of the code, since two checkouts can share a version."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    package = Path(__file__).parents[1]
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('almkit')} ({digest.hexdigest()[:12]})"
@@ -39,7 +40,8 @@ class Pieces:
     """Those of one set of inputs. Any others in the folder are stale, and are deleted."""
 
     def __init__(self, folder: Path, inputs: str) -> None:
-        self.folder, self.key = folder, hashlib.sha256(f"{build()} {inputs}".encode()).hexdigest()[:32]
+        self.folder = folder
+        self.key = hashlib.sha256(f"{build()} {inputs}".encode()).hexdigest()[:32]
         for path in folder.glob("*.piece*"):
             if not path.name.startswith(self.key) or path.suffix != ".piece":
                 with suppress(OSError):  # its name keeps it from being used
@@ -49,13 +51,16 @@ class Pieces:
         return self.folder / f"{self.key}-{name}.piece"
 
     def has(self, name: str) -> bool:
+        """Whether a piece is there, and whole."""
         with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(self._path(name)) as file:
             return file.testzip() is None
         return False
 
     def save(self, name: str, result: Any) -> None:
+        """The file appears whole or not at all."""
         arrays: list[np.ndarray] = []
-        text, partial = json.dumps(_encoded(result, arrays)), self._path(name).with_suffix(".piece-part")
+        text = json.dumps(_encoded(result, arrays))
+        partial = self._path(name).with_suffix(".piece-part")
         with suppress(OSError):  # a full disk costs only the chance to resume
             self.folder.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
@@ -63,6 +68,7 @@ class Pieces:
             partial.replace(self._path(name))
 
     def load(self, name: str) -> Any:
+        """What was saved. Raises an `InputError` if the file is gone or damaged."""
         try:
             with np.load(self._path(name), allow_pickle=False) as arrays:
                 return _decoded(json.loads(arrays["contents"].tobytes()), arrays)
@@ -70,6 +76,7 @@ class Pieces:
             raise InputError(f"{self._path(name)} is not a piece of this run ({error})") from error
 
     def discard(self) -> None:
+        """Delete every piece, and the folder if that empties it."""
         with suppress(OSError):
             for path in self.folder.glob("*.piece*"):
                 path.unlink()
@@ -87,18 +94,15 @@ def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, dt.date):
         return {"date": value.isoformat()}
     if isinstance(value, tuple):
-        kind, parts = "tuple", list(value)
-    elif isinstance(value, dict):
-        kind, parts = "dict", list(map(list, value.items()))
-    elif isinstance(value, pd.Series):
-        kind, parts = "series", [value.to_numpy(float), list(value.index)]
-    else:
-        kind, parts = (
-            type(value).__name__,
-            [getattr(value, field.name) for field in dataclasses.fields(value)],
-        )
-        assert kind in _RECORDS
-    return {kind: _encoded(parts, arrays)}
+        return {"tuple": _encoded(list(value), arrays)}
+    if isinstance(value, dict):
+        return {"dict": _encoded(list(map(list, value.items())), arrays)}
+    if isinstance(value, pd.Series):
+        return {"series": _encoded([value.to_numpy(float), list(value.index)], arrays)}
+    fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    kind = type(value).__name__
+    assert kind in _RECORDS
+    return {kind: _encoded(fields, arrays)}
 
 
 def _decoded(value: Any, arrays: Any) -> Any:

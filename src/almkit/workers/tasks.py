@@ -41,6 +41,7 @@ def dask_setup(worker: Any) -> None:
 
 
 def refusal(theirs: str, ours: str, worker: str = "a worker") -> InputError:
+    """The error for a worker that has another build of almkit."""
     return InputError(
         f"{worker} has almkit {theirs}, and this run has {ours}. Install the same on every worker"
     )
@@ -60,8 +61,9 @@ def perform(expected: str, job: bytes, piece: bytes) -> Any:
 
 
 def settle(token: str, expected: str, job: bytes, pieces: dict[int, bytes]) -> dict[int, Any]:
+    """Build the pieces' objects and keep them under a token. Returns the errors, by piece."""
     _KEPT[token] = {number: perform(expected, job, piece) for number, piece in pieces.items()}
-    return {number: own for number, own in _KEPT[token].items() if isinstance(own, AlmkitError)}
+    return {number: kept for number, kept in _KEPT[token].items() if isinstance(kept, AlmkitError)}
 
 
 def call(token: str, method: str, arguments: bytes) -> dict[int, Any] | None:
@@ -70,8 +72,9 @@ def call(token: str, method: str, arguments: bytes) -> dict[int, Any] | None:
         return None
     with one_thread():
         given = pickle.loads(arguments)
-        return {number: getattr(own, method)(*given) for number, own in _KEPT[token].items()}
+        return {number: getattr(kept, method)(*given) for number, kept in _KEPT[token].items()}
 
 
 def release(token: str) -> None:
+    """Forget the objects kept under a token."""
     _KEPT.pop(token, None)

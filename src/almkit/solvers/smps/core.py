@@ -5,6 +5,7 @@ from math import inf, isfinite
 from typing import Literal, NamedTuple
 
 from almkit.errors import listing
+from almkit.notices import caution, note
 from almkit.solvers.smps.lines import Line, Section
 
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
@@ -23,6 +24,8 @@ class Place(NamedTuple):
 
 @dataclass
 class Core:
+    """What the core file states, with the line on which each number stands."""
+
     name: str = ""
     sense: int = 1
     """−1 to maximise."""
@@ -38,18 +41,20 @@ class Core:
     """The columns between integer markers, each with its first line."""
     repeats: list[Line] = field(default_factory=list)
     """The lines that give a value again."""
-    warnings: list[str] = field(default_factory=list)
 
     def value(self, place: Place) -> float:
+        """The number at a place, or the format's default: no upper bound, and 0 for all else."""
         return self.values.get(place, inf if place.kind == "most" else 0.0)
 
     def row_place(self, line: Line, kind: Literal["right", "range"], name: str) -> Place:
+        """The place of a named row's right-hand side or range."""
         row = line.find("row", name, self.rows)
         if kind == "range" and (row == OBJECTIVE or self.kinds[row] == "N"):
             raise line.error(f"the row '{name}' is of type N, so it cannot have a range")
         return Place(kind, row)
 
     def state(self, line: Line, place: Place, word: str) -> None:
+        """Record a number. A second, different one for the same place is refused."""
         value = number_at(line, place, word, self)
         if place not in self.values:
             self.values[place] = value
@@ -63,6 +68,7 @@ class Core:
             )
 
     def use_set(self, line: Line, section: str, name: str) -> None:
+        """Record the name of a section's set, and refuse a second."""
         if self.sets.setdefault(section, name) != name:
             raise line.error(f"'{name}' is a second set of {section}, after '{self.sets[section]}'. Keep one")
 
@@ -77,11 +83,14 @@ def number_at(line: Line, place: Place, word: str, core: Core) -> float:
 
 
 def pairs(words: list[str]) -> list[tuple[str, str]]:
+    """The words two at a time, as a row and its value."""
     return list(zip(words[::2], words[1::2], strict=True))
 
 
 def read_core(sections: list[Section]) -> Core:
-    core, objective = Core(), None
+    """Raises a `LineError` at the first fault."""
+    core = Core()
+    objective = None
     for section in sections:
         stated = section.header.words[1:] + [word for line in section.lines[:2] for word in line.words]
         if section.name in ("OBJSENSE", "OBJNAME") and len(stated) != 1:
@@ -110,13 +119,16 @@ def read_core(sections: list[Section]) -> Core:
         raise start.error("a core file needs ROWS, with an objective of type N, and COLUMNS")
     _bound_marked(core)
     if core.repeats:
-        core.warnings.append(
-            f"{core.repeats[0]}: this repeats an equal value ({len(core.repeats)} in all). Each counts once"
+        line = core.repeats[0]
+        note(
+            f"{line}: this repeats an equal value ({len(core.repeats)} in all). Each counts once",
+            place=str(line.file),
         )
     if core.whole_numbers:
-        core.warnings.append(
+        caution(
             f"{start.file}: {len(core.whole_numbers)} columns are marked as integer. They are solved as "
-            "continuous, so the answer is that of the linear relaxation"
+            "continuous, so the answer is that of the linear relaxation",
+            place=str(start.file),
         )
     return core
 
@@ -130,16 +142,19 @@ def _bound_marked(core: Core) -> None:
         core.lines[Place("most", column=column)] = line
     if bare:
         names = listing((line.words[0] for line in bare.values()), 5)
-        core.warnings.append(
-            f"{next(iter(bare.values()))}: integer columns with no bounds were given the usual ones, "
-            f"0 and 1: {names}. A bound of type PL lifts the upper one"
+        first = next(iter(bare.values()))
+        caution(
+            f"{first}: integer columns with no bounds were given the usual ones, "
+            f"0 and 1: {names}. A bound of type PL lifts the upper one",
+            place=str(first.file),
         )
 
 
 def _read_rows(core: Core, section: Section, objective: str | None) -> None:
     for line in section.lines:
         line.expect([2], "a row's type and name")
-        kind, name = line.words[0].upper(), line.words[1]
+        kind = line.words[0].upper()
+        name = line.words[1]
         line.find("type of row", kind, dict.fromkeys("NELG"))
         if name in core.rows:
             raise line.error(f"there is already a row '{name}'")
@@ -147,8 +162,9 @@ def _read_rows(core: Core, section: Section, objective: str | None) -> None:
             core.rows[name] = OBJECTIVE
             continue
         if kind == "N":
-            core.warnings.append(
-                f"{line}: '{name}' is of type N but is not the objective, so it has no effect"
+            caution(
+                f"{line}: '{name}' is of type N but is not the objective, so it has no effect",
+                place=str(line.file),
             )
         core.rows[name] = len(core.kinds)
         core.kinds.append(kind)
@@ -182,10 +198,12 @@ def _read_sides(core: Core, section: Section) -> None:
 
 
 def bound_places(kind: str, column: int) -> list[Place]:
-    least, most = Place("least", column=column), Place("most", column=column)
-    return {"LO": [least], "LI": [least], "MI": [least], "UP": [most], "UI": [most], "PL": [most]}.get(
-        kind, [least, most]
-    )
+    """The ends of a column that a type of bound sets."""
+    least = Place("least", column=column)
+    most = Place("most", column=column)
+    if kind in ("LO", "LI", "MI"):
+        return [least]
+    return [most] if kind in ("UP", "UI", "PL") else [least, most]
 
 
 def _read_bounds(core: Core, section: Section) -> None:
@@ -204,7 +222,10 @@ def _read_bounds(core: Core, section: Section) -> None:
             value = implied[kind][order] if kind in implied else number_at(line, place, word, core)
             earlier = core.values.get(place, value)
             if earlier != value and isfinite(earlier):
-                core.warnings.append(f"{line}: this bound replaces that of line {core.lines[place].number}")
+                caution(
+                    f"{line}: this bound replaces that of line {core.lines[place].number}",
+                    place=str(line.file),
+                )
             core.values[place] = value
             core.lines[place] = line
         if kind in ("BV", "LI", "UI"):
@@ -212,7 +233,8 @@ def _read_bounds(core: Core, section: Section) -> None:
     for place, value in list(core.values.items()):
         if place.kind == "most" and value < 0 and (least := place._replace(kind="least")) not in core.values:
             core.values[least] = -inf
-            core.warnings.append(
+            caution(
                 f"{core.lines[place]}: the upper bound is negative and there is no lower one, "
-                "so the column is taken as unbounded below"
+                "so the column is taken as unbounded below",
+                place=str(section.header.file),
             )

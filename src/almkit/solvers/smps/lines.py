@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from almkit.errors import InputError, listing, unknown
+from almkit.notices import caution
 
 T = TypeVar("T")
 
@@ -22,6 +23,7 @@ _OPTIONS = {
     "PERIODS": {"IMPLICIT", "EXPLICIT", "LP"},
     **{name: {"DISCRETE", "REPLACE", "ADD", "MULTIPLY"} for name in ("SCENARIOS", "BLOCKS", "INDEP")},
 }
+_UNSUPPORTED = ("QSECTION", "QCMATRIX", "CSECTION", "NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST")
 _ENDS = ("ENDATA", "ENDDATA")
 
 
@@ -33,6 +35,8 @@ class LineError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Line:
+    """A line's words, and where it stands."""
+
     file: Path
     number: int
     words: list[str]
@@ -42,15 +46,18 @@ class Line:
         return f"{self.file}, line {self.number}"
 
     def error(self, text: str) -> LineError:
+        """An error that names this line, for the caller to raise."""
         error = LineError(f"{self}: {text}")
         error.line = self
         return error
 
     def expect(self, counts: Collection[int], form: str) -> None:
+        """Refuse any other number of words, saying what `form` was expected."""
         if len(self.words) not in counts:
             raise self.error(f"expected {form}, but found '{' '.join(self.words)[:80]}'")
 
     def value(self, word: str, infinite: bool = False) -> float:
+        """A word as a number. Where `infinite` allows it, 1e20 or more is infinity."""
         if not _NUMBER.fullmatch(word):
             raise self.error(f"'{word[:40]}' is not a number")
         value = float(word.lower().replace("d", "e"))
@@ -61,6 +68,7 @@ class Line:
         return value
 
     def find(self, what: str, name: str, known: Mapping[str, T]) -> T:
+        """What a name stands for. An unknown one is refused, with the nearest."""
         if name not in known:
             raise self.error(unknown(what, name[:80], list(known)[:2000]))
         return known[name]
@@ -68,6 +76,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Section:
+    """A heading and the lines under it."""
+
     name: str
     header: Line
     lines: list[Line]
@@ -84,6 +94,7 @@ class Dialect:
 
 
 def read_text(file: Path) -> str:
+    """In UTF-8, UTF-16 or, failing those, Latin-1."""
     try:
         if file.stat().st_size > MOST_BYTES:
             raise InputError(f"{file} is larger than the limit of {MOST_BYTES // 10**6} MB")
@@ -117,22 +128,22 @@ def _lines(file: Path, text: str, dialect: Dialect) -> Iterator[Line]:
         yield Line(file, number, words, max(indent - margin, 0))
 
 
-def _may_head(line: Line, found: list[Section]) -> bool:
+def _may_head(line: Line, earlier: list[Section]) -> bool:
     """Whether a line is a heading, if its first word names a section."""
     name, *rest = (word.upper() for word in line.words)
     if not line.indent:
         # Free format lets data start in the first column, where a right-hand side is often called RHS.
         return not (name in ("RHS", "RANGES") and len(rest) > 1)
-    if found and found[-1].name == "OBJNAME" and not (found[-1].lines or found[-1].header.words[1:]):
+    if earlier and earlier[-1].name == "OBJNAME" and not (earlier[-1].lines or earlier[-1].header.words[1:]):
         return False
     return set(rest) <= _OPTIONS.get(name, set())
 
 
 def sections(
-    file: Path, text: str, names: Collection[str], dialect: Dialect, warnings: list[str] | None = None
+    file: Path, text: str, names: Collection[str], dialect: Dialect, end_optional: bool = False
 ) -> list[Section]:
-    """The sections up to ENDATA. A missing ENDATA is an error, unless there are `warnings` to add it to."""
-    found: list[Section] = []
+    """The sections up to ENDATA. A missing ENDATA is an error, or a warning if `end_optional`."""
+    read: list[Section] = []
     line = Line(file, 1, [], 0)
     ended = False
     for line in _lines(file, text, dialect):
@@ -140,41 +151,29 @@ def sections(
         name = words[0].upper()
         if ended:
             raise line.error("there is more after ENDATA. Remove it, or start each such line with *")
-        heading = _may_head(line, found)
+        heading = _may_head(line, read)
         if heading and name in _ENDS:
             ended = True
         elif heading and name in names:
-            found.append(Section(name, line, []))
-        elif not found or (not line.indent and _looks_like_heading(words, found[-1])):
+            read.append(Section(name, line, []))
+        elif not read or (not line.indent and _looks_like_heading(words, read[-1])):
             raise line.error(
                 f"the section '{words[0][:40]}' is not supported. This file may have {listing(names)}"
             )
         else:
-            found[-1].lines.append(line)
-    if not (found or ended):
+            read[-1].lines.append(line)
+    if not (read or ended):
         raise line.error("the file is empty, or holds only comments")
     if not ended:
         error = line.error("the file ends without ENDATA. Is it cut short?")
-        if warnings is None:
+        if not end_optional:
             raise error
-        warnings.append(str(error))
-    if not found:
+        caution(str(error), place=str(file))
+    if not read:
         raise line.error("there is nothing before ENDATA")
-    return found
+    return read
 
 
 def _looks_like_heading(words: list[str], current: Section) -> bool:
-    unsupported = (
-        "QSECTION",
-        "QCMATRIX",
-        "CSECTION",
-        "NODES",
-        "DISTRIB",
-        "CHANCE",
-        "ICC",
-        "SIMPLE",
-        "ROBUST",
-    )
-    return words[0].upper() in unsupported or (
-        len(words) == 1 and current.name not in ("OBJSENSE", "OBJNAME")
-    )
+    alone = len(words) == 1 and current.name not in ("OBJSENSE", "OBJNAME")
+    return alone or words[0].upper() in _UNSUPPORTED

@@ -12,6 +12,8 @@ MOST_PERIODS = 200
 
 @dataclass(frozen=True)
 class Periods:
+    """The periods' numbers by name, and the period of each of the core's rows and columns."""
+
     names: dict[str, int]
     rows: list[int]
     columns: list[int]
@@ -32,15 +34,18 @@ class Periods:
 
 
 def read_periods(sections: list[Section], core: Core) -> Periods:
-    parts: dict[str, list[Line]] = {name: [] for name in SECTIONS}
+    """Either every row and column is listed, or each period names its first."""
+    by_section: dict[str, list[Line]] = {name: [] for name in SECTIONS}
     for section in sections:
-        parts[section.name] += section.lines
-    if stray := parts["TIME"] + parts["NAME"]:
+        by_section[section.name] += section.lines
+    if stray := by_section["TIME"] + by_section["NAME"]:
         raise stray[0].error("expected PERIODS, at the start of the line")
-    lines, start = parts["PERIODS"], sections[0].header
+    lines = by_section["PERIODS"]
+    start = sections[0].header
     if not lines:
         raise start.error("a time file needs PERIODS, with a line for each")
-    explicit, names = bool(parts["ROWS"] or parts["COLUMNS"]), dict[str, int]()
+    explicit = bool(by_section["ROWS"] or by_section["COLUMNS"])
+    names: dict[str, int] = {}
     for line in lines:
         line.expect(
             [1] if explicit else [3], "a period's name" if explicit else "a column, a row and a period"
@@ -51,8 +56,8 @@ def read_periods(sections: list[Section], core: Core) -> Periods:
             raise line.error(f"there are more periods than the limit of {MOST_PERIODS}")
         names[line.words[-1]] = len(names)
     if explicit:
-        rows = _listed("row", parts["ROWS"], core.rows, names, start)
-        columns = _listed("column", parts["COLUMNS"], core.columns, names, start)
+        rows = _listed("row", by_section["ROWS"], core.rows, names, start)
+        columns = _listed("column", by_section["COLUMNS"], core.columns, names, start)
         if empty := [line for period, line in enumerate(lines) if period not in columns]:
             raise empty[0].error("this period has no column")
         return Periods(names, rows, columns)
@@ -72,12 +77,12 @@ def _implied(what: str, lines: list[Line], known: dict[str, int]) -> list[int]:
 def _listed(
     what: str, lines: list[Line], known: dict[str, int], names: dict[str, int], start: Line
 ) -> list[int]:
-    found: dict[int, int] = {}
+    periods: dict[int, int] = {}
     for line in lines:
         line.expect([2], f"a {what} and its period")
         period = line.find("period", line.words[1], names)
-        if found.setdefault(line.find(what, line.words[0], known), period) != period:
+        if periods.setdefault(line.find(what, line.words[0], known), period) != period:
             raise line.error(f"the {what} '{line.words[0]}' is already in another period")
-    if missing := [name for name, index in known.items() if index not in found and index != OBJECTIVE]:
+    if missing := [name for name, index in known.items() if index not in periods and index != OBJECTIVE]:
         raise start.error(f"the {what} '{missing[0]}' is given no period")
-    return [found[index] for index in known.values() if index != OBJECTIVE]
+    return [periods[index] for index in known.values() if index != OBJECTIVE]

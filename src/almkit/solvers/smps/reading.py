@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from almkit.errors import InputError, listing
+from almkit.notices import gathering, repeat
 from almkit.solvers.smps import core as core_file
 from almkit.solvers.smps import periods as time_file
 from almkit.solvers.smps import stochastic as stochastic_file
@@ -26,6 +27,8 @@ _SUFFIXES = {
 
 @dataclass(frozen=True)
 class Problem:
+    """A staged program, with the files' names for its parts."""
+
     name: str
     program: Staged
     sense: int
@@ -33,7 +36,6 @@ class Problem:
     first_columns: list[str]
     stages: int
     scenarios: int
-    warnings: list[str]
 
 
 def read_smps(file: Path, time: Path | None = None, stoch: Path | None = None) -> Problem:
@@ -42,23 +44,29 @@ def read_smps(file: Path, time: Path | None = None, stoch: Path | None = None) -
         raise InputError(f"{file} is not a core file. Give the one that ends in .cor")
     text = read_text(file)
     files = [file, time or _beside(file, "time"), stoch or _beside(file, "stoch")]
-    texts, errors = [text, *map(read_text, files[1:])], []
+    texts = [text, *map(read_text, files[1:])]
+    may_have_comments = any("$" in text for text in texts)
+    errors = []
     # A $ is first taken as part of a name: that fails on a comment, while the reverse could lose a value.
-    for comments in (False, True) if any("$" in text for text in texts) else (False,):
+    for comments in (False, True) if may_have_comments else (False,):
         for fixed in (False, True):
             try:
-                return _parse(files, texts, Dialect(fixed, comments))
+                with gathering() as notices:
+                    problem = _parse(files, texts, Dialect(fixed, comments))
             except LineError as error:
                 errors.append((files.index(error.line.file), error.line.number, comments, not fixed, error))
+            else:
+                repeat(*notices.values())  # those of a dialect that failed are dropped
+                return problem
     # The dialect that got furthest is the one that was meant.
     raise max(errors)[-1]
 
 
 def _beside(file: Path, kind: str) -> Path:
     for suffix in _SUFFIXES[kind]:
-        for found in (file.with_suffix(suffix), file.with_suffix(suffix.upper())):
-            if found.is_file():
-                return found
+        for candidate in (file.with_suffix(suffix), file.with_suffix(suffix.upper())):
+            if candidate.is_file():
+                return candidate
     raise InputError(
         f"{file} has no {kind} file beside it, ending in one of {listing(_SUFFIXES[kind])}. Name it with --{kind}"
     )
@@ -68,28 +76,24 @@ def _parse(files: list[Path], texts: list[str], dialect: Dialect) -> Problem:
     core = core_file.read_core(sections(files[0], texts[0], core_file.SECTIONS, dialect))
     periods = time_file.read_periods(sections(files[1], texts[1], time_file.SECTIONS, dialect), core)
     # Some published stochastic files lack ENDATA. One cut short is likely to fail the sum of its probabilities.
-    random = Stochastic(
-        sections(files[2], texts[2], stochastic_file.SECTIONS, dialect, core.warnings), core, periods
-    )
+    stochastic = sections(files[2], texts[2], stochastic_file.SECTIONS, dialect, end_optional=True)
+    random = Stochastic(stochastic, core, periods)
     values: list[Changes] = [{} for _ in periods.names]
     for place, value in core.values.items():
-        values[periods.of(place, core.lines.get(place) or core.lines[place._replace(kind="most")])][place] = (
-            value
-        )
+        line = core.lines.get(place) or core.lines[place._replace(kind="most")]
+        values[periods.of(place, line)][place] = value
     varied: list[set[Place]] = [set() for _ in periods.names]
     totals = np.zeros(len(random.tree) + 1)
     for branch in random.tree:
         varied[branch.period].update(branch.changes)
         totals[branch.parent] += branch.weight
-    templates = [_Template(core, periods, k, own, varied[k]) for k, own in enumerate(values)]
+    templates = [_Template(core, periods, k, stated, varied[k]) for k, stated in enumerate(values)]
     nodes = [
         templates[b.period].node(b.parent, b.weight / (totals[b.parent] or 1), b.changes) for b in random.tree
     ]
     first = [name for name, column in core.columns.items() if periods.columns[column] == 0]
     leaves = sum(branch.period == len(values) - 1 for branch in random.tree)
-    return Problem(
-        core.name, Staged(nodes), core.sense, first, len(values), leaves, core.warnings + random.warnings
-    )
+    return Problem(core.name, Staged(nodes), core.sense, first, len(values), leaves)
 
 
 class _Template:
@@ -118,11 +122,11 @@ class _Template:
         self.slots = {place: slot for slot, place in enumerate(places) if place in varied}
         unstated = {"most": np.inf, "range": np.nan}
         self.numbers = np.array([values.get(place, unstated.get(place.kind, 0.0)) for place in places])
-        self.kinds, self.sense = np.array([core.kinds[row] for row in rows], str), core.sense
+        self.kinds = np.array([core.kinds[row] for row in rows], str)
+        self.sense = core.sense
         self.indices = position[[place.column for place in entries]].astype(np.int32)
-        self.starts = np.searchsorted([place.row for place in entries], [*rows, len(core.kinds)]).astype(
-            np.int32
-        )
+        starts = np.searchsorted([place.row for place in entries], [*rows, len(core.kinds)])
+        self.starts = starts.astype(np.int32)
         self.shape = len(rows), int((by_column <= period).sum())
         self.shared = None if varied.intersection(entries) else self._matrix(self.numbers)
 
@@ -130,7 +134,8 @@ class _Template:
         return sparse.csr_array((numbers[self.parts[0]], self.indices.copy(), self.starts), self.shape)
 
     def node(self, parent: int, probability: float, changes: Changes) -> Node:
-        numbers, kinds = self.numbers.copy(), self.kinds
+        numbers = self.numbers.copy()
+        kinds = self.kinds
         numbers[[self.slots[place] for place in changes]] = list(changes.values())
         cost, least, most, right, span, offset = (numbers[part] for part in self.parts[1:])
         ranged = ~np.isnan(span)

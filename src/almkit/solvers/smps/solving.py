@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from almkit.errors import InputError, located, unknown
+from almkit.notices import gathering
 from almkit.solvers.smps.reading import read_smps
 from almkit.solvers.staged.benders import Watcher, solve_benders
 from almkit.solvers.staged.whole import solve_whole
@@ -22,9 +23,10 @@ def solve_smps(
     """The answer as plain values, with the objective and its bounds in the files' own sense."""
     if method not in _METHODS:
         raise InputError(unknown("method", method, _METHODS))
-    problem = read_smps(*files)
+    with gathering() as notices:
+        problem = read_smps(*files)
     if on_warning:
-        for warning in problem.warnings:
+        for warning in notices:
             on_warning(warning)
 
     def ends(lower: float, upper: float) -> list[float]:
@@ -34,10 +36,11 @@ def solve_smps(
         if on_bounds:
             on_bounds(iteration, *ends(lower, upper))
 
-    start, program = time.perf_counter(), problem.program
+    start = time.perf_counter()
+    program = problem.program
     with located(str(files[0])):
         solution = solve_whole(program) if method == "whole" else solve_benders(program, watch)
-    found: dict[str, Any] = {
+    answer: dict[str, Any] = {
         "name": problem.name,
         "method": method,
         "sense": "minimise" if problem.sense > 0 else "maximise",
@@ -50,9 +53,9 @@ def solve_smps(
             "rows": sum(len(node.lower) for node in program.nodes),
             "columns": sum(len(node.cost) for node in program.nodes),
         },
-        "warnings": problem.warnings,
+        "warnings": list(notices),
         "solve_seconds": time.perf_counter() - start,
     }
     if solution.bound is not None:
-        found |= {"iterations": solution.iterations, "bounds": ends(solution.bound, solution.objective)}
-    return found
+        answer |= {"iterations": solution.iterations, "bounds": ends(solution.bound, solution.objective)}
+    return answer

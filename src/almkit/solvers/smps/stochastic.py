@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import accumulate, product
 from math import isfinite, prod
 
 from almkit.errors import InputError
+from almkit.notices import caution, note
 from almkit.solvers.smps.core import Core, Place, bound_places, number_at, pairs
 from almkit.solvers.smps.lines import Line, Section
 from almkit.solvers.smps.periods import Periods
@@ -50,8 +51,9 @@ class Stochastic:
     """Reads the sections into `tree`, parents first."""
 
     def __init__(self, sections: list[Section], core: Core, periods: Periods) -> None:
-        self.core, self.periods, self.file = core, periods, sections[0].header.file
-        self.warnings: list[str] = []
+        self.core = core
+        self.periods = periods
+        self.file = sections[0].header.file
         self.blocks: dict[str | Place, _Block] = {}
         self.owners: dict[Place, _Block] = {}
         self.scenarios: list[_Scenario] = []
@@ -68,7 +70,9 @@ class Stochastic:
             if self.scenarios and self.blocks:
                 raise section.header.error("SCENARIOS together with BLOCKS or INDEP is not supported")
         if not (self.scenarios or self.blocks):
-            self.warnings.append(f"{self.file} states nothing random, so the core is solved as it stands")
+            caution(
+                f"{self.file} states nothing random, so the core is solved as it stands", place=str(self.file)
+            )
         self.tree = self._scenario_tree() if self.scenarios else self._block_tree()
 
     def _changes(self, line: Line, words: list[str], modifier: str) -> Iterator[tuple[Place, float]]:
@@ -86,7 +90,8 @@ class Stochastic:
             if modifier == "REPLACE":
                 yield place, number_at(line, place, word, core)
                 continue
-            base, value = core.value(place), line.value(word)
+            base = core.value(place)
+            value = line.value(word)
             if not isfinite(base):
                 raise line.error(f"{modifier} needs a finite value in the core file")
             yield place, line.value(repr(base + value if modifier == "ADD" else base * value))
@@ -169,8 +174,9 @@ class Stochastic:
         if abs(total - 1) > _ROUNDING + 1e-12:
             raise line.error(f"{text}, and must sum to 1")
         if abs(total - 1) > 1e-12:
-            self.warnings.append(
-                f"{line}: {text}, missing 1 by {abs(total - 1):.1e}. They were scaled to sum to 1"
+            note(
+                f"{line}: {text}, missing 1 by {abs(total - 1):.1e}. They were scaled to sum to 1",
+                place=str(self.file),
             )
 
     def _check_size(self, counts: list[int]) -> None:
@@ -204,17 +210,19 @@ class Stochastic:
         tree: list[Branch] = []
         waiting: list[tuple[int, Changes]] = [(-1, {})]  # with values known before the period that uses them
         for period, blocks in enumerate(by_period):
-            parents, waiting = waiting, []
+            parents = waiting
+            waiting = []
             joint = product(*(range(len(block.chances)) for block in blocks))
             for (parent, early), picks in product(parents, joint):
-                known, weight = dict(early), 1.0
+                known = dict(early)
+                weight = 1.0
                 for block, pick in zip(blocks, picks, strict=True):
                     known |= block.outcomes[0] | block.outcomes[pick]  # an outcome restates the first
                     weight *= block.chances[pick]
-                waiting.append((len(tree), {p: v for p, v in known.items() if due[p] > period}))
-                tree.append(
-                    Branch(parent, period, {p: v for p, v in known.items() if due[p] == period}, weight)
-                )
+                later = {place: value for place, value in known.items() if due[place] > period}
+                changes = {place: value for place, value in known.items() if due[place] == period}
+                waiting.append((len(tree), later))
+                tree.append(Branch(parent, period, changes, weight))
         return tree
 
     def _scenario_tree(self) -> list[Branch]:
@@ -222,10 +230,12 @@ class Stochastic:
         chances = [_probability(scenario.line, scenario.line.words[3]) for scenario in self.scenarios]
         self._check_total(self.scenarios[0].line, chances)
         starts = [max(1, s.line.find("period", s.line.words[4], self.periods.names)) for s in self.scenarios]
-        self._check_size([max(1, sum(start <= period for start in starts)) for period in range(count)])
+        begun = accumulate(starts.count(period) for period in range(count))
+        self._check_size([max(1, scenarios) for scenarios in begun])
         # The core's own path comes first. Its nodes stay only if a scenario passes through them.
         tree = [Branch(period - 1, period, {}) for period in range(count)]
-        paths, used = {"ROOT": list(range(count))}, set[int]()
+        paths = {"ROOT": list(range(count))}
+        used: set[int] = set()
         for scenario, chance, start in zip(self.scenarios, chances, starts, strict=True):
             name, parent = (word.strip("'") for word in scenario.line.words[1:3])
             if name in paths:

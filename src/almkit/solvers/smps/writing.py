@@ -18,31 +18,20 @@ def write_mps(program: Staged, name: str, comments: Sequence[str] = ()) -> bytes
 
 def write_smps(program: Staged, name: str, comments: Sequence[str] = ()) -> dict[str, bytes]:
     """By suffix. The nodes of a stage may differ in their coefficients, costs and right-hand sides."""
-    nodes, paths, stages = program.nodes, list[list[int]](), list[list[int]]()
+    nodes = program.nodes
+    paths: list[list[int]] = []
+    stages: list[list[int]] = []
     for index, node in enumerate(nodes):
         paths.append([*paths[node.parent], index] if paths else [0])
         if len(paths[-1]) > len(stages):
             stages.append([])
         stages[len(paths[-1]) - 1].append(index)
     firsts = np.cumsum([0, *(len(nodes[stage[0]].lower) for stage in stages)])
-    varied, core = [], []
-    for depth, stage in enumerate(stages):
-        first, table = nodes[stage[0]], _table(nodes[stage[0]])
-        differs = np.zeros(table.shape, bool)
-        for index in stage:
-            _require_alike(first, nodes[index])
-            differs |= _table(nodes[index]) != table
-        varied.append(np.nonzero(differs))
-        # The core keeps a place, if only a zero, for every coefficient that a scenario changes.
-        places = np.nonzero((differs | (table != 0))[1:, :-1])
-        rows = sparse.csr_array((table[1:, :-1][places], places), first.rows.shape)
-        core.append(replace(first, parent=depth - 1, probability=1.0, rows=rows))
+    core, varied = _core(nodes, stages)
     times = [f"    C{node.inherited + 1:<9}R{firsts[k] + 1:<9}PERIOD{k + 1}" for k, node in enumerate(core)]
-    lines, owners, reached = (
-        [f"STOCH         {name}", "SCENARIOS     DISCRETE"],
-        dict[int, str](),
-        program.reached(),
-    )
+    lines = [f"STOCH         {name}", "SCENARIOS     DISCRETE"]
+    owners: dict[int, str] = {}
+    reached = program.reached()
     for number, leaf in enumerate(stages[-1], 1):
         path = paths[leaf]
         start = max(1, sum(index in owners for index in path))
@@ -59,6 +48,25 @@ def write_smps(program: Staged, name: str, comments: Sequence[str] = ()) -> dict
         ".tim": _file([f"TIME          {name}", "PERIODS       IMPLICIT", *times]),
         ".sto": _file(lines),
     }
+
+
+def _core(nodes: Sequence[Node], stages: list[list[int]]) -> tuple[list[Node], list[tuple[np.ndarray, ...]]]:
+    """A node for each stage, and the places in its table at which the stage's nodes differ."""
+    core = []
+    varied = []
+    for depth, stage in enumerate(stages):
+        first = nodes[stage[0]]
+        table = _table(first)
+        differs = np.zeros(table.shape, bool)
+        for index in stage:
+            _require_alike(first, nodes[index])
+            differs |= _table(nodes[index]) != table
+        varied.append(np.nonzero(differs))
+        # The core keeps a place, if only a zero, for every coefficient that a scenario changes.
+        places = np.nonzero((differs | (table != 0))[1:, :-1])
+        rows = sparse.csr_array((table[1:, :-1][places], places), first.rows.shape)
+        core.append(replace(first, parent=depth - 1, probability=1.0, rows=rows))
+    return core, varied
 
 
 def _require_alike(first: Node, node: Node) -> None:
@@ -78,11 +86,9 @@ def _right(node: Node) -> Array:
 def _table(node: Node) -> Array:
     """The costs above the rows, with the right-hand sides as a last column."""
     table = np.zeros(np.add(node.rows.shape, 1))
-    table[0, node.inherited : -1], table[1:, :-1], table[1:, -1] = (
-        node.cost,
-        node.rows.toarray(),
-        _right(node),
-    )
+    table[0, node.inherited : -1] = node.cost
+    table[1:, :-1] = node.rows.toarray()
+    table[1:, -1] = _right(node)
     return table
 
 
@@ -95,17 +101,18 @@ def _entry(first: str, second: str, value: float, code: str = "") -> str:
 
 
 def _mps(whole: Node, name: str) -> Iterator[str]:
-    below, above = np.isfinite(whole.lower), np.isfinite(whole.upper)
+    below = np.isfinite(whole.lower)
+    above = np.isfinite(whole.upper)
     kinds = np.select([whole.lower == whole.upper, below, above], ["E", "G", "L"], "N")
     yield from (f"NAME          {name}", "ROWS", " N  COST")
     yield from (f" {kind}  R{row}" for row, kind in enumerate(kinds, 1))
     yield "COLUMNS"
     matrix = whole.rows.tocsc()
     for column, cost in enumerate(whole.cost):
-        own = slice(matrix.indptr[column], matrix.indptr[column + 1])
-        if cost or own.start == own.stop:
+        entries = slice(matrix.indptr[column], matrix.indptr[column + 1])
+        if cost or entries.start == entries.stop:
             yield _entry(f"C{column + 1}", "COST", cost)
-        for row, value in zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True):
+        for row, value in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True):
             yield _entry(f"C{column + 1}", f"R{row + 1}", value)
     yield "RHS"
     if whole.constant:

@@ -45,14 +45,10 @@ class _Decomposition:
             columns = np.r_[states[index], node.inherited : node.rows.shape[1]]
             self.places |= {k: np.searchsorted(columns, states[k]) for k in self.children[index]}
         # A node that is never reached constrains the decisions, but its costs do not count.
-        self.problems = [
-            Subproblem(
-                node if reach else node.costless(),
-                states[k],
-                [nodes[c].probability for c in self.children[k]],
-            )
-            for k, (node, reach) in enumerate(zip(nodes, program.reached(), strict=True))
-        ]
+        self.problems: list[Subproblem] = []
+        for index, (node, reach) in enumerate(zip(nodes, program.reached(), strict=True)):
+            chances = [nodes[child].probability for child in self.children[index]]
+            self.problems.append(Subproblem(node if reach else node.costless(), states[index], chances))
         self.values = [0 * node.cost for node in nodes]
         self.settled: dict[int, tuple[bytes, _Pass]] = {}
 
@@ -62,7 +58,9 @@ class _Decomposition:
         if known and known[0] == state.tobytes():
             self.settled[index] = known
             return known[1]
-        problem, learnt, below = self.problems[index], False, np.inf
+        problem = self.problems[index]
+        learnt = False
+        below = np.inf
         for _ in range(_MOST_ITERATIONS):
             cut = self._bounded(index, state, along_ray)
             if cut.feasibility:
@@ -76,24 +74,26 @@ class _Decomposition:
             raise SolverError("nested Benders decomposition found no end to its feasibility cuts")
         if gained:
             cut = self._bounded(index, state, along_ray)
-        found = _Pass(cut, problem.node.value(point[problem.own]) + below, learnt)
+        swept = _Pass(cut, problem.node.value(point[problem.own]) + below, learnt)
         if not along_ray:
             self.values[index] = point[problem.own]
             if not learnt:
-                self.settled[index] = state.tobytes(), found
-        return found
+                self.settled[index] = state.tobytes(), swept
+        return swept
 
     def _descend(self, index: int, point: Array, along_ray: bool) -> tuple[float, bool, bool]:
         """The children's expected cost, whether this node gained a cut, and whether one below did."""
-        problem, cost, deeper = self.problems[index], 0.0, False
+        problem = self.problems[index]
+        cost = 0.0
+        deeper = False
         gained = problem.add_tangents(point, along_ray)
         for order, child in enumerate(self.children[index]):
-            found = self.sweep(child, point[self.places[child]], along_ray)
-            gained |= problem.add_cut(order, self.places[child], found.cut, point, along_ray)
-            if found.cut.feasibility:
+            swept = self.sweep(child, point[self.places[child]], along_ray)
+            gained |= problem.add_cut(order, self.places[child], swept.cut, point, along_ray)
+            if swept.cut.feasibility:
                 return np.inf, True, True
-            cost += self.problems[child].node.probability * found.cost
-            deeper |= found.learnt
+            cost += self.problems[child].node.probability * swept.cost
+            deeper |= swept.learnt
         return cost, gained, deeper
 
     def _bounded(self, index: int, state: Array, along_ray: bool) -> Cut:
@@ -109,6 +109,7 @@ class _Decomposition:
 
 
 def require_room(nodes: int, entries: int) -> None:
+    """Refuse a decomposition that would not fit in this machine's memory."""
     needed = _BYTES_A_NODE * nodes + _BYTES_AN_ENTRY * entries
     require_memory(f"nested Benders decomposition of {nodes:,} nodes", needed)
 
@@ -129,21 +130,25 @@ def _iterate(program: Staged, watcher: Watcher | None) -> Solution:
     unit = program.unit_of_cost()
     constant = float(program.reached() @ [node.constant for node in program.nodes])
     tree = _Decomposition(program.costed_in(unit))
-    lower, upper = -np.inf, np.inf
-    best, idle = [], 0
+    lower = -np.inf
+    upper = np.inf
+    best = []
+    idle = 0
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        found, before = tree.sweep(0, np.zeros(0)), upper - lower
-        if found.cut.feasibility:
+        before = upper - lower
+        swept = tree.sweep(0, np.zeros(0))
+        if swept.cut.feasibility:
             raise InfeasibleError
-        if found.cost < upper:
-            upper, best = float(found.cost), list(tree.values)
-        lower = max(lower, float(found.cut.constant))
+        if swept.cost < upper:
+            upper = float(swept.cost)
+            best = list(tree.values)
+        lower = max(lower, float(swept.cut.constant))
         bounds = constant + unit * min(lower, upper), constant + unit * upper
         if watcher:
             watcher(iteration, *bounds)
         gap = (upper - lower) / max(1, abs(upper))
         idle = 0 if upper - lower < before else idle + 1
-        if gap <= TOLERANCE or not found.learnt or (idle >= _PATIENCE and gap <= _GAP_AT_A_STALL):
+        if gap <= TOLERANCE or not swept.learnt or (idle >= _PATIENCE and gap <= _GAP_AT_A_STALL):
             break
     if abs(gap) > _GAP_AT_A_STALL:
         raise SolverError(

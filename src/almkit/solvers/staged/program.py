@@ -1,6 +1,6 @@
 """The statement of a staged program."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,15 +59,30 @@ class Node:
         """The number of the ancestors' columns."""
         return int(self.rows.shape[1]) - len(self.cost)
 
+    @property
+    def squares(self) -> Array:
+        """`square`, with zeros for a linear node."""
+        return 0 * self.cost if self.square is None else self.square
+
     def value(self, x: Array) -> float:
+        """The node's cost at its own columns x."""
         return float(self.constant + self.cost @ x + (0 if self.square is None else self.square @ x**2 / 2))
 
     def costless(self) -> "Node":
+        """With its constraints alone."""
         return replace(self, cost=0 * self.cost, square=None, constant=0.0)
+
+
+def end_to_end(nodes: Sequence[Node]) -> Iterator[Array]:
+    """The `cost`, `least`, `most`, `lower` and `upper` of some nodes, each as one array."""
+    for name in ("cost", "least", "most", "lower", "upper"):
+        yield np.concatenate([getattr(node, name) for node in nodes])
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The optimum of a staged program."""
+
     objective: float
     values: list[Array]
     """Of each node's own columns."""
@@ -84,10 +99,10 @@ class Staged:
 
     def reached(self) -> Array:
         """The probability of each node."""
-        found = np.ones(len(self.nodes))
+        chances = np.ones(len(self.nodes))
         for index, node in enumerate(self.nodes[1:], 1):
-            found[index] = found[node.parent] * node.probability
-        return found
+            chances[index] = chances[node.parent] * node.probability
+        return chances
 
     @property
     def entries(self) -> int:
@@ -106,16 +121,14 @@ class Staged:
 
     def costed_in(self, unit: float) -> "Staged":
         """With the costs in a new unit, and without the constants."""
-        return Staged(
-            [
-                replace(
-                    n, cost=n.cost / unit, square=None if n.square is None else n.square / unit, constant=0.0
-                )
-                for n in self.nodes
-            ]
-        )
+        nodes = []
+        for node in self.nodes:
+            square = None if node.square is None else node.square / unit
+            nodes.append(replace(node, cost=node.cost / unit, square=square, constant=0.0))
+        return Staged(nodes)
 
     def require_ordered_bounds(self) -> None:
+        """Raise an `InfeasibleError` if any lower bound exceeds its upper one."""
         for node in self.nodes:
             if (node.least > node.most).any() or (node.lower > node.upper).any():
                 raise InfeasibleError("the problem is infeasible: a lower bound exceeds its upper bound")
@@ -127,7 +140,8 @@ class Staged:
         paths: list[Array] = []
         for node, x in zip(self.nodes, values, strict=True):
             paths.append(np.concatenate([paths[node.parent], x]) if paths else x)
-            made, size = node.rows @ paths[-1], 1 + abs(node.rows) @ abs(paths[-1])
+            made = node.rows @ paths[-1]
+            size = 1 + abs(node.rows) @ abs(paths[-1])
             by_row = np.maximum(node.lower - made, made - node.upper) / size
             by_column = np.maximum(node.least - x, x - node.most) / (1 + abs(x))
             worst = np.concatenate([by_row, by_column]).max(initial=0)

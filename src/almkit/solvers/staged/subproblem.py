@@ -37,19 +37,23 @@ class Subproblem:
     """
 
     def __init__(self, node: Node, state: np.ndarray, chances: list[float]) -> None:
-        self.node, self.size = node, len(state)
+        self.node = node
+        self.size = len(state)
         self.own = slice(self.size, self.size + len(node.cost))
-        self.square = 0 * node.cost if node.square is None else node.square
+        self.square = node.squares
         self.squared = np.flatnonzero(self.square)
         self.furthest = 1.0
         self.estimated = [False] * len(chances)
         self.state_places = np.arange(self.size, dtype=np.int32)
         # A child's estimate is held at 0 until its first cut.
-        fixed, waiting, curved = np.zeros(self.size), np.zeros(len(chances)), np.zeros(len(self.squared))
+        fixed = np.zeros(self.size)
+        waiting = np.zeros(len(chances))
+        curved = np.zeros(len(self.squared))
         cost = np.concatenate([fixed, node.cost, chances, curved + 1])
         self.least = np.concatenate([fixed, node.least, waiting, curved])
         self.most = np.concatenate([fixed, node.most, waiting, curved + np.inf])
-        self.lower, self.upper = list(node.lower), list(node.upper)
+        self.lower = list(node.lower)
+        self.upper = list(node.upper)
         columns = np.searchsorted(np.r_[state, node.inherited : node.rows.shape[1]], node.rows.indices)
         rows = sparse.csr_array((node.rows.data, columns, node.rows.indptr), (len(node.lower), len(cost)))
         self.highs = loaded(Node(-1, 1.0, cost, self.least, self.most, rows, node.lower, node.upper))
@@ -105,7 +109,9 @@ class Subproblem:
         column = self.own.stop + child
         value = cut.slope @ point[places] + (0 if along_ray else cut.constant)
         if not self.estimated[child]:
-            self.estimated[child], self.least[column], self.most[column] = True, -np.inf, np.inf
+            self.estimated[child] = True
+            self.least[column] = -np.inf
+            self.most[column] = np.inf
             self.highs.changeColBounds(column, -np.inf, np.inf)
         elif value - point[column] <= TOLERANCE * max(1, abs(value)):
             return False
@@ -116,11 +122,9 @@ class Subproblem:
         """Add a tangent to each square that the point understates. Along a ray, one further out."""
         if not len(self.squared):
             return False
-        first, x, square = (
-            len(point) - len(self.squared),
-            point[self.own][self.squared],
-            self.square[self.squared],
-        )
+        first = len(point) - len(self.squared)
+        x = point[self.own][self.squared]
+        square = self.square[self.squared]
         if along_ray:
             short = np.abs(x) > TOLERANCE
             self.furthest *= 2 if short.any() else 1
@@ -154,9 +158,12 @@ class Subproblem:
 
     def _feasibility_cut(self, state: Array) -> Cut:
         """From the least total violation of the rows."""
-        highs, size, count = self._copy(), len(self.least), 2 * len(self.lower)
+        highs = self._copy()
+        size = len(self.least)
+        count = 2 * len(self.lower)
         highs.changeColsCost(size, np.arange(size, dtype=np.int32), np.zeros(size))
-        ones, starts = np.ones(count), np.arange(count, dtype=np.int32)
+        ones = np.ones(count)
+        starts = np.arange(count, dtype=np.int32)
         highs.addCols(
             count, ones, 0 * ones, np.inf * ones, count, starts, starts // 2, 1.0 - 2 * (starts % 2)
         )

@@ -9,7 +9,7 @@ from scipy import sparse
 from almkit.errors import SolverError
 from almkit.machine import require_memory
 from almkit.solvers.linear import Status, new_highs, settled, stopped
-from almkit.solvers.staged.program import InfeasibleError, Node, Solution, Staged, UnboundedError
+from almkit.solvers.staged.program import InfeasibleError, Node, Solution, Staged, UnboundedError, end_to_end
 
 LEAST_ENTRY = 1e-12
 _BYTES_AN_ENTRY = 400
@@ -18,19 +18,19 @@ _BYTES_AN_ENTRY = 400
 def flattened(program: Staged) -> Node:
     """The deterministic equivalent: one node with the rows and columns of all, in order."""
     require_memory("the problem written out whole", _BYTES_AN_ENTRY * program.entries)
-    nodes, paths, first = program.nodes, list[np.ndarray](), 0
+    nodes = program.nodes
+    paths: list[np.ndarray] = []
+    first = 0
     for node in nodes:
-        own = np.arange(first, first := first + len(node.cost))
-        paths.append(np.concatenate([paths[node.parent], own]) if paths else own)
+        places = np.arange(first, first + len(node.cost))
+        first += len(node.cost)
+        paths.append(np.concatenate([paths[node.parent], places]) if paths else places)
     starts = np.cumsum(np.concatenate([[0], *(np.diff(node.rows.indptr) for node in nodes)]))
     columns = np.concatenate([path[node.rows.indices] for node, path in zip(nodes, paths, strict=True)])
     data = np.concatenate([node.rows.data for node in nodes])
     pairs = list(zip(program.reached(), nodes, strict=True))
-    square = np.concatenate([reach * (0 * n.cost if n.square is None else n.square) for reach, n in pairs])
-    least, most, lower, upper = (
-        np.concatenate([getattr(node, name) for node in nodes])
-        for name in ("least", "most", "lower", "upper")
-    )
+    square = np.concatenate([reach * node.squares for reach, node in pairs])
+    _, least, most, lower, upper = end_to_end(nodes)
     cost = np.concatenate([reach * node.cost for reach, node in pairs])
     rows = sparse.csr_array((data, columns, starts), (len(lower), first))
     constant = sum(reach * node.constant for reach, node in pairs)
@@ -45,7 +45,9 @@ def accepted(status: Any) -> None:
 
 def loaded(node: Node) -> Any:
     """HiGHS holding the linear part of a node that inherits nothing."""
-    highs, size, rows = new_highs(LEAST_ENTRY), len(node.cost), node.rows
+    highs = new_highs(LEAST_ENTRY)
+    size = len(node.cost)
+    rows = node.rows
     accepted(highs.addVars(size, node.least, node.most))
     accepted(highs.changeColsCost(size, np.arange(size, dtype=np.int32), node.cost))
     accepted(
@@ -62,7 +64,8 @@ def solve_whole(program: Staged) -> Solution:
     whole = flattened(program.costed_in(program.unit_of_cost()))
     highs = loaded(whole)
     if whole.square is not None:
-        size, kind = len(whole.cost), highspy.HessianFormat.kTriangular
+        size = len(whole.cost)
+        kind = highspy.HessianFormat.kTriangular
         places = np.arange(size + 1, dtype=np.int32)
         accepted(highs.passHessian(size, size, kind, places, places[:-1], whole.square))
     highs.run()

@@ -27,7 +27,8 @@ def advance(rows: Array, used: Array, w: Array, totals: Array) -> None:
         for k in range(rows.shape[2] if used[j] else 0):
             slack = rows[SLACK, j, k] + w[PRIMAL_STEP, k] * rows[D_SLACK, j, k]
             price = rows[PRICE, j, k] + w[DUAL_STEP, k] * rows[D_PRICE, j, k]
-            rows[SLACK, j, k], rows[PRICE, j, k] = slack, price
+            rows[SLACK, j, k] = slack
+            rows[PRICE, j, k] = price
             gap += w[REACH, k] * slack * price
     totals[GAP] += gap
     totals[PAIRS] += used.sum() * w[REACH].sum()
@@ -60,11 +61,14 @@ def finish(rows: Array, used: Array, work: Array) -> None:
     lanes = rows.shape[2]
     for j in range(len(used)):
         for k in range(lanes if used[j] else 0):
-            slack, price, move = rows[SLACK, j, k], rows[PRICE, j, k], rows[D_SLACK, j, k]
+            slack = rows[SLACK, j, k]
+            price = rows[PRICE, j, k]
+            move = rows[D_SLACK, j, k]
             rows[D_PRICE, j, k] -= price + price * move / slack
             rows[D_SLACK, j, k] = move + rows[RESIDUAL, j, k]
         for k in range(lanes if used[j] else 0):
-            primal, dual = -rows[D_SLACK, j, k] / rows[SLACK, j, k], -rows[D_PRICE, j, k] / rows[PRICE, j, k]
+            primal = -rows[D_SLACK, j, k] / rows[SLACK, j, k]
+            dual = -rows[D_PRICE, j, k] / rows[PRICE, j, k]
             work[0, k] = primal if primal > work[0, k] else work[0, k]
             work[1, k] = dual if dual > work[1, k] else work[1, k]
         for k in range(lanes if used[j] else 0):

@@ -31,13 +31,14 @@ def perfect_information(
     trading: Trading, rewards: Sequence[Reward], plan: Plan, random: np.random.Generator
 ) -> tuple[float, float] | None:
     """The gain from knowing each scenario beforehand, and its standard error if the scenarios were sampled."""
-    chances, leaves = trading.reached()[-1], np.arange(len(trading.stages[-1].parent))
+    chances = trading.reached()[-1]
+    leaves = np.arange(len(trading.stages[-1].parent))
     if sampled := len(leaves) > MOST_SCENARIOS:
-        leaves, chances = (
-            random.choice(leaves, MOST_SCENARIOS, p=chances / chances.sum()),
-            np.full(MOST_SCENARIOS, 1 / MOST_SCENARIOS),
-        )
-    nodes, each, ones = lineage(trading, leaves), np.arange(len(leaves)), np.ones(len(leaves))
+        leaves = random.choice(leaves, MOST_SCENARIOS, p=chances / chances.sum())
+        chances = np.full(MOST_SCENARIOS, 1 / MOST_SCENARIOS)
+    nodes = lineage(trading, leaves)
+    each = np.arange(len(leaves))
+    ones = np.ones(len(leaves))
     # A first stage in which nothing happens but that the scenario is revealed.
     revealed = Stage(0 * each, chances, np.ones((trading.size, len(each))), 0 * ones, trading.inflow * ones)
     chains = [
@@ -47,27 +48,31 @@ def perfect_information(
     foreseen = replace(
         trading, stages=[revealed, *chains], free=None if trading.free is None else trading.free + 1
     )
-    own = [reward.at(places) for reward, places in zip(rewards, nodes, strict=True)]
-    best = checked_plan(foreseen, [Reward(), *own], trading.opening)
+    chain_rewards = [reward.at(places) for reward, places in zip(rewards, nodes, strict=True)]
+    best = checked_plan(foreseen, [Reward(), *chain_rewards], trading.opening)
     if best is None:
         return None
-    parts = zip(own, best.wealth(foreseen)[1:], plan.wealth(trading), nodes, strict=True)
-    gains = np.sum(
-        [reward.of(known) - reward.of(planned[places]) for reward, known, planned, places in parts], axis=0
-    )
-    return float(chances @ gains), float(gains.std() / np.sqrt(len(gains))) if sampled else 0.0
+    gains = np.zeros(len(leaves))
+    by_stage = zip(chain_rewards, best.wealth(foreseen)[1:], plan.wealth(trading), nodes, strict=True)
+    for reward, known, planned, places in by_stage:
+        gains += reward.of(known) - reward.of(planned[places])
+    error = float(gains.std() / np.sqrt(len(gains))) if sampled else 0.0
+    return float(chances @ gains), error
 
 
 def wealth_equivalent(
     trading: Trading, rewards: Sequence[Reward], wealth: list[Array], gain: float
 ) -> float | None:
     """The share by which wealth would have to rise, at every node, to add so much to the objective."""
-    parts = list(zip(trading.reached(), rewards, wealth, strict=True))
+    by_stage = list(zip(trading.reached(), rewards, wealth, strict=True))
 
     def value(share: float) -> float:
-        return float(sum(chances @ reward.of((1 + share) * own) for chances, reward, own in parts))
+        return float(
+            sum(chances @ reward.of((1 + share) * at_nodes) for chances, reward, at_nodes in by_stage)
+        )
 
-    wanted, low = value(0) + gain, 0.0
+    wanted = value(0) + gain
+    low = 0.0
     for high in np.copysign(np.geomspace(1e-3, 30 if gain >= 0 else 0.99, 30), gain):
         if (value(high) - wanted) * high >= 0:
             return float(brentq(lambda share: value(share) - wanted, low, high))

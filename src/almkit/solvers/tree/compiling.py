@@ -40,7 +40,7 @@ class _Trying:
 
 class _Places(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = [
-        type(own.__name__, (_Trying, own), {}) for own in caching.CompileResultCacheImpl._locator_classes
+        type(base.__name__, (_Trying, base), {}) for base in caching.CompileResultCacheImpl._locator_classes
     ]
 
 

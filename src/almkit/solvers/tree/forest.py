@@ -32,15 +32,17 @@ def branches(
     trading: Trading, rewards: Sequence[Reward], first: int, last: int
 ) -> tuple[Trading, list[Reward]]:
     """The subtrees below a run of the first stage's nodes."""
-    stages, own, offset = [], [], 0
+    stages = []
+    branch_rewards = []
+    offset = 0
     for index, (stage, reward) in enumerate(zip(trading.stages, rewards, strict=True)):
         if index:
-            offset, (first, last) = first, np.searchsorted(stage.parent, [first, last])
+            offset = first
+            first, last = np.searchsorted(stage.parent, [first, last])
         span = slice(first, last)
-        parts = (stage.probability[span], stage.growth[:, span], stage.arrival[span], stage.inflow[span])
-        stages.append(Stage(stage.parent[span] - offset, *parts))
-        own.append(reward.at(span))
-    return replace(trading, stages=stages), own
+        stages.append(stage.at(span, stage.parent[span] - offset))
+        branch_rewards.append(reward.at(span))
+    return replace(trading, stages=stages), branch_rewards
 
 
 class Forest:
@@ -51,7 +53,8 @@ class Forest:
 
     def __init__(self, trading: Trading, rewards: Sequence[Reward], money: float, root: bool = False) -> None:
         scaled = Scaled.of(trading, [] if root else rewards, money)
-        trading, rewards = scaled.trading, scaled.rewards
+        trading = scaled.trading
+        rewards = scaled.rewards
         self._units = scaled.units if root else scaled.units[1:]
         if root:
             today = Stage(
@@ -61,12 +64,13 @@ class Forest:
                 np.zeros(1),
                 np.full(1, trading.inflow),
             )
-            trading, rewards = replace(trading, stages=[today]), [Reward()]
+            trading = replace(trading, stages=[today])
+            rewards = [Reward()]
         self.sizes = [len(stage.parent) for stage in trading.stages]
         self.lanes = LANES if max(self.sizes) > 4 else 4
         self.rules = _rules(trading, rewards, first_date=0 if root else 1)
-        self.nodes = _nodes(trading, rewards, self.lanes, len(self.sizes) - (not root))
-        self._deciding = len(self.sizes) - (not root)
+        self._deciding = len(self.sizes) if root else len(self.sizes) - 1
+        self.nodes = _nodes(trading, rewards, self.lanes, self._deciding)
         self._rewards = [
             replace(reward, target=w[:, layout.TARGET], log_weight=w[:, layout.LOG_WEIGHT].copy())
             for reward, w in zip(rewards, self._by_stage(), strict=True)
@@ -74,9 +78,10 @@ class Forest:
         self._limits = self.rules.shares.copy(), self.rules.turnover.copy()
 
     def start(self, parent: Array, mix: Array, barrier: float) -> None:
+        """Begin afresh from the parent's holdings, with one mix at every node."""
         nodes = self.nodes
         if nodes.above.any():  # an earlier attempt has left its steps behind
-            for part in (
+            for working in (
                 nodes.wealth[:, layout.LEVEL :],
                 nodes.wealth_rows,
                 nodes.holdings,
@@ -84,7 +89,7 @@ class Forest:
                 nodes.budget,
                 nodes.below,
             ):
-                part[:] = 0
+                working[:] = 0
         nodes.above[-1] = parent
         passes.start(self.nodes, self.rules, mix, barrier)
 
@@ -94,18 +99,18 @@ class Forest:
 
     def log_steepness(self, share: float) -> float:
         """Where the last step leads, with the rewards tempered by a share."""
-        found = []
+        by_stage = []
         for reward, w in zip(self._rewards, self._by_stage(), strict=True):
             level = w[:, layout.LEVEL] + w[:, layout.PRIMAL_STEP] * w[:, layout.D_LEVEL]
-            found.append(reward.tempered(share).log_steepness(level, w[:, layout.REACH]))
-        return float(np.logaddexp.reduce(found))
+            by_stage.append(reward.tempered(share).log_steepness(level, w[:, layout.REACH]))
+        return float(np.logaddexp.reduce(by_stage))
 
     def weigh(self, share: float, log_factor: float, prices: float) -> None:
         """Temper the rewards by a share, put a factor on the objective, and multiply the multipliers."""
         for stage, (reward, w) in enumerate(zip(self._rewards, self._by_stage(), strict=True)):
-            own = reward.tempered(share).times(log_factor)
-            self.rules.reward[stage] = own.slope, own.linear, own.quadratic, own.aversion
-            w[:, layout.LOG_WEIGHT] = own.log_weight
+            weighed = reward.tempered(share).times(log_factor)
+            self.rules.reward[stage] = weighed.slope, weighed.linear, weighed.quadratic, weighed.aversion
+            w[:, layout.LOG_WEIGHT] = weighed.log_weight
         if prices != 1:
             for rows in (self.nodes.rows, self.nodes.wealth_rows):
                 rows[:, layout.PRICE] *= prices
@@ -132,6 +137,7 @@ class Forest:
         return passes.up(self.nodes, self.rules, fresh, float(centre)), self.nodes.below[-1].copy()
 
     def down(self, step: Array, final: bool) -> float:
+        """Substitute back from the parent's step, and return the gap that the step would leave."""
         self.nodes.above[-1] = step
         return float(passes.down(self.nodes, self.rules, final))
 
@@ -140,21 +146,21 @@ class Forest:
         return self.nodes.above[0].copy()
 
     def holdings(self) -> list[Array]:
-        held, edges = self.nodes.holdings[:, layout.HELD], self.nodes.first_block
-        return [
-            held[edges[stage] : edges[stage + 1]]
-            .transpose(1, 0, 2)
-            .reshape(held.shape[1], -1)[:, : self.sizes[stage]]
-            * self._units[stage]
-            for stage in range(self._deciding)
-        ]
+        """After trading, in the problem's money: (holdings, nodes) for each deciding stage."""
+        held = self.nodes.holdings[:, layout.HELD]
+        edges = self.nodes.first_block
+        by_stage = []
+        for stage in range(self._deciding):
+            blocks = held[edges[stage] : edges[stage + 1]]
+            by_lane = blocks.transpose(1, 0, 2).reshape(held.shape[1], -1)
+            by_stage.append(by_lane[:, : self.sizes[stage]] * self._units[stage])
+        return by_stage
 
 
 def _rules(trading: Trading, rewards: Sequence[Reward], first_date: int) -> Rules:
     rows = sparse.csr_array(trading.rows)
-    costs, turnover = np.array([trading.terms(first_date + stage) for stage in range(len(rewards))]).swapaxes(
-        0, 1
-    )
+    terms = np.array([trading.terms(first_date + stage) for stage in range(len(rewards))])
+    costs, turnover = terms.swapaxes(0, 1)
     used = [(r.penalised, r.linear > 0, r.floor is not None or r.curve == "power") for r in rewards]
     return Rules(
         row_starts=rows.indptr.astype(np.int64),
@@ -170,11 +176,11 @@ def _rules(trading: Trading, rewards: Sequence[Reward], first_date: int) -> Rule
 
 
 def _nodes(trading: Trading, rewards: Sequence[Reward], lanes: int, deciding_stages: int) -> Nodes:
-    n, edges = (
-        trading.size,
-        np.cumsum([0, *(-(-len(stage.parent) // lanes) for stage in trading.stages)], dtype=np.int64),
-    )
-    blocks, deciding = edges[-1], edges[deciding_stages]
+    n = trading.size
+    blocks_by_stage = [-(-len(stage.parent) // lanes) for stage in trading.stages]
+    edges = np.cumsum([0, *blocks_by_stage], dtype=np.int64)
+    blocks = edges[-1]
+    deciding = edges[deciding_stages]
     nodes = Nodes(
         first_block=edges,
         filled=np.zeros(blocks, np.int64),
@@ -192,18 +198,16 @@ def _nodes(trading: Trading, rewards: Sequence[Reward], lanes: int, deciding_sta
     for index, (stage, reward, reach) in enumerate(
         zip(trading.stages, rewards, trading.reached(), strict=True)
     ):
-        span, size = slice(edges[index], edges[index + 1]), len(stage.parent)
+        span = slice(edges[index], edges[index + 1])
+        size = len(stage.parent)
         places = np.arange((span.stop - span.start) * lanes).reshape(-1, lanes)
         real = places < size
         places = np.where(real, places, places[:, :1])
         nodes.filled[span] = real.sum(axis=1)
         nodes.parent[span] = edges[index - 1] * lanes + stage.parent[places] if index else deciding * lanes
         nodes.growth[span] = stage.growth[:, places].swapaxes(0, 1)
-        floor = (
-            0.0
-            if reward.floor is None
-            else np.maximum(reward.floor, 0 if reward.curve == "power" else -np.inf)
-        )
+        least_level = 0 if reward.curve == "power" else -np.inf
+        floor = 0.0 if reward.floor is None else np.maximum(reward.floor, least_level)
         entries = (stage.probability, reach, reward.scale, stage.arrival, stage.inflow, reward.target, floor)
         for entry, values in enumerate(entries):
             nodes.wealth[span, entry] = np.broadcast_to(values, size)[places]

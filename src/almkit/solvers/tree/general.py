@@ -22,7 +22,9 @@ _DRIFT = np.log(30)
 def solve_whole(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
     """The best plan, or None if there is no feasible one."""
     scaled = Scaled.of(trading, rewards)
-    trading, rewards, wealth = scaled.trading, scaled.rewards, usual_wealth(scaled.trading)
+    trading = scaled.trading
+    rewards = scaled.rewards
+    wealth = usual_wealth(scaled.trading)
     for _ in range(_MOST_ROUNDS):
         rewards = weighted(trading, rewards, wealth)
         if (plan := _solve(trading, rewards)) is None:
@@ -36,6 +38,7 @@ def solve_whole(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
 
 
 def require_room_whole(trading: Trading) -> None:
+    """Refuse a plan that is too large for this machine's memory on the general solver."""
     require_memory("the whole plan on a general solver", _BYTES_A_VARIABLE * Whole(trading).variables)
 
 
@@ -46,18 +49,21 @@ def _by_equivalent(rewards: Sequence[Reward]) -> bool:
 
 
 def _solve(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
-    whole, by_equivalent = Whole(trading), _by_equivalent(rewards)
     require_room_whole(trading)
+    whole = Whole(trading)
+    by_equivalent = _by_equivalent(rewards)
     extras = sum(
         len(stage.parent) * (reward.penalised + (reward.curve != "none"))
         for stage, reward in zip(trading.stages, rewards, strict=True)
     )
-    size, free = whole.variables + extras + by_equivalent, whole.variables
-    square, cost, cones = np.zeros(size), np.zeros(size), _constraints(whole, size)
+    size = whole.variables + extras + by_equivalent
+    free = whole.variables  # the first variable not yet in use
+    square = np.zeros(size)
+    cost = np.zeros(size)
+    cones = _constraints(whole, size)
     stiffness = max(reward.aversion for reward in rewards)
-    for index, (stage, reward, reach) in enumerate(
-        zip(trading.stages, rewards, trading.reached(), strict=True)
-    ):
+    by_stage = zip(trading.stages, rewards, trading.reached(), strict=True)
+    for index, (stage, reward, reach) in enumerate(by_stage):
         nodes = len(reach)
         level = sparse.diags_array(reward.scale + 0 * reach) @ _widened(whole.wealth(index), size)
         offset = reward.scale * stage.arrival
@@ -65,25 +71,39 @@ def _solve(trading: Trading, rewards: Sequence[Reward]) -> Plan | None:
         if reward.floor is not None:
             cones.append(Cone("nonnegative", level, offset - reward.floor))
         if reward.penalised:
-            short, own = sparse.eye_array(nodes, size, k=free), slice(free, free := free + nodes)
+            short = sparse.eye_array(nodes, size, k=free)
+            columns = slice(free, free + nodes)
+            free += nodes
             cones += [Cone("nonnegative", short), Cone("nonnegative", short + level, offset - reward.target)]
-            cost[own], square[own] = reward.linear * reach, 2 * reward.quadratic * reach
+            cost[columns] = reward.linear * reach
+            square[columns] = 2 * reward.quadratic * reach
         if reward.curve != "none":
-            bound, own = sparse.eye_array(nodes, size, k=free), slice(free, free := free + nodes)
+            bound = sparse.eye_array(nodes, size, k=free)
+            columns = slice(free, free + nodes)
+            free += nodes
             if by_equivalent:
                 cones.append(_share_of_loss(reward, level, offset, bound, stiffness))
-                cost[own] = reach
+                cost[columns] = reach
             else:
                 cone, by_bound, by_square = _curve(reward, level, offset, bound)
                 cones.append(cone)
-                cost[own], square[own] = by_bound * reach, by_square * reach
+                cost[columns] = by_bound * reach
+                square[columns] = by_square * reach
     if by_equivalent:
-        # The nodes' shares of the loss sum to 1 or, in a power cone's terms, to the equivalent itself.
-        power, last = any(reward.curve == "power" for reward in rewards), np.eye(1, size, size - 1)
-        cones.append(Cone("nonnegative", sparse.csr_array(power * last - cost), float(not power)))
-        cost = -last[0]
+        cone, cost = _equivalent(rewards, cost)
+        cones.append(cone)
     solution = minimise_conic(sparse.diags_array(square), cost, cones)
     return None if solution is None else Plan(whole.holdings(solution))
+
+
+def _equivalent(rewards: Sequence[Reward], shares: Array) -> tuple[Cone, Array]:
+    """The cone that bounds the last variable, the certainty equivalent, and the cost that maximises it.
+
+    The nodes' shares of the loss sum to 1 or, in a power cone's terms, to the equivalent itself.
+    """
+    power = any(reward.curve == "power" for reward in rewards)
+    last = np.eye(1, len(shares), len(shares) - 1)
+    return Cone("nonnegative", sparse.csr_array(power * last - shares), float(not power)), -last[0]
 
 
 def _widened(rows: Any, size: int) -> Any:
@@ -92,7 +112,8 @@ def _widened(rows: Any, size: int) -> Any:
 
 def _constraints(whole: Whole, size: int) -> list[Cone]:
     polytope = whole.polytope
-    rows, equal = _widened(polytope.rows, size), polytope.lower == polytope.upper
+    rows = _widened(polytope.rows, size)
+    equal = polytope.lower == polytope.upper
     signed = sparse.eye_array(whole.variables, size, format="csr")[np.isfinite(polytope.least)]
     return [
         Cone("zero", rows[equal], -polytope.upper[equal]),
@@ -103,30 +124,34 @@ def _constraints(whole: Whole, size: int) -> list[Cone]:
 
 def _share_of_loss(reward: Reward, level: Any, offset: Array, share: Any, stiffness: float) -> Cone:
     """The cone that ties a variable a node to its loss, over that of the last variable: the equivalent."""
-    a, (nodes, size) = reward.aversion, share.shape
+    a = reward.aversion
+    nodes, size = share.shape
     last = sparse.csr_array((np.ones(nodes), (np.arange(nodes), np.full(nodes, size - 1))), share.shape)
-    own, zero = (share, 0 * offset), 0 * offset
+    zero = 0 * offset
+    shares = (share, zero)
     if reward.curve == "exponential":
         exponent = (stiffness * last - a * level, reward.log_loss(offset) + np.log(stiffness))
-        return _triples([exponent, (0 * share, 1 + zero), own])
+        return _triples([exponent, (0 * share, 1 + zero), shares])
     unit = np.exp(reward.log_weight / (1 - a))
-    return _triples([own, (unit * level, unit * offset), (last, zero)], 1 / a)
+    return _triples([shares, (unit * level, unit * offset), (last, zero)], 1 / a)
 
 
 def _curve(reward: Reward, level: Any, offset: Array, bound: Any) -> tuple[Cone, float, float]:
     """The cone that ties a variable a node to the curve, and that variable's linear and quadratic cost."""
-    a, one, own = reward.aversion, (0 * bound, 1 + 0 * offset), (bound, 0 * offset)
+    a = reward.aversion
+    one = (0 * bound, 1 + 0 * offset)
+    bounds = (bound, 0 * offset)
     if reward.curve == "exponential":
-        return _triples([(-a * level, reward.log_loss(offset)), one, own]), 1, 0
+        return _triples([(-a * level, reward.log_loss(offset)), one, bounds]), 1, 0
     if reward.decays:
         unit = np.exp(reward.log_weight / (1 - a))
-        return _triples([own, (unit * level, unit * offset), one], 1 / a), 1 / (a - 1), 0
+        return _triples([bounds, (unit * level, unit * offset), one], 1 / a), 1 / (a - 1), 0
     weight = float(np.exp(reward.log_weight))
     if reward.curve == "quadratic":
         return Cone("zero", level - bound, offset - reward.target), 0, 2 * a * weight
     if a == 1:
-        return _triples([own, one, (level, offset)]), -weight, 0
-    return _triples([(level, offset), one, own], 1 - a), weight / (a - 1), 0
+        return _triples([bounds, one, (level, offset)]), -weight, 0
+    return _triples([(level, offset), one, bounds], 1 - a), weight / (a - 1), 0
 
 
 def _triples(parts: list[tuple[Any, Array]], exponent: float | None = None) -> Cone:

@@ -71,6 +71,7 @@ def _comments(netting: Array) -> list[str]:
 
 
 def require_room_as_file(trading: Trading, rewards: Sequence[Reward]) -> None:
+    """Refuse a plan whose file would not fit in this machine's memory."""
     require_memory("the plan as a file", float(_BYTES_A_LINE * _coefficients(trading, rewards)))
 
 
@@ -84,7 +85,9 @@ def require_room_for_benders(trading: Trading, rewards: Sequence[Reward]) -> Non
 
 def _coefficients(trading: Trading, rewards: Sequence[Reward]) -> int:
     whole = Whole(trading)
-    return int(whole.firsts[-1]) * int(np.count_nonzero(whole.block(0)[0])) + sum(
+    in_trades = int(whole.firsts[-1]) * int(np.count_nonzero(whole.block(0)[0]))
+    in_rewards = sum(
         len(stage.parent) * (trading.size + 10 + 4 * TANGENTS * reward.steep)
         for stage, reward in zip(trading.stages, rewards, strict=True)
     )
+    return in_trades + in_rewards

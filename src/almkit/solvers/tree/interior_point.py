@@ -47,14 +47,14 @@ def spans(first_stage: int, parts: int) -> list[tuple[int, int]]:
     return [(first_stage * k // parts, first_stage * (k + 1) // parts) for k in range(parts)]
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _CompilingListener(event.Listener):  # type: ignore[misc]
     """Hears only of real compiling, not of loading from the cache."""
 
     given = False
 
     def on_start(self, event: Any) -> None:
-        if not _Notice.given:
-            _Notice.given = True
+        if not _CompilingListener.given:
+            _CompilingListener.given = True
             logging.getLogger("almkit").warning(
                 "Compiling the tree solver. This takes about half a minute, once."
             )
@@ -70,15 +70,15 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
     """
     # The split depends on the tree alone, so the results do too.
     deciding = sum(len(stage.parent) for stage in trading.stages[:-1])
-    runs = spans(
-        len(trading.stages[0].parent), min(64, 2 ** int(np.log2(max(deciding / _NODES_A_FOREST, 1))))
-    )
+    forests = min(64, 2 ** int(np.log2(max(deciding / _NODES_A_FOREST, 1))))
+    runs = spans(len(trading.stages[0].parent), forests)
 
     def solve(executor: Executor) -> Plan | None:
-        if (found := solve_with(trading, executor, fixed)) is None:
+        if (solved := solve_with(trading, executor, fixed)) is None:
             return None
+        today, iterations = solved
         later = [np.hstack(stage) for stage in zip(*executor("holdings"), strict=True)]
-        return Plan([found[0][:, None], *later], "tree", found[1])
+        return Plan([today[:, None], *later], "tree", iterations)
 
     return keep_here(
         lambda money, run: Forest(*branches(trading, rewards, *run), money),
@@ -89,11 +89,12 @@ def solve_tree(trading: Trading, rewards: Sequence[Reward], fixed: Array | None 
 
 
 def solve_with(trading: Trading, executor: Executor, fixed: Array | None = None) -> tuple[Array, int] | None:
-    """Today's holdings and the iterations taken, for a crew of forests. Of `trading`, only today is read."""
-    with event.install_listener("numba:compile", _Notice()):
-        return next(
-            filter(None, (_iterate(trading, executor, fixed, attempt) for attempt in _ATTEMPTS)), None
-        )
+    """Today's holdings and the iterations taken, for the executor's forests. Of `trading`, only today is read."""
+    with event.install_listener("numba:compile", _CompilingListener()):
+        for attempt in _ATTEMPTS:
+            if solved := _iterate(trading, executor, fixed, attempt):
+                return solved
+    return None
 
 
 class _Objective:
@@ -103,7 +104,8 @@ class _Objective:
     """
 
     def __init__(self, executor: Executor, root: Forest | None) -> None:
-        self._executor, self._root = executor, root
+        self._executor = executor
+        self._root = root
         self._share = _MILD / max(_MILD, *executor("stiffness"))
         self._log_factor = 0.0
         self._normalise()
@@ -132,44 +134,64 @@ class _Objective:
             self._root.weigh(self._share, self._log_factor, prices)
 
 
+class _Sweeps:
+    """Passes over the whole tree: the forests and, unless today's holdings are fixed, the root above them."""
+
+    def __init__(self, trading: Trading, executor: Executor, fixed: Array | None, barrier: float) -> None:
+        money = money_today(trading)
+        self._executor = executor
+        self._still = np.zeros(trading.size)
+        self.root = Forest(trading, [], money, root=True) if fixed is None else None
+        mix = np.full(trading.size, 1 / trading.size)
+        if self.root:
+            self.root.start(trading.opening / rounded(money), mix, barrier)
+        today = self.root.handed_down() if self.root else fixed / rounded(money)
+        executor("start", today, mix, barrier)
+
+    def up(self, fresh: bool, centre: float, leeway: float) -> Array:
+        """The totals of the whole tree."""
+        totals, passed = map(list, zip(*self._executor("up", fresh, centre, leeway), strict=True))
+        if self.root:
+            totals.append(self.root.up(fresh, centre, leeway, np.sum(passed, axis=0))[0])
+        return np.r_[np.sum(totals, axis=0)[: at.SUMS], np.max(totals, axis=0)[at.SUMS :]]
+
+    def down(self, final: bool) -> float:
+        """The gap that the step would leave."""
+        root_gap = self.root.down(self._still, final) if self.root else 0.0
+        step = self.root.handed_down() if self.root else self._still
+        return root_gap + float(sum(self._executor("down", step, final)))
+
+
 def _iterate(
     trading: Trading, executor: Executor, fixed: Array | None, attempt: _Attempt
 ) -> tuple[Array, int] | None:
-    money, still = money_today(trading), np.zeros(trading.size)
-    root = None if fixed is not None else Forest(trading, [], money, root=True)
-
-    def up(fresh: bool, centre: float) -> Array:
-        totals, passed = map(list, zip(*executor("up", fresh, centre, leeway), strict=True))
-        return _combined(
-            totals + ([root.up(fresh, centre, leeway, np.sum(passed, axis=0))[0]] if root else [])
-        )
-
-    def down(final: bool) -> float:
-        own = root.down(still, final) if root else 0.0
-        return own + float(sum(executor("down", root.handed_down() if root else still, final)))
-
-    mix, barrier = np.full(trading.size, 1 / trading.size), attempt.barrier / trading.size
-    if root:
-        root.start(trading.opening / rounded(money), mix, barrier)
-    executor("start", root.handed_down() if root else fixed / rounded(money), mix, barrier)
-    objective, leeway = _Objective(executor, root), attempt.leeway
-    best, since = np.inf, 0
+    sweeps = _Sweeps(trading, executor, fixed, attempt.barrier / trading.size)
+    root = sweeps.root
+    objective = _Objective(executor, root)
+    leeway = attempt.leeway
+    best = np.inf
+    stalled = 0
     for iteration in range(_MOST_ITERATIONS):
-        now = up(True, 0.0)
-        gap, rise = now[at.GAP], now[at.RISE] or 1.0
-        error = max(gap / rise, now[at.PRIMAL], now[at.DUAL] / rise / 10, leeway)
-        best, since = (error, 0) if error < 0.9 * best else (best, since + 1)
-        if not objective.tempered and (error < TOLERANCE or (error < _ACCEPTABLE and since >= 2)):
+        totals = sweeps.up(True, 0.0, leeway)
+        gap = totals[at.GAP]
+        rise = totals[at.RISE] or 1.0
+        error = max(gap / rise, totals[at.PRIMAL], totals[at.DUAL] / rise / 10, leeway)
+        if error < 0.9 * best:
+            best = error
+            stalled = 0
+        else:
+            stalled += 1
+        if not objective.tempered and (error < TOLERANCE or (error < _ACCEPTABLE and stalled >= 2)):
             return (root.holdings()[0][:, 0] if root else np.asarray(fixed)), iteration
-        if not np.isfinite(now).all() or since > 30 or error > 1e12:
+        if not np.isfinite(totals).all() or stalled > 30 or error > 1e12:
             break
-        centring = float(np.clip((down(False) / gap) ** 2, 1e-3, 1))
+        centring = float(np.clip((sweeps.down(False) / gap) ** 2, 1e-3, 1))
         least = _ROUGH / 10 if objective.tempered else TOLERANCE / 10
-        aim = max(centring * gap, min(gap, attempt.caution * now[at.PRIMAL] * rise), least * rise)
-        if now[at.RISE]:
-            aim = max(aim, min(gap, _PACE * now[at.DUAL]))
-        up(False, aim / (now[at.PAIRS] or 1))
-        down(True)
+        aim = max(centring * gap, min(gap, attempt.caution * totals[at.PRIMAL] * rise), least * rise)
+        if totals[at.RISE]:
+            aim = max(aim, min(gap, _PACE * totals[at.DUAL]))
+        sweeps.up(False, aim / (totals[at.PAIRS] or 1), leeway)
+        sweeps.down(True)
         leeway = min(leeway, attempt.leeway * gap / rise)
         if objective.tempered and error < _ROUGH:
             objective.multiply(1 / rise)
@@ -179,7 +201,3 @@ def _iterate(
             objective.multiply(1 / rise)
             best = np.inf if rise < 1 else best
     return None
-
-
-def _combined(totals: list[Array]) -> Array:
-    return np.r_[np.sum(totals, axis=0)[: at.SUMS], np.max(totals, axis=0)[at.SUMS :]]

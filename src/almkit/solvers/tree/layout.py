@@ -39,7 +39,8 @@ MULTIPLIER, D_MULTIPLIER, BALANCE, BUDGET_FORCE = range(4)
 
 # What a pass reports: four sums weighted by probability, and a maximum. RISE is the slope of any steep curve.
 GAP, PAIRS, DUAL, RISE, PRIMAL = range(5)
-SUMS, TOTALS = 4, 5
+SUMS = 4
+TOTALS = 5
 
 
 class Rules(NamedTuple):
@@ -60,6 +61,8 @@ class Rules(NamedTuple):
 
 
 class Nodes(NamedTuple):
+    """The data, variables and working space of every node of a forest."""
+
     first_block: np.ndarray
     """Of each stage, and then the number of blocks. Deciding blocks come first."""
     filled: np.ndarray

@@ -55,7 +55,9 @@ _KEPT = 0.2
 @kernel
 def _inherit(nodes: Nodes, block: int, out: Array, total: Array) -> None:
     """What the parents pass down, grown by each node's returns."""
-    parent, growth, above = nodes.parent[block], nodes.growth[block], nodes.above
+    parent = nodes.parent[block]
+    growth = nodes.growth[block]
+    above = nodes.above
     clear(total)
     for i in range(out.shape[0]):
         for k in range(out.shape[1]):
@@ -65,7 +67,8 @@ def _inherit(nodes: Nodes, block: int, out: Array, total: Array) -> None:
 
 @kernel
 def _hand_down(nodes: Nodes, block: int, values: Array) -> None:
-    above, lanes = nodes.above, values.shape[1]
+    above = nodes.above
+    lanes = values.shape[1]
     for k in range(lanes):
         for i in range(values.shape[0]):
             above[block * lanes + k, i] = values[i, k]
@@ -74,7 +77,9 @@ def _hand_down(nodes: Nodes, block: int, values: Array) -> None:
 @kernel
 def _collect(nodes: Nodes, block: int, first: int, out: Array, size: int) -> None:
     """Take what the children passed up, and clear it. A spare lane copies the first."""
-    below, lanes, count = nodes.below, out.shape[1], nodes.filled[block]
+    below = nodes.below
+    lanes = out.shape[1]
+    count = nodes.filled[block]
     for k in range(lanes):
         slot = block * lanes + (k if k < count else 0)
         for entry in range(size):
@@ -86,7 +91,8 @@ def _collect(nodes: Nodes, block: int, first: int, out: Array, size: int) -> Non
 
 @kernel
 def _hand_up(nodes: Nodes, block: int, first: int, values: Array) -> None:
-    below, parent = nodes.below, nodes.parent[block]
+    below = nodes.below
+    parent = nodes.parent[block]
     for k in range(nodes.filled[block]):
         slot = parent[k]
         for entry in range(values.shape[0]):
@@ -95,7 +101,8 @@ def _hand_up(nodes: Nodes, block: int, first: int, values: Array) -> None:
 
 @kernel
 def _hand_up_slope(nodes: Nodes, block: int, first: int, by_h: Array) -> None:
-    w, growth = nodes.wealth[block], nodes.growth[block]
+    w = nodes.wealth[block]
+    growth = nodes.growth[block]
     for i in range(by_h.shape[0]):
         for k in range(by_h.shape[1]):
             by_h[i, k] = (by_h[i, k] + w[PULL, k]) * growth[i, k] * w[CHANCE, k]
@@ -106,7 +113,9 @@ def _hand_up_slope(nodes: Nodes, block: int, first: int, by_h: Array) -> None:
 def start(nodes: Nodes, rules: Rules, mix: Array, barrier_size: float) -> None:
     """Hold one mix everywhere, with every slack well inside. The point need not be feasible."""
     n, lanes = nodes.growth.shape[1:]
-    h, total, value = np.empty((n, lanes)), np.empty(lanes), np.empty(lanes)
+    h = np.empty((n, lanes))
+    total = np.empty(lanes)
+    value = np.empty(lanes)
     for stage in range(len(nodes.first_block) - 1):
         used = trade.rows_in_use(rules, stage)
         for block in range(nodes.first_block[stage], nodes.first_block[stage + 1]):
@@ -115,18 +124,21 @@ def start(nodes: Nodes, rules: Rules, mix: Array, barrier_size: float) -> None:
             wealth.start(w, nodes.wealth_rows[block], total, rules, stage, barrier_size)
             if block >= len(nodes.rows):
                 continue
-            own, rows = nodes.holdings[block], nodes.rows[block]
+            holdings = nodes.holdings[block]
+            rows = nodes.rows[block]
             for i in range(n):
                 for k in range(lanes):
-                    own[HELD, i, k] = mix[i] * max(total[k] + w[ARRIVAL, k] + w[INFLOW, k], 0.05)
-                    own[BEFORE, i, k] = h[i, k]
-                    own[TRADE, i, k] = abs(own[HELD, i, k] - h[i, k]) + 0.5 / n
-            trade.inequalities(own[HELD], own[BEFORE], own[TRADE], rules, stage, rows[SLACK], value)
+                    holdings[HELD, i, k] = mix[i] * max(total[k] + w[ARRIVAL, k] + w[INFLOW, k], 0.05)
+                    holdings[BEFORE, i, k] = h[i, k]
+                    holdings[TRADE, i, k] = abs(holdings[HELD, i, k] - h[i, k]) + 0.5 / n
+            trade.inequalities(
+                holdings[HELD], holdings[BEFORE], holdings[TRADE], rules, stage, rows[SLACK], value
+            )
             for j in range(len(used)):
                 for k in range(lanes):
                     rows[SLACK, j, k] = max(rows[SLACK, j, k], 0.5 / n)
                     rows[PRICE, j, k] = used[j] * barrier_size / rows[SLACK, j, k]
-            _hand_down(nodes, block, own[HELD])
+            _hand_down(nodes, block, holdings[HELD])
 
 
 @kernel
@@ -134,20 +146,25 @@ def _advance_trades(
     nodes: Nodes, block: int, rules: Rules, stage: int, used: Array, work: Array, totals: Array
 ) -> None:
     """Take the step, then find the residuals afresh."""
-    own, rows, budget, w = nodes.holdings[block], nodes.rows[block], nodes.budget[block], nodes.wealth[block]
-    n, lanes = own.shape[1:]
+    holdings = nodes.holdings[block]
+    rows = nodes.rows[block]
+    budget = nodes.budget[block]
+    w = nodes.wealth[block]
+    n, lanes = holdings.shape[1:]
     for i in range(n):
         for k in range(lanes):
-            own[HELD, i, k] += w[PRIMAL_STEP, k] * own[D_HELD, i, k]
-            own[TRADE, i, k] += w[PRIMAL_STEP, k] * own[D_TRADE, i, k]
-            own[BEFORE, i, k] += own[D_BEFORE, i, k]
+            holdings[HELD, i, k] += w[PRIMAL_STEP, k] * holdings[D_HELD, i, k]
+            holdings[TRADE, i, k] += w[PRIMAL_STEP, k] * holdings[D_TRADE, i, k]
+            holdings[BEFORE, i, k] += holdings[D_BEFORE, i, k]
     barrier.advance(rows, used, w, totals)
-    trade.inequalities(own[HELD], own[BEFORE], own[TRADE], rules, stage, rows[RESIDUAL], budget[BALANCE])
+    trade.inequalities(
+        holdings[HELD], holdings[BEFORE], holdings[TRADE], rules, stage, rows[RESIDUAL], budget[BALANCE]
+    )
     clear(work[:2])
     for i in range(n):
         cost = rules.costs[stage, i]
         for k in range(lanes):
-            budget[BALANCE, k] += cost * own[TRADE, i, k]
+            budget[BALANCE, k] += cost * holdings[TRADE, i, k]
     for j in range(len(used)):
         for k in range(lanes if used[j] else 0):
             rows[RESIDUAL, j, k] -= rows[SLACK, j, k]
@@ -163,13 +180,20 @@ def _advance_trades(
 def up(nodes: Nodes, rules: Rules, fresh: bool, centre: float) -> Array:
     """Pass the Newton system's right side up. If `fresh`, first take the last step, factor anew and add up."""
     n, lanes = nodes.growth.shape[1:]
-    triangle, totals = n * (n + 1) // 2, np.zeros(TOTALS)
-    by_h, curvature, columns = np.empty((n, lanes)), np.empty((triangle, lanes)), np.empty((n, n + 1, lanes))
-    work, aims, b = np.empty((n + 6, lanes)), np.empty((nodes.rows.shape[2], lanes)), np.empty((n + 1, lanes))
+    triangle = n * (n + 1) // 2
+    totals = np.zeros(TOTALS)
+    by_h = np.empty((n, lanes))
+    curvature = np.empty((triangle, lanes))
+    columns = np.empty((n, n + 1, lanes))
+    work = np.empty((n + 6, lanes))
+    aims = np.empty((nodes.rows.shape[2], lanes))
+    b = np.empty((n + 1, lanes))
     for stage in range(len(nodes.first_block) - 2, -1, -1):
         used = trade.rows_in_use(rules, stage)
         for block in range(nodes.first_block[stage], nodes.first_block[stage + 1]):
-            w, wealth_rows, deciding = nodes.wealth[block], nodes.wealth_rows[block], block < len(nodes.rows)
+            w = nodes.wealth[block]
+            wealth_rows = nodes.wealth_rows[block]
+            deciding = block < len(nodes.rows)
             if fresh:
                 for k in range(lanes):
                     w[TOTAL, k] += w[D_TOTAL, k]
@@ -184,16 +208,26 @@ def up(nodes: Nodes, rules: Rules, fresh: bool, centre: float) -> Array:
             else:
                 for k in range(lanes):
                     w[CENTRE, k] = max(w[CENTRE, k], centre)
+
+            # Reduce the right side to a slope in the parent's holdings.
             barrier.aim(wealth_rows, rules.used[stage], w, aims)
             wealth.reduce(w, wealth_rows, aims, rules, stage)
             if deciding:
-                own, budget = nodes.holdings[block], nodes.budget[block]
+                holdings = nodes.holdings[block]
+                budget = nodes.budget[block]
                 barrier.aim(nodes.rows[block], used, w, aims)
-                _collect(nodes, block, triangle, own[FORCE], n)
+                _collect(nodes, block, triangle, holdings[FORCE], n)
                 trade.gradient(
-                    aims, budget[MULTIPLIER], rules, stage, own[FORCE], by_h, own[TRADE_FORCE], work[0]
+                    aims,
+                    budget[MULTIPLIER],
+                    rules,
+                    stage,
+                    holdings[FORCE],
+                    by_h,
+                    holdings[TRADE_FORCE],
+                    work[0],
                 )
-                trade.reduce(own, budget, nodes.factor[block], rules, stage, by_h, b, work[0])
+                trade.reduce(holdings, budget, nodes.factor[block], rules, stage, by_h, b, work[0])
             else:
                 clear(by_h)
             _hand_up_slope(nodes, block, triangle, by_h)
@@ -214,31 +248,40 @@ def _factor_block(
     totals: Array,
 ) -> None:
     """Pass up the dual residual's share and the curvature."""
-    (n, lanes), triangle, w, growth = by_h.shape, len(curvature), nodes.wealth[block], nodes.growth[block]
+    n, lanes = by_h.shape
+    triangle = len(curvature)
+    w = nodes.wealth[block]
+    growth = nodes.growth[block]
+
+    # A deciding node adds its own trades to what its children sent.
     if block < len(nodes.rows):
-        own, rows, f = nodes.holdings[block], nodes.rows[block], nodes.factor[block]
-        _collect(nodes, block, triangle + n, own[FORCE], n)
+        holdings = nodes.holdings[block]
+        rows = nodes.rows[block]
+        f = nodes.factor[block]
+        _collect(nodes, block, triangle + n, holdings[FORCE], n)
         trade.gradient(
             rows[PRICE],
             nodes.budget[block, MULTIPLIER],
             rules,
             stage,
-            own[FORCE],
+            holdings[FORCE],
             by_h,
-            own[TRADE_FORCE],
+            holdings[TRADE_FORCE],
             work[0],
         )
         residual = 0.0
         for i in range(n):
             for k in range(lanes):
-                residual += w[REACH, k] * (abs(own[FORCE, i, k]) + abs(own[TRADE_FORCE, i, k]))
+                residual += w[REACH, k] * (abs(holdings[FORCE, i, k]) + abs(holdings[TRADE_FORCE, i, k]))
         totals[DUAL] += residual / n
         _collect(nodes, block, 0, f, triangle)
-        trade.factorise(own, rows, rules, stage, used, f, work)
-        trade.inherited_curvature(own, f, curvature, columns, work)
+        trade.factorise(holdings, rows, rules, stage, used, f, work)
+        trade.inherited_curvature(holdings, f, curvature, columns, work)
     else:
         clear(by_h)
         clear(curvature)
+
+    # With the wealth terms, restate both in the parent's holdings.
     _hand_up_slope(nodes, block, triangle + n, by_h)
     for k in range(lanes):
         work[0, k] = w[CURVATURE, k] * w[SCALE, k] ** 2
@@ -259,29 +302,48 @@ def down(nodes: Nodes, rules: Rules, final: bool) -> float:
     Each node takes its own step length: with one for all, the worst of many thousand nodes sets the pace.
     """
     n, lanes = nodes.growth.shape[1:]
-    gap, total, h = 0.0, np.empty(lanes), np.empty((n, lanes))
-    work, b = np.empty((6, lanes)), np.empty((n + 1, lanes))
+    gap = 0.0
+    total = np.empty(lanes)
+    h = np.empty((n, lanes))
+    work = np.empty((6, lanes))
+    b = np.empty((n + 1, lanes))
     for stage in range(len(nodes.first_block) - 1):
         used = trade.rows_in_use(rules, stage)
         for block in range(nodes.first_block[stage], nodes.first_block[stage + 1]):
-            w, wealth_rows, deciding = nodes.wealth[block], nodes.wealth_rows[block], block < len(nodes.rows)
+            w = nodes.wealth[block]
+            wealth_rows = nodes.wealth_rows[block]
+            deciding = block < len(nodes.rows)
+
+            # The node's step follows from its parent's.
             _inherit(nodes, block, nodes.holdings[block, D_BEFORE] if deciding else h, w[D_TOTAL])
             clear(work)
             wealth.expand(w, wealth_rows, rules, stage, work[0])
             barrier.finish(wealth_rows, rules.used[stage], work)
             pairs = rules.used[stage].sum() + deciding * used.sum() + 1e-30
             if deciding:
-                own, rows = nodes.holdings[block], nodes.rows[block]
-                trade.expand(own, nodes.budget[block], nodes.factor[block], rules, stage, b, total)
+                holdings = nodes.holdings[block]
+                rows = nodes.rows[block]
+                trade.expand(holdings, nodes.budget[block], nodes.factor[block], rules, stage, b, total)
                 trade.inequalities(
-                    own[D_HELD], own[D_BEFORE], own[D_TRADE], rules, stage, rows[D_SLACK], total
+                    holdings[D_HELD],
+                    holdings[D_BEFORE],
+                    holdings[D_TRADE],
+                    rules,
+                    stage,
+                    rows[D_SLACK],
+                    total,
                 )
                 barrier.finish(rows, used, work)
+
+            # Its length, and the gap that it would leave.
             for k in range(lanes):
                 # A step that is blocked early keeps further from the boundary.
                 reach = 0.8 + 0.17 / max(work[0, k], work[1, k], 1.0) if final else 1.0
-                primal, dual = reach / max(work[0, k], reach), reach / max(work[1, k], reach)
-                w[PRIMAL_STEP, k], w[DUAL_STEP, k], w[TRUST, k] = primal, dual, min(primal, dual)
+                primal = reach / max(work[0, k], reach)
+                dual = reach / max(work[1, k], reach)
+                w[PRIMAL_STEP, k] = primal
+                w[DUAL_STEP, k] = dual
+                w[TRUST, k] = min(primal, dual)
                 foreseen = max(
                     work[2, k] + primal * work[3, k] + dual * work[4, k] + primal * dual * work[5, k], 0
                 )

@@ -33,6 +33,12 @@ class Stage:
     inflow: Array
     """Money that comes in once wealth is measured and before trading. Leaves ignore it."""
 
+    def at(self, nodes: np.ndarray | slice, parent: np.ndarray) -> "Stage":
+        """Some of the nodes, with their parents numbered anew."""
+        return Stage(
+            parent, self.probability[nodes], self.growth[:, nodes], self.arrival[nodes], self.inflow[nodes]
+        )
+
 
 @dataclass(frozen=True)
 class Trading:
@@ -63,14 +69,15 @@ class Trading:
 
     @property
     def size(self) -> int:
+        """The number of holdings."""
         return len(self.opening)
 
     def reached(self) -> list[Array]:
         """The probability of each stage's nodes."""
-        found: list[Array] = [np.ones(1)]
+        chances: list[Array] = [np.ones(1)]
         for stage in self.stages:
-            found.append(found[-1][stage.parent] * stage.probability)
-        return found[1:]
+            chances.append(chances[-1][stage.parent] * stage.probability)
+        return chances[1:]
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,7 @@ class Reward:
 
     @property
     def penalised(self) -> bool:
+        """Whether a shortfall below the target costs anything."""
         return bool(self.linear > 0 or self.quadratic > 0)
 
     @property
@@ -107,7 +115,9 @@ class Reward:
         return self.curve == "exponential" or (self.curve == "power" and self.aversion > 1)
 
     def of(self, wealth: Array) -> Array:
-        level, a = self.scale * wealth, self.aversion
+        """What each node earns at its wealth."""
+        level = self.scale * wealth
+        a = self.aversion
         short = np.maximum(self.target - level, 0)
         earned = self.slope * level - self.linear * short - self.quadratic * short**2
         if self.decays:
@@ -117,7 +127,8 @@ class Reward:
         if self.curve == "quadratic":
             return earned - np.exp(self.log_weight) * a * (level - self.target) ** 2
         level = np.maximum(level, _LEAST_LEVEL)
-        return earned + np.exp(self.log_weight) * (np.log(level) if a == 1 else level ** (1 - a) / (1 - a))
+        utility = np.log(level) if a == 1 else level ** (1 - a) / (1 - a)
+        return earned + np.exp(self.log_weight) * utility
 
     def log_loss(self, level: Array) -> Array:
         """The logarithm of minus a curve that decays."""
@@ -128,14 +139,14 @@ class Reward:
 
     def log_steepness(self, level: Array, chances: Array) -> float:
         """The logarithm of the mean of slope times level. A penalty counts even where it does not bite."""
-        a, size = self.aversion, np.maximum(np.abs(level), _LEAST_LEVEL)
+        a = self.aversion
+        size = np.maximum(np.abs(level), _LEAST_LEVEL)
         if self.curve == "exponential":
             return float(log_mean(np.log(a * size) + self.log_loss(level), chances))
         if self.curve == "power":
             return float(log_mean(self.log_weight + (1 - a) * np.log(size), chances))
-        rise = self.slope * size + np.minimum(size, self.target) * (
-            self.linear / 4 + self.quadratic * self.target / 10
-        )
+        penalty = self.linear / 4 + self.quadratic * self.target / 10
+        rise = self.slope * size + np.minimum(size, self.target) * penalty
         if self.curve == "quadratic":
             rise = rise + np.exp(self.log_weight) * a * size * np.maximum(size, self.target) / 5
         return float(np.log(mean)) if (mean := np.sum(chances * rise)) > 0 else -np.inf
@@ -177,14 +188,16 @@ class Reward:
 
     def at(self, nodes: np.ndarray | slice) -> "Reward":
         """For some of the nodes."""
-        parts: dict[str, Any] = {
-            key: own[nodes] for key, own in vars(self).items() if isinstance(own, np.ndarray)
+        by_node: dict[str, Any] = {
+            key: values[nodes] for key, values in vars(self).items() if isinstance(values, np.ndarray)
         }
-        return replace(self, **parts)
+        return replace(self, **by_node)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The holdings at every deciding node, and how they were found."""
+
     holdings: list[Array]
     """After trading, by date: (holdings, deciding nodes)."""
     solver: str = "general"
@@ -199,6 +212,7 @@ class Plan:
         ]
 
     def value(self, trading: Trading, rewards: Sequence[Reward]) -> float:
+        """The objective: the expected sum of the stages' rewards."""
         parts = zip(trading.reached(), rewards, self.wealth(trading), strict=True)
         return float(sum(chances @ reward.of(wealth) for chances, reward, wealth in parts))
 

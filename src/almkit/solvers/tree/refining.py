@@ -31,43 +31,47 @@ def refined(trading: Trading, rewards: Sequence[Reward], plan: Plan, solve: Solv
             faint = np.flatnonzero(losses < seen + _FAINT)
             if not len(faint):
                 break
-            part, own, places = _below(trading, rewards, plan, date, faint, -losses[faint])
-            if (found := solve(part, own, part.opening)) is None:
+            subtrees, subtree_rewards, places = _below(trading, rewards, plan, date, faint, -losses[faint])
+            if (better := solve(subtrees, subtree_rewards, subtrees.opening)) is None:
                 break
-            for later, (held, nodes) in enumerate(zip(found.holdings[1:], places, strict=False), date):
+            for later, (held, nodes) in enumerate(zip(better.holdings[1:], places, strict=False), date):
                 plan.holdings[later][:, nodes] = held
-            seen[faint] = losses[faint] + _log_losses(part, own, found)[0]
+            seen[faint] = losses[faint] + _log_losses(subtrees, subtree_rewards, better)[0]
     return plan
 
 
 def _log_losses(trading: Trading, rewards: Sequence[Reward], plan: Plan) -> list[Array]:
     """By date, the logarithm of the loss that each deciding node expects from then on."""
-    found = [np.full(len(trading.stages[-1].parent), -np.inf)]
+    by_date = [np.full(len(trading.stages[-1].parent), -np.inf)]
     for stage, reward, wealth in list(zip(trading.stages, rewards, plan.wealth(trading), strict=True))[::-1]:
-        own = np.logaddexp(found[0], reward.log_loss(reward.scale * wealth)) if reward.decays else found[0]
+        losses = (
+            np.logaddexp(by_date[0], reward.log_loss(reward.scale * wealth)) if reward.decays else by_date[0]
+        )
         eldest = np.flatnonzero(np.diff(stage.parent, prepend=-1))
         with np.errstate(divide="ignore"):
-            found.insert(0, np.logaddexp.reduceat(own + np.log(stage.probability), eldest))
-    return found[:-1]
+            by_date.insert(0, np.logaddexp.reduceat(losses + np.log(stage.probability), eldest))
+    return by_date[:-1]
 
 
 def _below(
     trading: Trading, rewards: Sequence[Reward], plan: Plan, date: int, nodes: np.ndarray, log_weights: Array
 ) -> tuple[Trading, list[Reward], list[np.ndarray]]:
     """The subtrees of some nodes, each with a weight, under one parent that holds 1 of everything; and their nodes."""
-    stage, count = trading.stages[date - 1], len(nodes)
+    stage = trading.stages[date - 1]
+    count = len(nodes)
     before = stage.growth[:, nodes] * plan.holdings[date - 1][:, stage.parent[nodes]]
     stages = [Stage(0 * nodes, np.full(count, 1 / count), before, stage.arrival[nodes], stage.inflow[nodes])]
-    own, places = [Reward()], [nodes]
+    subtree_rewards = [Reward()]
+    places = [nodes]
     for stage, reward in zip(trading.stages[date:], rewards[date:], strict=True):
         nodes = np.flatnonzero(np.isin(stage.parent, places[-1]))
         parent = np.searchsorted(places[-1], stage.parent[nodes])
-        parts = (stage.probability[nodes], stage.growth[:, nodes], stage.arrival[nodes], stage.inflow[nodes])
-        stages.append(Stage(parent, *parts))
+        stages.append(stage.at(nodes, parent))
         log_weights = log_weights[parent]
-        own.append(replace(reward.at(nodes), log_weight=reward.log_weight + log_weights))
+        subtree_rewards.append(replace(reward.at(nodes), log_weight=reward.log_weight + log_weights))
         places.append(nodes)
-    return replace(trading, opening=np.ones(trading.size), inflow=0.0, stages=stages, free=None), own, places
+    subtrees = replace(trading, opening=np.ones(trading.size), inflow=0.0, stages=stages, free=None)
+    return subtrees, subtree_rewards, places
 
 
 def without_waste(trading: Trading, plan: Plan, keep_today: bool) -> Plan | None:

@@ -29,12 +29,13 @@ def money_today(trading: Trading) -> float:
 
 def usual_wealth(trading: Trading, today: float | None = None) -> list[Array]:
     """About that of an equal mix, at each stage's nodes. It is positive even where the fund runs dry."""
-    found, money = [], np.array([today or money_today(trading)])
+    wealth = []
+    money = np.array([today or money_today(trading)])
     for stage in trading.stages:
         grown = money[stage.parent] * np.maximum(stage.growth.mean(axis=0), 1e-3)
-        found.append(np.maximum(grown + stage.arrival, _LEAST_LEFT * grown))
-        money = np.maximum(found[-1] + stage.inflow, _LEAST_LEFT * found[-1])
-    return found
+        wealth.append(np.maximum(grown + stage.arrival, _LEAST_LEFT * grown))
+        money = np.maximum(wealth[-1] + stage.inflow, _LEAST_LEFT * wealth[-1])
+    return wealth
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Scaled:
     def of(cls, trading: Trading, rewards: Sequence[Reward], today: float | None = None) -> Self:
         """Part of a tree is told the money that the whole has `today`."""
         today = today or money_today(trading)
-        units, stages, restated = [rounded(np.array([today]))], [], []
+        units = [rounded(np.array([today]))]
+        stages = []
+        restated = []
         for stage, reward, wealth in zip(trading.stages, rewards, usual_wealth(trading, today), strict=False):
             unit = rounded(wealth + np.maximum(stage.inflow, 0))
             growth = stage.growth * (units[-1][stage.parent] / unit)
@@ -86,21 +89,24 @@ class Scaled:
 
 def log_steepness(trading: Trading, rewards: Sequence[Reward], wealth: Sequence[Array]) -> float:
     """The logarithm of about what the objective gains as wealth rises in proportion; −∞ if nothing."""
-    parts = zip(rewards, trading.reached(), wealth, strict=True)
-    return float(np.logaddexp.reduce([r.log_steepness(r.scale * own, chances) for r, chances, own in parts]))
+    by_stage = zip(rewards, trading.reached(), wealth, strict=True)
+    return float(
+        np.logaddexp.reduce([r.log_steepness(r.scale * held, chances) for r, chances, held in by_stage])
+    )
 
 
 def score(trading: Trading, rewards: Sequence[Reward]) -> Callable[[Sequence[Array]], float]:
     """Ranks wealth as the objective does, on a scale where a rise of 1% everywhere is worth about 0.01."""
-    usual, chances = usual_wealth(trading), trading.reached()
+    usual = usual_wealth(trading)
+    chances = trading.reached()
     if not only_losses(rewards):
-        own = weighted(trading, rewards, usual)
-        return lambda wealth: float(sum(c @ r.of(w) for c, r, w in zip(chances, own, wealth, strict=True)))
+        scaled = weighted(trading, rewards, usual)
+        return lambda wealth: float(sum(c @ r.of(w) for c, r, w in zip(chances, scaled, wealth, strict=True)))
 
     def log_loss(wealth: Sequence[Array]) -> float:
-        parts = zip(chances, rewards, wealth, strict=True)
+        by_stage = zip(chances, rewards, wealth, strict=True)
         return float(
-            np.logaddexp.reduce([log_mean(r.log_loss(r.scale * w), c) for c, r, w in parts if r.decays])
+            np.logaddexp.reduce([log_mean(r.log_loss(r.scale * w), c) for c, r, w in by_stage if r.decays])
         )
 
     origin = log_loss(usual)

@@ -31,9 +31,9 @@ def finished(trading: Trading, rewards: Sequence[Reward], plan: Plan, money: flo
         return refined(trading, rewards, plan, checked_plan)
     if rewards[-1].curve != "none" or rewards[-1].slope:
         return plan
-    part = money is not None
-    thrifty = without_waste(trading, plan, keep_today=part)
-    kept = thrifty and Scaled.of(trading, rewards, money).violation(thrifty, int(part)) < MOST_VIOLATION
+    is_subtree = money is not None
+    thrifty = without_waste(trading, plan, keep_today=is_subtree)
+    kept = thrifty and Scaled.of(trading, rewards, money).violation(thrifty, int(is_subtree)) < MOST_VIOLATION
     return thrifty if thrifty and kept else plan
 
 
@@ -54,6 +54,7 @@ def best_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
 
 
 def whole_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
+    """The general solver's plan, checked. Raises a `NoSolutionError` if there is none."""
     plan = solve_whole(trading, rewards)
     if plan is None:
         raise NoSolutionError("no plan meets the limits in every scenario")
@@ -65,9 +66,8 @@ def whole_plan(trading: Trading, rewards: Sequence[Reward]) -> Plan:
 def _at_fault(trading: Trading, floors: list[Reward]) -> str:
     """Lift each limit in turn, and put it back if a plan then exists. Bans on short sales stay."""
     needed = []
-    for label in dict.fromkeys(
-        ["", *(n for n, s in zip(trading.labels, trading.shares, strict=True) if s), "turnover"]
-    ):
+    limits = [label for label, share in zip(trading.labels, trading.shares, strict=True) if share]
+    for label in dict.fromkeys(["", *limits, "turnover"]):  # the empty label stands for the floors
         shares = trading.shares + _LIFTED * np.array([name == label != "" for name in trading.labels])
         turnover = trading.turnover + (np.inf if label == "turnover" else 0)
         lifted = (

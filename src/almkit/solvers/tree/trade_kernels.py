@@ -34,7 +34,9 @@ from almkit.solvers.tree.layout import (
 
 @kernel
 def rows_in_use(rules: Rules, stage: int) -> Array:
-    limits, n = len(rules.shares), rules.costs.shape[1]
+    """1 for each inequality that applies at a stage, and 0 for the others."""
+    limits = len(rules.shares)
+    n = rules.costs.shape[1]
     used = np.ones(limits + 3 * n)
     for i in range(n):
         limited = rules.turnover[stage, i] > 0
@@ -46,7 +48,8 @@ def rows_in_use(rules: Rules, stage: int) -> Array:
 @kernel
 def inequalities(x: Array, h: Array, u: Array, rules: Rules, stage: int, out: Array, value: Array) -> None:
     """Each inequality's left side. They are homogeneous, so this serves points and steps alike."""
-    (n, lanes), limits = x.shape, len(rules.shares)
+    n, lanes = x.shape
+    limits = len(rules.shares)
     clear(value)
     for i in range(n):
         for k in range(lanes):
@@ -56,11 +59,13 @@ def inequalities(x: Array, h: Array, u: Array, rules: Rules, stage: int, out: Ar
         for k in range(lanes):
             out[j, k] = share * value[k]
         for entry in range(rules.row_starts[j], rules.row_starts[j + 1]):
-            i, weight = rules.row_columns[entry], rules.row_values[entry]
+            i = rules.row_columns[entry]
+            weight = rules.row_values[entry]
             for k in range(lanes):
                 out[j, k] -= weight * x[i, k]
     for i in range(n):
-        j, turnover = limits + 3 * i, rules.turnover[stage, i]
+        j = limits + 3 * i
+        turnover = rules.turnover[stage, i]
         for k in range(lanes):
             out[j, k] = u[i, k] - x[i, k] + h[i, k]
         for k in range(lanes):
@@ -74,7 +79,8 @@ def gradient(
     prices: Array, y: Array, rules: Rules, stage: int, by_x: Array, by_h: Array, by_u: Array, by_value: Array
 ) -> None:
     """Add the slope of y·budget − prices·inequalities to `by_x`, and set that in h and in u."""
-    (n, lanes), limits = by_x.shape, len(rules.shares)
+    n, lanes = by_x.shape
+    limits = len(rules.shares)
     for k in range(lanes):
         by_value[k] = y[k]
     for j in range(limits):
@@ -82,11 +88,14 @@ def gradient(
         for k in range(lanes):
             by_value[k] -= share * prices[j, k]
         for entry in range(rules.row_starts[j], rules.row_starts[j + 1]):
-            i, weight = rules.row_columns[entry], rules.row_values[entry]
+            i = rules.row_columns[entry]
+            weight = rules.row_values[entry]
             for k in range(lanes):
                 by_x[i, k] += weight * prices[j, k]
     for i in range(n):
-        j, cost, turnover = limits + 3 * i, rules.costs[stage, i], rules.turnover[stage, i]
+        j = limits + 3 * i
+        cost = rules.costs[stage, i]
+        turnover = rules.turnover[stage, i]
         for k in range(lanes):
             by_h[i, k] = prices[j + 1, k] - prices[j, k] - y[k]
         for k in range(lanes):
@@ -103,40 +112,49 @@ def factorise(
     holdings: Array, rows: Array, rules: Rules, stage: int, used: Array, f: Array, work: Array
 ) -> None:
     """Add the node's own curvature to its children's, which `f` holds, and factor the sum."""
-    (n, lanes), limits = holdings.shape[1:], len(rules.shares)
-    last, weight, by_value, paid = n * (n + 1) // 2, n, n + 1, n + 2  # rows of `f`, then of `work`
+    n, lanes = holdings.shape[1:]
+    limits = len(rules.shares)
+    last = n * (n + 1) // 2  # the budget's row of `f`
+    # The rows of `work` that follow those of the holdings.
+    weight = n
+    by_value = n + 1
+    paid = n + 2
     clear(f[last:])
     clear(work)
+
+    # The limits' curvature.
     for j in range(limits):
         share = rules.shares[j]
         for k in range(lanes):
             work[weight, k] = rows[PRICE, j, k] / rows[SLACK, j, k]
             work[by_value, k] += work[weight, k] * share * share
         for entry in range(rules.row_starts[j], rules.row_starts[j + 1]):
-            i, a = rules.row_columns[entry], rules.row_values[entry]
+            i = rules.row_columns[entry]
+            a = rules.row_values[entry]
             for k in range(lanes if share else 0):
                 work[i, k] -= a * share * work[weight, k]
             for other in range(rules.row_starts[j], entry + 1):
-                place, product = i * (i + 1) // 2 + rules.row_columns[other], a * rules.row_values[other]
+                place = i * (i + 1) // 2 + rules.row_columns[other]
+                product = a * rules.row_values[other]
                 for k in range(lanes):
                     f[place, k] += product * work[weight, k]
+
+    # Eliminate each trade.
     for i in range(n):
-        j, cost, turnover, idle = (
-            limits + 3 * i,
-            rules.costs[stage, i],
-            rules.turnover[stage, i],
-            1 - used[limits + 3 * i],
-        )
+        j = limits + 3 * i
+        cost = rules.costs[stage, i]
+        turnover = rules.turnover[stage, i]
+        idle = 1 - used[j]
         for part in range(3):
             for k in range(lanes):
                 work[n + 3 + part, k] = rows[PRICE, j + part, k] / rows[SLACK, j + part, k]
         for k in range(lanes):
             holdings[TRADE_PIVOT, i, k] = 1 / (work[n + 3, k] + work[n + 4, k] + work[n + 5, k] + idle)
         for k in range(lanes):
-            buy, sell = work[n + 3, k], work[n + 4, k]
-            holdings[OWN, i, k] = (4 * buy * sell + (buy + sell) * work[n + 5, k]) * holdings[
-                TRADE_PIVOT, i, k
-            ]
+            buy = work[n + 3, k]
+            sell = work[n + 4, k]
+            coupled = 4 * buy * sell + (buy + sell) * work[n + 5, k]
+            holdings[OWN, i, k] = coupled * holdings[TRADE_PIVOT, i, k]
         for k in range(lanes):
             holdings[TRADE_BY_MOVE, i, k] = (work[n + 3, k] - work[n + 4, k]) * holdings[TRADE_PIVOT, i, k]
         for k in range(lanes):
@@ -153,6 +171,8 @@ def factorise(
             work[i, k] += holdings[WITH_VALUE, i, k]
         for k in range(lanes):
             f[last + n, k] -= cost * cost * holdings[TRADE_PIVOT, i, k]
+
+    # Assemble K, and factor it.
     for i in range(n):
         row = i * (i + 1) // 2
         for j in range(i + 1):
@@ -293,7 +313,8 @@ def expand(
             b[i, k] = holdings[OWN, i, k] * holdings[D_BEFORE, i, k] + common[k] - holdings[FORCE, i, k]
     _solve(f, b)
     for k in range(lanes):
-        budget[D_MULTIPLIER, k], common[k] = b[n, k], 0
+        budget[D_MULTIPLIER, k] = b[n, k]
+        common[k] = 0
     for i in range(n):
         for k in range(lanes):
             holdings[D_HELD, i, k] = b[i, k]

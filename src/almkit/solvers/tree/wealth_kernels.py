@@ -42,6 +42,7 @@ from almkit.solvers.tree.layout import (
 
 @kernel
 def start(w: Array, rows: Array, total: Array, rules: Rules, stage: int, barrier: float) -> None:
+    """Set the level, the shortfall and their slacks well inside, from the inherited holdings' total."""
     for k in range(w.shape[1]):
         level = w[SCALE, k] * (total[k] + w[ARRIVAL, k])
         w[LEVEL, k] = max(level, w[FLOOR, k] + 0.2) if rules.used[stage, ABOVE] else level
@@ -60,10 +61,12 @@ def linearise(w: Array, rows: Array, rules: Rules, stage: int, totals: Array) ->
 
     PULL is left as the slope in wealth at the current multipliers, for the dual residual.
     """
-    lanes, curve = w.shape[1], rules.curve[stage]
+    lanes = w.shape[1]
+    curve = rules.curve[stage]
     slope, linear, quadratic, a = rules.reward[stage]
     for k in range(lanes):
-        w[SLOPE, k], w[BEND, k] = -slope, 0
+        w[SLOPE, k] = -slope
+        w[BEND, k] = 0
     if curve == QUADRATIC:
         for k in range(lanes):
             weight = np.exp(w[LOG_WEIGHT, k])
@@ -76,13 +79,12 @@ def linearise(w: Array, rows: Array, rules: Rules, stage: int, totals: Array) ->
             totals[RISE] += w[REACH, k] * rise * w[SCALE, k]
             w[SLOPE, k] -= rise
             w[BEND, k] = rise * a / (1 if curve == EXPONENTIAL else w[LEVEL, k])
-    penalised, dual = rules.used[stage, COVERS], 0.0
+    penalised = rules.used[stage, COVERS]
+    dual = 0.0
     for k in range(lanes):
         w[MISS, k] = w[SCALE, k] * (w[TOTAL, k] + w[ARRIVAL, k]) - w[LEVEL, k]
-        covers, positive = (
-            rows[PRICE, COVERS, k] / rows[SLACK, COVERS, k],
-            rows[PRICE, POSITIVE, k] / rows[SLACK, POSITIVE, k],
-        )
+        covers = rows[PRICE, COVERS, k] / rows[SLACK, COVERS, k]
+        positive = rows[PRICE, POSITIVE, k] / rows[SLACK, POSITIVE, k]
         w[D_SHORT_1, k] = 1 / (2 * quadratic + covers + positive + (1 - penalised))
         w[CURVATURE, k] = (
             w[BEND, k]
@@ -102,20 +104,22 @@ def linearise(w: Array, rows: Array, rules: Rules, stage: int, totals: Array) ->
 @kernel
 def reduce(w: Array, rows: Array, aims: Array, rules: Rules, stage: int) -> None:
     """Set PULL to the slope in wealth, for the multipliers that the step aims at."""
-    linear, quadratic = rules.reward[stage, 1], rules.reward[stage, 2]
+    linear = rules.reward[stage, 1]
+    quadratic = rules.reward[stage, 2]
     for k in range(w.shape[1]):
-        w[D_SHORT_0, k] = (aims[COVERS, k] + aims[POSITIVE, k] - linear - 2 * quadratic * w[SHORT, k]) * w[
-            D_SHORT_1, k
-        ]
+        force = aims[COVERS, k] + aims[POSITIVE, k] - linear - 2 * quadratic * w[SHORT, k]
+        w[D_SHORT_0, k] = force * w[D_SHORT_1, k]
         covers = rows[PRICE, COVERS, k] / rows[SLACK, COVERS, k]
-        own = w[SLOPE, k] - aims[COVERS, k] - aims[ABOVE, k] + covers * w[D_SHORT_0, k]
-        w[PULL, k] = w[SCALE, k] * (own + w[CURVATURE, k] * w[MISS, k])
+        slope = w[SLOPE, k] - aims[COVERS, k] - aims[ABOVE, k] + covers * w[D_SHORT_0, k]
+        w[PULL, k] = w[SCALE, k] * (slope + w[CURVATURE, k] * w[MISS, k])
 
 
 @kernel
 def expand(w: Array, rows: Array, rules: Rules, stage: int, ratio: Array) -> None:
     """The steps of the level, the shortfall and the slacks, from that of the holdings' total."""
-    lanes, used, curve = w.shape[1], rules.used[stage], rules.curve[stage]
+    lanes = w.shape[1]
+    used = rules.used[stage]
+    curve = rules.curve[stage]
     for k in range(lanes):
         w[D_LEVEL, k] = w[SCALE, k] * w[D_TOTAL, k] + w[MISS, k]
         covers = rows[PRICE, COVERS, k] / rows[SLACK, COVERS, k]

@@ -20,6 +20,7 @@ class Whole:
 
     @property
     def width(self) -> int:
+        """The number of one deciding node's variables."""
         return 3 * self.trading.size + 1
 
     @cached_property
@@ -29,11 +30,13 @@ class Whole:
 
     @property
     def variables(self) -> int:
+        """The number of all nodes' variables."""
         return int(self.firsts[-1]) * self.width
 
     def inherited(self, index: int) -> Any:
         """The matrix from the variables to the holdings with which a stage's nodes arrive."""
-        stage, size = self.trading.stages[index], self.trading.size
+        stage = self.trading.stages[index]
+        size = self.trading.size
         columns = ((self.firsts[index] + stage.parent)[:, None] * self.width + np.arange(size)).ravel()
         return sparse.csr_array(
             (stage.growth.T.ravel(), (np.arange(len(columns)), columns)), (len(columns), self.variables)
@@ -42,14 +45,15 @@ class Whole:
     def wealth(self, index: int) -> Any:
         """The matrix to the wealth of a stage's nodes, less their arrivals."""
         nodes = len(self.trading.stages[index].parent)
-        return sparse.kron(sparse.eye_array(nodes), np.ones((1, self.trading.size)), "csr") @ self.inherited(
-            index
-        )
+        totals = sparse.kron(sparse.eye_array(nodes), np.ones((1, self.trading.size)), "csr")
+        return totals @ self.inherited(index)
 
     def block(self, date: int) -> tuple[Array, Array, Array, list[str]]:
         """One node's rows with their bounds and labels: carrying over, the budget, the value, then the limits."""
-        trading, size = self.trading, self.trading.size
-        eye, (costs, turnover) = np.eye(size), trading.terms(date)
+        trading = self.trading
+        size = self.trading.size
+        eye = np.eye(size)
+        (costs, turnover) = trading.terms(date)
         held, bought, sold = (np.eye(size, self.width, part * size) for part in range(3))
         value = np.eye(1, self.width, 3 * size)
         limited = np.isfinite(turnover)
@@ -64,17 +68,24 @@ class Whole:
         )
         upper = np.zeros(len(rows))
         lower = np.where(np.arange(len(rows)) < size + 2, 0, -np.inf)
-        return rows, lower, upper, [""] * (size + 2) + [*trading.labels, *["turnover"] * limited.sum()]
+        labels = [""] * (size + 2) + list(trading.labels) + ["turnover"] * int(limited.sum())
+        return rows, lower, upper, labels
 
     @cached_property
     def polytope(self) -> Polytope:
-        trading, size = self.trading, self.trading.size
-        blocks, carried, lowers, uppers = [], [], [], []
+        """Every node's rows, each tied to its parent's holdings."""
+        trading = self.trading
+        size = self.trading.size
+        blocks = []
+        carried = []
+        lowers = []
+        uppers = []
         for index, nodes in enumerate(np.diff(self.firsts)):
             rows, lower, upper, _ = self.block(index)
             right = np.zeros((nodes, len(rows)))
             if index == 0:
-                right[0, :size], right[0, size] = trading.opening, trading.inflow
+                right[0, :size] = trading.opening
+                right[0, size] = trading.inflow
                 carried.append(sparse.csr_array((len(rows), self.variables)))
             else:
                 right[:, size] = trading.stages[index - 1].arrival + trading.stages[index - 1].inflow
