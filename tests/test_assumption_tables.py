@@ -134,3 +134,22 @@ def test_a_matrix_of_more_assets_than_the_study_holds(table):
     misspelt = table(*(line.replace("GILTS", "GILT") for line in lines))
     with pytest.raises(InputError, match=r"'GILT'. Did you mean 'Gilts'"):
         Assumptions(**keys, correlation={"file": misspelt}).load()
+
+
+@pytest.mark.parametrize("top", [",Geometric,", "Compound returns over 10 years"])
+def test_geometric_above_the_heading(table, top):
+    rows = ["Asset,Return,Volatility", "Shares,6%,20%", "Gilts,3%,5%"]
+    stated = Assumptions(file=table(*rows), average="geometric").load()
+    found = Assumptions(file=table(top, *rows)).load()
+    assert found.mean.to_dict() == pytest.approx(stated.mean.to_dict())
+    warnings = " ".join(found.warnings)
+    assert "taken as geometric" in warnings
+    assert "excess" not in warnings
+    assert "taken as arithmetic" in assert_read(table(top, *rows), average="arithmetic")
+
+
+def test_numbered_series_name_their_correlations(table):
+    file = table("No,Asset class,Return,Risk,1,2", "1,Shares,6%,20%,1,", "2,Gilts,3%,5%,0.25,1")
+    warnings = assert_read(file)
+    assert "not used" not in warnings
+    assert "taken as zero" not in warnings

@@ -23,7 +23,8 @@ def worth(amounts, delay=0):
 @pytest.fixture
 def valued(tmp_path):
     def value(rows, today="2026-03-31", across=False, form="csv", **keys):
-        frame = pd.DataFrame(rows, dtype=object)
+        width = max(map(len, rows))
+        frame = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in rows], dtype=object)
         frame = frame.T if across else frame
         path = tmp_path / f"flows.{form}"
         if form == "csv":
@@ -198,3 +199,45 @@ def test_a_row_that_is_no_group_is_not_paid(valued, extra):
     with pytest.raises(InputError, match="name its `columns`"):
         valued(rows)
     assert valued(rows, columns={"Pensioners": {}})[0] == worth(OLD)
+
+
+@pytest.mark.parametrize("across", [False, True])
+@pytest.mark.parametrize(("unit", "size"), [("£000", 1e3), ("$'000s", 1e3), ("€m", 1e6)])
+def test_columns_of_different_scales(valued, across, unit, size):
+    names = [f"Old ({unit})", "Young (£)"]
+    rows = [["Year", *names], *([k + 1, OLD[k] / size, YOUNG[k]] for k in range(4))]
+    assert valued(rows, across=across, columns={name: {} for name in names})[0] == worth(BOTH)
+    rows[0][2] = "Young"
+    with pytest.raises(InputError, match="'Young' names no unit"):
+        valued(rows, across=across, columns={names[0]: {}, "Young": {}})
+
+
+def test_a_scale_in_the_title_is_named(valued):
+    total, warnings = valued([["Benefits in £m"], *wide("Year", [1, 2, 3, 4])], columns=COLUMNS)
+    assert total == worth(BOTH)
+    assert "must be in millions too" in warnings
+
+
+@pytest.mark.parametrize("gap", [[[]], [[], ["Page 2"]]])
+def test_pages_are_joined_but_other_bases_are_not(valued, gap):
+    rows = wide("Year", [1, 2, 3, 4])[:-1]
+    assert valued([*rows[:3], *gap, rows[0], *rows[3:]], columns=COLUMNS)[0] == worth(BOTH)
+    total, warnings = valued([*rows, *gap, *rows], columns=COLUMNS)
+    assert total == worth(BOTH)
+    assert "block = 2" in warnings
+
+
+def test_years_across_in_two_bands(valued):
+    rows = [["Status", *YEARS], ["Pensioners", *OLD], ["Deferreds", *YOUNG]]
+    bands = [*(row[:3] for row in rows), [], *([row[0], *row[3:]] for row in rows)]
+    assert valued(bands, today="2025-12-31")[0] == worth(BOTH)
+
+
+@pytest.mark.parametrize("label", ["", "2026–28"])
+def test_subtotals_with_a_short_label_or_none(valued, label):
+    rows = wide("Year", YEARS)
+    rows.insert(4, [label, sum(OLD[:3]), sum(YOUNG[:3]), sum(BOTH[:3])])
+    assert valued(rows, today="2025-12-31", columns=COLUMNS)[0] == worth(BOTH)
+    rows[4] = ["", 7, 8, 15]
+    with pytest.raises(InputError, match="not a whole year"):
+        valued(rows, today="2025-12-31", columns=COLUMNS)

@@ -174,3 +174,30 @@ def test_many_dates_join_a_history():
     total, warnings = valued(pd.DataFrame({"Term": range(1, 5)} | columns), study)
     assert total == pytest.approx(RIGHT)
     assert "held fixed" not in warnings
+
+
+@pytest.mark.parametrize("top", [[["Made-up forward curve"], []], [["", "Forward rates"]]])
+def test_forwards_named_above_the_heading_are_refused(saved, top):
+    with pytest.raises(InputError, match=r"above the rates it says .*orward"):
+        valued(saved([*top, ["Term", "29 Feb 2024"], *PLAIN]))
+
+
+def test_a_title_about_other_columns_only_warns(saved):
+    total, warnings = valued(saved([["Forward and other rates"], ["Term", "Spot"], *PLAIN]))
+    assert total == pytest.approx(RIGHT)
+    assert "Forward and other rates" in warnings
+
+
+def test_a_title_of_par_yields_asks_for_the_quote(saved):
+    file = saved([["Par yields"], ["Term", "Yield"], *([term, 3.0] for term in range(1, 5))])
+    with pytest.raises(InputError, match='quote = "par"'):
+        valued(file)
+    assert valued(file, quote="par")[0] == pytest.approx((1 - 1.03**-4) / 0.03)
+
+
+def test_continuous_compounding_abbreviated(saved):
+    file = saved([["Term", "Zero rate (cont. comp.)"], *PLAIN])
+    with pytest.raises(InputError, match='compounding = "continuous"'):
+        valued(file)
+    right = sum(np.exp(-term * rate / 100) for term, rate in PLAIN)
+    assert valued(file, compounding="continuous")[0] == pytest.approx(right)

@@ -216,3 +216,13 @@ def test_a_published_table_of_something_else(tmp_path):
     file.write_text(f"Content Type:,Projection Scale\n\nRow\\Column,1\n{lines}")
     with pytest.raises(InputError, match="it is an improvement scale"):
         rates(file=file)
+
+
+def test_panels_side_by_side_keep_their_own_ages(tmp_path):
+    lines = ["Males,,,,Females,,", "age,mx,qx,,age,mx,qx"]
+    for k in range(len(AGES)):
+        lines.append(f"{AGES[k]},0.5,{MEN[k]},,{AGES[-1 - k]},0.5,{WOMEN[-1 - k]}")
+    (tmp_path / "panels.csv").write_text("\n".join(lines))
+    men, women, _ = rates(file=tmp_path / "panels.csv")
+    assert men == pytest.approx(MEN)
+    assert women == pytest.approx(WOMEN)

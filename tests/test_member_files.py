@@ -175,3 +175,52 @@ def test_a_row_of_one_cell_is_named_by_its_number_alone(value):
     warnings = value("name,status,sex,age,pension\nA,p,m,70,1\nPRIVATE,,,,\nB,p,m,80,2\n")["warnings"]
     assert "row 3" in warnings
     assert "PRIVATE" not in warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [
+        ("4-weekly pension", 365.25 / 28),
+        ("Bi-weekly pension", 365.25 / 14),
+        ("Pension per fortnight", 365.25 / 14),
+        ("Semi-monthly pension", 24),
+        ("Semi-annual pension", 2),
+        ("Pension (mthly)", 12),
+        ("Pension per mth", 12),
+        ("Pension/month", 12),
+        ("MTHLY_PEN", 12),
+        ("MonthlyPension", 12),
+        ("Pension at month end", 1),
+    ],
+)
+def test_the_period_in_a_heading(value, heading, factor):
+    found = value(f"Status,Sex,Age,{heading}\npensioner,f,80,100\n", columns={"pension": heading})
+    assert found["total"] == pytest.approx(100 * factor * annuity("female", 80))
+
+
+def test_a_period_that_is_unclear_is_asked(value):
+    text = "Status,Sex,Age,Bi-monthly pension\npensioner,f,80,100\n"
+    with pytest.raises(InputError, match=r"amounts_per\.pension"):
+        value(text, columns={"pension": "Bi-monthly pension"})
+
+
+@pytest.mark.parametrize(
+    ("top", "factor", "said"),
+    [
+        ("Status,Sex,Age,Pension\n,,years,£ per month", 12, "per month"),
+        (",,,Monthly\nStatus,Sex,Age,Pension", 12, "per month"),
+        (",Monthly extract,,\nStatus,Sex,Age,Pension", 1, "taken as yearly"),
+        ("Pensions in £000\nStatus,Sex,Age,Pension", 1, "in thousands"),
+    ],
+)
+def test_units_above_and_below_a_heading(value, top, factor, said):
+    found = value(f"{top}\npensioner,f,80,60\npensioner,f,80,40\n")
+    assert found["total"] == pytest.approx(100 * factor * annuity("female", 80))
+    assert said in found["warnings"]
+
+
+def test_a_salary_in_thousands_beside_a_pension_in_pounds(value):
+    scaled = value("Status,Sex,Age,Pension (£),Salary (£000)\nactive,f,50,900,30\n")
+    plain = value("Status,Sex,Age,Pension,Salary\nactive,f,50,900,30000\n")
+    assert scaled["total"] == pytest.approx(plain["total"])
+    assert "multiplied by 1,000" in scaled["warnings"]

@@ -1,5 +1,6 @@
 """Scenario files as vendors write them. All the figures are made up."""
 
+import datetime as dt
 import re
 import tomllib
 
@@ -181,3 +182,22 @@ def test_scores_and_a_target_say_what_they_were_taken_to_be(vendor, tmp_path):
     assert "scores of 1 assets" in lines
     assert "from 90% to 110%. Not used: other" in lines
     assert any("not used: carbon" in warning for warning in found.warnings)
+
+
+def test_a_vendors_statistics_are_not_paths(vendor):
+    scenarios = vendor("Trial", shares=SHARES)
+    with scenarios["file"].open("a") as file:
+        for label in ("Mean", "Std dev", "Max", "95th percentile", "5%"):
+            file.writelines(f"{label},{year},0.1\n" for year in (1, 2))
+    assert "left out: Mean, Std dev, Max" in " ".join(assert_read(scenarios).warnings)
+
+
+def test_paths_by_calendar_year(vendor):
+    scenarios = vendor(shares=SHARES)
+    frame = pd.read_csv(scenarios["file"])
+    frame.assign(year=frame["year"] + 2025).to_csv(scenarios["file"], index=False)
+    fitted = PathsFile(**scenarios).fit(Market(today=dt.date(2025, 12, 31)))
+    np.testing.assert_allclose(fitted.stored.series["shares"], SHARES)
+    for today in (None, dt.date(2025, 6, 30), dt.date(2021, 12, 31)):
+        with pytest.raises(InputError, match="number the years from 1"):
+            PathsFile(**scenarios).fit(Market(today=today))

@@ -369,3 +369,17 @@ def test_a_users_text_stays_text(command, tmp_path):
     _, _, errors = command("read", tmp_path / "data.csv", "--date-column", NAMES[2] + "x")
     assert "\x1b" not in output + errors
     assert "[red]" in errors
+
+
+def test_a_grid_with_the_year_once_for_fund_and_index(tmp_path):
+    lines = [
+        "Year,,Jan,Feb,Mar,Apr",
+        "2020,Fund,1,2,3,4",
+        ",Index,5,6,7,8",
+        "2021,Fund,9,10,11,12",
+        ",Index,13,14,15,16",
+    ]
+    (tmp_path / "grid.csv").write_text("\n".join(lines))
+    frame = almkit.read(tmp_path / "grid.csv")
+    assert frame["Fund"].tolist() == [1, 2, 3, 4, 9, 10, 11, 12]
+    assert frame["Index"].tolist() == [5, 6, 7, 8, 13, 14, 15, 16]

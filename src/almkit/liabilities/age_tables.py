@@ -24,6 +24,14 @@ _SEX_HEADINGS = ("sex", "gender", "geschlecht", "sexe")
 _UNITS = {r"100[ ,.]?000": 100_000, r"‰|per mille|(?<!\d)1[ ,.]?000(?!\d)": 1000, r"%|per ?cent": 100}
 
 
+def _is_age(heading: str) -> bool:
+    """Whether it heads ages: those of the whole table, or of one sex's panel, as "Males age" does."""
+    words = folded(heading)
+    return bool(
+        _AGE.match(words) or (sex_named(heading) and re.search(r" (ages?|alter)( \(?x\)?)?$|s x$", words))
+    )
+
+
 def _published(spec: FileSpec) -> RateFile | None:
     """The file's tables, if it is from the Society of Actuaries' site."""
     assert spec.file is not None
@@ -40,6 +48,8 @@ class AgeTable:
     table: Table
     published: RateFile | None
     used: list[str] = field(default_factory=list)
+    _reading: str | None = None
+    """The column of rates last asked for, whose panel may have ages of its own."""
 
     @classmethod
     def read(cls, spec: FileSpec) -> "AgeTable":
@@ -58,7 +68,11 @@ class AgeTable:
     @property
     def age_column(self) -> str:
         names = self.table.names
-        found = [name for name in names if _AGE.match(folded(name))]
+        found = [name for name in names if _is_age(name)]
+        panels = [name for name in found if sex_named(name)]
+        if len(panels) > 1:
+            before = names[: names.index(self._reading)] if self._reading in names else []
+            return next((name for name in reversed(before) if name in panels), panels[0])
         if len(found) > 1 and any(self.table.texts(name) != self.table.texts(found[0]) for name in found):
             self.table.warn(f"the ages were taken from '{found[0]}', and not from {listing(found[1:])}.")
         if found:
@@ -74,7 +88,7 @@ class AgeTable:
     def value_columns(self) -> list[str]:
         """Those that may hold rates."""
         taken = {self.age_column, *self.used}
-        return [name for name in self.table.names if name not in taken and not _AGE.match(folded(name))]
+        return [name for name in self.table.names if name not in taken and not _is_age(name)]
 
     def column(self, wanted: str) -> str:
         """The column of a name. A published table also answers to a part of its long description."""
@@ -158,6 +172,7 @@ class AgeTable:
     def numbers(self, column: str) -> Array:
         """NaN where there is none."""
         self.used.append(column)
+        self._reading = column
         return self.table.numbers(column, blank=np.nan)
 
     def note_other_sex(self, column: str, sex: str) -> None:

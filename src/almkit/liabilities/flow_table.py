@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,8 @@ from almkit.tables.opening import open_grid
 from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec, TableFile
 from almkit.tables.table import Table
-from almkit.tables.totals import is_total_label
+from almkit.tables.totals import adds_up, is_total_label
+from almkit.tables.units_row import with_units_as_bands
 
 _YEAR_HEADING = re.compile(
     r"((plan|scheme|fiscal|financial|calendar|projection|payment|cash ?flow|for( the)?|(start|beginning|end) of) )*"
@@ -53,10 +54,24 @@ def read_flows(spec: TableFile, wanted: Collection[str]) -> YearLabels:
             turned = _turned(grid, spec, header)
         return YearLabels.of(_without_bands(turned, 0), 0)
     headings = {folded(cell) for row in head for cell in row if _YEAR_HEADING.fullmatch(folded(cell))}
-    table = read_table(spec, (spec.date_column or "year", "amount", *headings, *wanted))
+    expected = (spec.date_column or "year", "amount", *headings, *wanted)
+    table = with_units_as_bands(read_table(spec, expected))
     place = _year_column(table, spec)
+    whole = with_units_as_bands(read_table(spec, expected, joined=True))
+    if whole.names == table.names and _goes_on(table, whole, place):
+        table = whole
     _fill_outline(table, place)
     return YearLabels.of(_without_bands(table, place), place)
+
+
+def _goes_on(first: Table, whole: Table, place: int) -> bool:
+    """Whether the tables that repeat a header are further pages, and not the same years on another basis."""
+    labelling = [
+        k for k, name in enumerate(whole.names) if folded(name) in GROUP_HEADINGS + INDEXATION_HEADINGS
+    ]
+    rows = zip(*(whole.texts(k) for k in (place, *labelling)), strict=True)
+    keys = [row for row in rows if label_of(row[0])]
+    return len(whole) > len(first) and len(set(keys)) == len(keys)
 
 
 def _year_column(table: Table, spec: FileSpec) -> int:
@@ -95,7 +110,7 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _without_bands(table: Table, place: int) -> Table:
-    """Without subtotals: those so labelled, and bands such as 2026-2030 whose every year is given too."""
+    """Without subtotals: those so labelled, unlabelled sums, and bands such as 2026-30 whose every year is given too."""
     cells = table.texts(place)
     years = {label.number for cell in cells if (label := label_of(cell))}
 
@@ -103,15 +118,24 @@ def _without_bands(table: Table, place: int) -> Table:
         band = re.fullmatch(r"(?:years? )?(\d{1,4}) ?(?:[-–]|to) ?(\d{1,4})", folded(cell))
         if band is None or label_of(cell):
             return is_total_label(cell)
-        return int(band[1]) < int(band[2]) and years >= set(range(int(band[1]), int(band[2]) + 1))
+        start = int(band[1])
+        end = int(band[2])
+        if start > 1800 and end < 100:
+            end = start + (end - start) % 100
+        return start < end and years >= set(range(start, end + 1))
 
     left = np.array([is_subtotal(cell) for cell in cells])
+    if "" in cells:
+        records = np.flatnonzero([label_of(cell) is not None for cell in cells])
+        amounts = [table.attempt_numbers(k).values for k in range(len(table.names)) if k != place]
+        for row in np.flatnonzero(np.array(cells) == "").tolist():
+            left[row] = adds_up(amounts, row, records)
     if not left.any() or left.all():
         return table
-    named = listing(f"'{cell}'" for cell in np.array(cells)[left])
+    line = "column" if isinstance(table, Across) else "row"
+    named = listing(f"'{cells[k]}'" if cells[k] else f"{line} {table.rows[k]}" for k in np.flatnonzero(left))
     table.warn(f"these totals were left out, so as not to count twice: {named}.")
-    kept = np.flatnonzero(~left)
-    return replace(table, columns=[column.take(kept) for column in table.columns], rows=table.rows[kept])
+    return table.only(np.flatnonzero(~left))
 
 
 def _years_across(head: list[list[str]], spec: FileSpec, wanted: Collection[str]) -> int | None:
@@ -144,8 +168,9 @@ def _years_across(head: list[list[str]], spec: FileSpec, wanted: Collection[str]
 def _turned(grid: Grid, spec: TableFile, header: int) -> Across:
     """Each row of payments becomes a column, named by the labels on its left."""
     rows = [grid.names, *grid.rows(0, grid.height)] if grid.names else grid.rows(0, grid.height)
+    first = next(place for place, cell in enumerate(rows[header]) if label_of(cell))
+    rows = _unwrapped(rows, header, first)
     top = rows[header]
-    first = next(place for place, cell in enumerate(top) if label_of(cell))
     body, headings = _rows_of_payments(grid, rows, header, first, spec.block)
     places = [k for k in range(first, len(top)) if top[k] or any(is_number(rows[row][k]) for row in body)]
     left = [k for k in range(first) if any(rows[row][k] for row in body)]
@@ -175,8 +200,45 @@ def _turned(grid: Grid, spec: TableFile, header: int) -> Across:
         grid.notes,
         grid.warnings,
         passed_over=[f"'{tidy(' '.join(row))[:40]}'" for row in rows[:header] if any(row)],
+        titles=[tidy(cell) for row in (top[:first], *rows[:header][::-1]) for cell in row if cell],
         described={folded(top[k]): dict(zip(names, cells, strict=True)) for k, cells in labels.items()},
     )
+
+
+def _unwrapped(rows: list[list[str]], header: int, first: int) -> list[list[str]]:
+    """Years that go on in further bands below, under the same labels, are put beside the first band."""
+    starts = [header]
+    for index in range(header + 1, len(rows)):
+        same_corner = rows[index][:first] == rows[header][:first] or not any(rows[index][:first])
+        if same_corner and _follows(rows[starts[-1]][first:], rows[index][first:]):
+            starts.append(index)
+    if len(starts) == 1:
+        return rows
+    bands = [
+        [k for k in range(start, end) if any(rows[k][first:])]
+        for start, end in zip(starts, [*starts[1:], len(rows)], strict=True)
+    ]
+    width = len(rows[header])
+    joined = [row + [""] * (width - first) * (len(bands) - 1) for row in rows]
+    for number, band in enumerate(bands[1:], 1):
+        if [rows[k][:first] for k in band[1:]] != [rows[k][:first] for k in bands[0][1:]]:
+            raise InputError(
+                f"the years go on in row {band[0] + 1}, but over other rows. Give each band the same rows, in order"
+            )
+        at = first + number * (width - first)
+        for own, later in zip(bands[0], band, strict=True):
+            joined[own][at : at + width - first] = rows[later][first:]
+            joined[later] = [""] * len(joined[later])
+    return joined
+
+
+def _follows(earlier: list[str], later: list[str]) -> bool:
+    """Whether a row's years take up where another's end."""
+    last = next(filter(None, map(label_of, reversed(earlier))), None)
+    following = label_of(later[0])
+    if last is None or following is None or last.form != following.form:
+        return False
+    return later[0] not in earlier if last.form == "date" else following.number == last.number + 1
 
 
 def _rows_of_payments(

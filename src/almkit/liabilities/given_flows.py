@@ -1,5 +1,6 @@
 """Liabilities from the actuary's yearly cash flows."""
 
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from almkit.market import Paths
 from almkit.schema import Rate, Spec
 from almkit.tables.cells import folded
 from almkit.tables.grid import Rows
+from almkit.tables.scales import money_factors
 from almkit.tables.source import TableFile
 from almkit.tables.table import Table
 from almkit.tables.totals import is_total_label
@@ -226,7 +228,10 @@ def _only(table: Table, places: list[int]) -> int:
     if len(places) == 1 and _PAYMENTS.search(folded(table.names[places[0]])):
         return places[0]
     names = [table.names[place] for place in places if not is_total_label(table.names[place])]
-    example = ", ".join(f'"{name}" = {{}}' for name in names[:12] or table.names[-1:])
+    for name in names:
+        _place(table, name)  # no key could tell two of one name apart
+    keys = (json.dumps(name, ensure_ascii=False) for name in names[:12] or table.names[-1:])
+    example = ", ".join(f"{key} = {{}}" for key in keys)
     raise InputError(
         f"{table.name}: name its `columns` of payments and how each increases, as in columns = {{ {example} }}, "
         "or give it a column `amount`"
@@ -315,7 +320,8 @@ def _by_year(streams: list[Stream], labels: YearLabels, years: Rows) -> dict[tup
     """Amounts by year, for each group and rule of increase."""
     table = labels.table
     places = dict.fromkeys(stream.place for stream in streams)
-    amounts = {place: _amounts(table, place, wide=len(places) > 1) for place in places}
+    factors = money_factors(table, places)
+    amounts = {place: factors[place] * _amounts(table, place, wide=len(places) > 1) for place in places}
     found: dict[tuple[str, Rule], Array] = {}
     for stream in streams:
         rows = stream.rows[np.argsort(years[stream.rows], kind="stable")]

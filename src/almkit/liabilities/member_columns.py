@@ -50,13 +50,25 @@ _OTHER_HEADINGS: dict[Holding, str] = {
 }
 """These give way to a plain heading."""
 _AMOUNTS = ("pension", "salary", "service")
-_PERIOD_WORDS: dict[Period, str] = {
-    "year": r"\b(pa|p a|per (annum|year)|a year|annual|yearly)\b",
-    "quarter": r"\b(per quarter|quarterly)\b",
-    "month": r"\b(pm|p m|pcm|per month|a month|monthly)\b",
-    "week": r"\b(pw|p w|per week|a week|weekly)\b",
+_WEEKS = 365.25 / 7
+_WEEK = r"(weekly|wkly|weeks?|wks?)"
+_MONTH = r"(monthly|mthly|mnthly|mly|months?|mths?|mnth|mo)"
+_PER = r"((per|a|every|each) )?"
+_PERIODS: dict[str, tuple[float, str]] = {
+    "four weeks": (_WEEKS / 4, rf"(4|four) ?{_WEEK}|lunar( {_MONTH})?"),
+    "fortnight": (_WEEKS / 2, rf"(2|two|bi) ?{_WEEK}|fortnight(ly)?"),
+    "half month": (24, rf"(semi|half|twice( a)?) ?{_MONTH}"),
+    "half year": (2, rf"(semi|half|twice( a)?) ?(annual(ly)?|year(ly)?)|(6|six) ?{_MONTH}"),
+    "quarter": (4, rf"quarter(ly)?|qtr(ly)?|qtly|pq|(3|three) ?{_MONTH}"),
+    "year": (1, rf"pa|p a|(per|a) (annum|year|yr)|annual(ly|i[sz]ed)?|yearly|(12|twelve) ?{_MONTH}"),
+    "month": (12, rf"pm|p m|pcm|(calendar )?{_MONTH}|monatlich|mtl|monatsrente"),
+    "week": (_WEEKS, rf"pw|p w|{_WEEK}"),
 }
-_IN_A_YEAR: dict[Period, float] = {"year": 1, "quarter": 4, "month": 12, "week": 365.25 / 7}
+"""How many make a year, and their words. Those that contain another's words come first."""
+_ODD_PERIOD = re.compile(
+    r"\b(bi ?(monthly|mthly|annual(ly)?)|(tri|semi|[35-9]|three) ?(weekly|wkly)|"
+    r"(2|two) ?monthly|([24-57-9]|1[013-9]|[2-9]\d) months?|([35-9]|\d\d) weeks?|daily|per day|hourly|per hour)\b"
+)
 
 
 class MemberFile(TableFile):
@@ -72,16 +84,33 @@ class MemberFile(TableFile):
     """The age at which a child's pension stops. By default 23, with a warning."""
 
 
+_NO_PERIOD = re.compile(
+    r"\b(month|quarter|week) end\w*|\b(end|start) of (the )?\w+|\b\d+ months? (average|avg)\b"
+)
+_OF_AMOUNTS = re.compile(r"\b(pensions?|salar(y|ies)|pay|benefits?|amounts?|gross|in|000s?|k)\b")
+
+
 def _words(heading: str) -> str:
     """Without punctuation or a currency, so that "D.O.B." is dob."""
     text = re.sub(r"\b(gbp|eur|usd|chf|cad|aud)\b", "", folded(heading).replace(".", ""))
     return " ".join(re.findall(r"[^\W_]+|%", text))
 
 
+def _periods(words: str) -> tuple[list[str], str]:
+    """The periods that some words name, and the other words."""
+    words = _NO_PERIOD.sub("0", words)
+    named = []
+    for period, (_, pattern) in _PERIODS.items():
+        words, count = re.subn(rf"\b{_PER}({pattern})\b", "", words)
+        if count:
+            named.append(period)
+    return named, words
+
+
 def _fits(heading: str, key: Holding) -> bool:
     text = _words(heading)
     if key in ("pension", "salary"):
-        text = re.sub("|".join(_PERIOD_WORDS.values()), "", text)
+        text = re.sub(r"\b(000s?|k)\b", "", _periods(text)[1])
     if key in ("age", "service"):
         text = re.sub(r"\b(in )?(years|yrs)\b", "", text)
     text = " ".join(text.split())
@@ -120,13 +149,27 @@ def find_columns(table: Table, spec: MemberFile) -> dict[Holding, str]:
 
 def yearly_factor(table: Table, spec: MemberFile, key: Literal["pension", "salary"], heading: str) -> float:
     """What turns a column's amounts into a year's."""
-    words = _words(heading)
-    if re.search(r"\b(000s?|k|thousands?|millions?)\b", words):
-        table.warn(f"the amounts in '{heading}' were read as they stand. `money_unit` changes their unit.")
-    named = [period for period, pattern in _PERIOD_WORDS.items() if re.search(pattern, words)]
     if key in spec.amounts_per:
-        return _IN_A_YEAR[spec.amounts_per[key]]
-    if len(named) > 1:
-        choice = " or ".join(f'"{period}"' for period in named)
-        raise InputError(f"{table.name}: '{heading}' names two periods. Set amounts_per.{key} = {choice}")
-    return _IN_A_YEAR[named[0]] if named else 1
+        return _PERIODS[spec.amounts_per[key]][0]
+    bands = table.bands.get(table.positions[table.names.index(heading)], [])
+    # "Monthly amounts" above a column gives its period, but "Monthly extract" does not.
+    units = [band for band in bands[:1] if not _OF_AMOUNTS.sub("", _periods(_words(band))[1]).strip()]
+    for text in (heading, *units):
+        words = _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+        named = _periods(words)[0]
+        if len(named) > 1 or _ODD_PERIOD.search(_NO_PERIOD.sub("", words)):
+            raise InputError(
+                f"{table.name}: '{heading}' names two periods, or one that is unclear. "
+                f'Set amounts_per.{key} = "year", "quarter", "month" or "week", converting the amounts if need be'
+            )
+        if named and text != heading and named != ["year"]:
+            table.warn(f"'{heading}' was taken to be per {named[0]}, from the words '{text}' by its heading.")
+        if named:
+            return _PERIODS[named[0]][0]
+    for text in table.above(heading):
+        if shorter := [period for period in _periods(_words(text))[0] if period != "year"]:
+            table.warn(
+                f"a title speaks of a {shorter[0]}, but '{heading}' was taken as yearly. "
+                f"Say which it is in its heading, or with amounts_per.{key}."
+            )
+    return 1

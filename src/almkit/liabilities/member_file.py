@@ -27,6 +27,7 @@ from almkit.liabilities.member_rows import (
 )
 from almkit.liabilities.member_tranches import Shared, earning_salaries, filled_salaries, find_shared
 from almkit.tables.records import read_table
+from almkit.tables.units_row import with_units_as_bands
 
 _CHILDREN_UNTIL = 23
 
@@ -56,7 +57,7 @@ def read_members(
 ) -> Membership:
     """`ages_covered` is the mortality's first and last age, a row a sex."""
     expected = [*spec.columns.values(), *(name for names in PLAIN_HEADINGS.values() for name in names)]
-    table = read_table(spec, expected, joined=True)
+    table = with_units_as_bands(read_table(spec, expected, joined=True))
     rows = MemberRows(table, spec)
     _require_columns(rows, len(sections))
     # Hashing a million identifiers takes as long as all other checks, so it runs beside them.

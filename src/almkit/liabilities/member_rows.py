@@ -14,6 +14,7 @@ from almkit.liabilities.member_columns import Holding, MemberFile, find_columns,
 from almkit.liabilities.sexes import SEX_WORDS, has_doubtful_m
 from almkit.tables.dates import DAY
 from almkit.tables.grid import blank as blank_cells
+from almkit.tables.scales import money_factors
 from almkit.tables.table import Table
 
 ACTIVE, DEFERRED, PENSIONER, DEPENDANT, CHILD, SPOUSE = range(6)
@@ -136,9 +137,15 @@ class MemberRows:
         factor = 1.0
         if key == "pension" or key == "salary":
             factor = yearly_factor(self.table, self.spec, key, self.names[key])
+            money = {
+                own: self.table.names.index(name)
+                for own, name in self.names.items()
+                if own in ("pension", "salary")
+            }
+            factor *= money_factors(self.table, money.values())[money[key]]
         elif key == "service" and re.search(r"\b(months|days)\b", spelling(self.names[key])):
             raise InputError(f"{self.table.name}: '{self.names[key]}' must hold years of service")
-        found = self.table.attempt_numbers(self.use(key, f" times {factor:.4g}" * (factor != 1)))
+        found = self.table.attempt_numbers(self.use(key, f" times {factor:,.6g}" * (factor != 1)))
         self.note(
             f"the {key} is not a number", found.faulty | (False if found.percent is None else found.percent)
         )

@@ -89,6 +89,7 @@ def read_figures(
     """`unit` and `average` are those that the study states. Correlations are read if `matrix`."""
     table, words = split_units(table)
     table.names = [f"{name} {words[name]}" if name in words else name for name in table.names]
+    _name_numbered(table, columns.name)
     labels = {folded(cell) for k in range(len(table.names)) if table.is_text(k) for cell in table.texts(k)}
     headings = [_Heading(name) for name in table.names if folded(name) not in labels]
     mean = _Heading(columns.mean) if columns.mean else _choose(table, headings, "mean", average)
@@ -97,6 +98,7 @@ def read_figures(
     )
     (means, volatilities), units = _decimals(table, mean, risk, unit)
     average = _average(table, mean, average)
+    average = _heed_titles(table, mean, average)
     _weigh_words(table, mean, "mean", average)
     _weigh_words(table, risk, "volatility", average)
     column = columns.name or _name_column(table, table.place(mean.text) or 0)
@@ -118,6 +120,7 @@ def read_figures(
 
 def read_correlations(table: Table, series: Collection[str]) -> tuple[list[Pair], list[str]]:
     """The correlations among `series` in a matrix that may hold more, and the warnings."""
+    _name_numbered(table, None)
     column = _name_column(table, len(table.names), 'Head that one "name"')
     spelt = {folded(name): name for name in series}
     names = [name if name in series else spelt.get(folded(name), name) for name in _names(table, column)]
@@ -210,6 +213,55 @@ def _average(table: Table, mean: _Heading, stated: Average | None) -> Average | 
             f'Set average = "{headed[0]}", or correct the heading'
         )
     return stated or next(iter(headed), None)
+
+
+def _heed_titles(table: Table, mean: _Heading, average: Average | None) -> Average | None:
+    """What the bands and titles above the means say of them, where their own heading is silent."""
+    kinds: tuple[Average, ...] = ("arithmetic", "geometric")
+    settled = bool(mean.says(*kinds))
+    for text in table.above(mean.text):
+        title = _Heading(re.sub(r"real (estate|assets)|over (\d+|the|a|ten|time)\b", "", folded(text)))
+        where = f"above '{mean.text}' it says '{text[:100]}'"
+        said = [] if settled else [kind for kind in kinds if title.says(kind)]
+        if len(said) == 2 and not average:
+            raise InputError(f"{table.name}: {where}. Are the means arithmetic or geometric? Set `average`")
+        if said and not average:
+            average = said[0]
+            table.warn(f"{where}, so the means were taken as {average}. `average` settles it.")
+        elif said and average not in said:
+            table.warn(f"{where}, but the means were taken as {average}, as `average` says.")
+        settled |= bool(said)
+        if title.says("real") and not mean.says("real") and "nominal" not in mean.words:
+            table.warn(f"{where}. If these are real returns, add inflation in the file: none was added.")
+        if _Heading(title.without("real")).says("excess") and not mean.says("excess"):
+            table.warn(
+                f"{where}. If these are excess returns, each asset that follows one needs `excess_over`."
+            )
+    return average
+
+
+def _name_numbered(table: Table, stated: str | None) -> None:
+    """Where the series are numbered in a first column, the columns of correlations so numbered take their names."""
+    headed = [stated] if stated else [name for name in table.names[1:] if folded(name) in _NAMES]
+    if (
+        len(headed) != 1
+        or headed[0] not in table
+        or table.place(headed[0]) == 0
+        or folded(table.names[0]) == "name"
+    ):
+        return
+
+    def number(cell: str) -> str:
+        return cell.removesuffix(".0").strip("().")
+
+    numbers = [number(cell) for cell in table.texts(0)]
+    named = dict(zip(numbers, table.texts(headed[0]), strict=True))
+    if len(named) < len(table) or not all(map(str.isdigit, numbers)):
+        return
+    if any(number(name) in named for name in table.names):
+        table.names = [named.get(number(name), name) for name in table.names[1:]]
+        table.columns = table.columns[1:]
+        table.positions = table.positions[1:]
 
 
 def _weigh_words(table: Table, heading: _Heading, role: str, average: Average | None) -> None:

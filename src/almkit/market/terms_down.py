@@ -145,6 +145,9 @@ def find_terms_down(grid: Grid, spec: FileSpec) -> TermsDown | None:
         dated, dating_rows = _dates(table, rows, above, header)
     unused = [row for row in above if row != header and row not in dating_rows]
     _name_rows(table.warnings, [rows[row] for row in unused if re.search(r"\d", "".join(rows[row]))], "above")
+    table.keep_above([rows[row] for row in unused])
+    titles = [row for row in unused if not re.search(r"\d", "".join(rows[row]))]
+    table.passed_over += [f"'{grid.text(row)}'" for row in titles]
     _stack_panels(table)
     labels = table.texts(0)
     if len(set(labels)) < len(labels):

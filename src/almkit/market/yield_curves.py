@@ -24,11 +24,12 @@ from almkit.tables.table import Table, find
 
 _UNDATED = pd.Timestamp("1900-01-01")
 """Stands in the index of a curve whose file gives no date."""
-_NOT_YIELDS = re.compile(r"\b(forwards?|fwd|discount factors?|df)\b")
+_NOT_YIELDS = re.compile(r"\b(forwards?(?![- ]looking)|fwds?|discount factors?|df)\b")
+_ZERO_RATES = re.compile(r"\b(spot|zero)\b")
 _QUALIFIERS = {
     r"\bpar\b": ("quote", "par"),
-    r"\bcontinuous": ("compounding", "continuous"),
-    r"\b(semi|half)[- ]?(annual|year)": ("compounding", "half_yearly"),
+    r"\bcontinuous|\bcont(in|s)?\b|\bcts\b|\bc\.?c\b|\bstetig": ("compounding", "continuous"),
+    r"\b(semi|half)[- ]?(ann|year)|\bbond[- ]equivalent": ("compounding", "half_yearly"),
     r"%|\bper ?cent": ("unit", "percent"),
     r"\b(bps?|basis points)\b": ("unit", "basis_points"),
 }
@@ -188,6 +189,7 @@ class YieldCurve(FileSpec):
         _require_distinct(years)
         names = {year: labels.get(label, label) for label, year in years.items()}
         frame = pd.DataFrame({year: self._quote.read(name, dated) for year, name in names.items()})
+        self._heed_titles(table, table.titles, strict=False)
         unread = set(dated.names) - {dated.column(name).name for name in names.values()}
         unused += [place for place, name in enumerate(table.names) if name in unread]
         return frame, table, [place for place in range(len(table.names)) if place not in unused]
@@ -237,6 +239,27 @@ class YieldCurve(FileSpec):
             settled = key in self.model_fields_set or (key == "unit" and percent)
             if re.search(words, folded(heading)) and not settled:
                 raise InputError(f"{table.name}: the rates are headed '{heading}'. Set {key} = \"{value}\"")
+        self._heed_titles(table, table.above(place), strict=True, heading=heading)
+
+    def _heed_titles(self, table: Table, titles: list[str], strict: bool, heading: str = "") -> None:
+        """Likewise for the words above it, nearest first. Those that may be about other columns only warn."""
+        said_zero = bool(_ZERO_RATES.search(folded(heading)))
+        for title in titles:
+            words = folded(title)
+            said_zero |= bool(_ZERO_RATES.search(words))
+            problems = []
+            if _NOT_YIELDS.search(words):
+                advice = "Give zero rates or par yields; if these are such, correct those words"
+                problems.append((advice, strict and not said_zero and self.quote != "par"))
+            for pattern, (key, value) in _QUALIFIERS.items():
+                if key != "unit" and key not in self.model_fields_set and re.search(pattern, words):
+                    advice = f'Set {key} = "{value}" or, if that is not so of these, "{getattr(self, key)}"'
+                    problems.append((advice, strict and not (key == "quote" and said_zero)))
+            for advice, refused in problems:
+                problem = f"above the rates it says '{title[:100]}'. {advice}"
+                if refused:
+                    raise InputError(f"{table.name}: {problem}")
+                table.warn(f"{problem}.")
 
 
 def _require_distinct(years: dict[str, float]) -> None:

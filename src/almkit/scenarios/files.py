@@ -1,5 +1,6 @@
 """A vendor's paths or tree."""
 
+import datetime as dt
 import re
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -7,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from almkit.arrays import Array
 from almkit.errors import InputError, listing
 from almkit.market.market import Market
 from almkit.market.paths import calendar
@@ -15,7 +17,7 @@ from almkit.scenarios.source import Scenarios
 from almkit.scenarios.stored import StoredPaths, StoredTree
 from almkit.scenarios.tree import TREE_COLUMNS, Nodes, Tree, describe, layers_of, links_of
 from almkit.schema import Number
-from almkit.tables.cells import folded
+from almkit.tables.cells import folded, is_number
 from almkit.tables.records import read_table
 from almkit.tables.table import Table
 from almkit.tables.units_row import split_units
@@ -24,10 +26,56 @@ CLOCKS = {"month": 12, "quarter": 4, "year": 1}
 _CLOCK = re.compile(r"(?:(?:projection|proj\.?|time|step) ?)?\(?(month|quarter|year)s?\)?")
 _PATH_WORDS = ("path", "scenario", "trial", "simulation", "sim", "scen", "run", "iteration")
 _PATH = re.compile(rf"({'|'.join(_PATH_WORDS)}) ?(id|no\.?|nr\.?|num|number|#)?")
+_SUMMARY = re.compile(
+    r"((arithmetic|geometric|sample|overall) )?(mean|average|avg|median|min(imum)?|max(imum)?|count|variance"
+    r"|st(an)?d?(ard)?\.? ?(dev(iation)?|err(or)?)\.?|std|s\.?d\.?|vol(atility)?|skew(ness)?|kurt(osis)?"
+    r"|.*(percentile|quantile|quartile|pctl|%ile).*|[\d.,]+ ?%)"
+)
 _WEIGHT = re.compile(rf"(({'|'.join(_PATH_WORDS)}) ?)?(probability|prob|weight)")
 
 
-def _clock(table: Table) -> tuple[list[str], Nodes | None, int]:
+def _without_summaries(table: Table) -> Table:
+    """Without the rows of statistics that a vendor adds under the paths."""
+    for name in [name for name in table.names if _PATH.fullmatch(folded(name))]:
+        labels, codes = table.labels(name)
+        words = [label for label in labels if not is_number(label) or "%" in label]
+        numbered = 2 * len(words) < len(labels)
+        summaries = [
+            label
+            for label in words
+            if _SUMMARY.fullmatch(folded(label))
+            or (numbered and re.fullmatch(r"[pq] ?[\d.]+", folded(label)))
+        ]
+        if len(summaries) == len(labels):
+            continue
+        if summaries:
+            table.warn(f"these rows sum up the paths, and were left out: {listing(summaries, 30)}.")
+            table = table.only(np.flatnonzero(~np.isin(labels, summaries)[codes]))
+        if numbered and (others := [label for label in words if label and label not in summaries]):
+            table.warn(
+                f"these were taken as paths, though the others are numbered: {listing(others)}. Remove any that is not one."
+            )
+    return table
+
+
+def _from_calendar(table: Table, name: str, years: Array, today: dt.date | None) -> Array:
+    """Calendar years are steps from today only if today is the turn of a year."""
+    if today is None or (today.month, today.day) not in ((12, 31), (1, 1)):
+        raise InputError(
+            f"{table.name}: '{name}' holds calendar years, which need a `scheme.date` of 31 December or "
+            "1 January. For another day, number the years from 1, with 0 for today"
+        )
+    past = today.year - (today.month == 1)
+    if years.min() not in (past, past + 1):
+        raise InputError(
+            f"{table.name}: its years start in {years.min():g}, but the first from today is {past + 1}. "
+            "Correct `scheme.date`, or number the years from 1, with 0 for today"
+        )
+    table.warn(f"in '{name}', {past + 1} was taken as the first year from today.")
+    return years - past
+
+
+def _clock(table: Table, today: dt.date | None) -> tuple[list[str], Nodes | None, int]:
     """The column of time if there is one, each row's step from today, and the steps in a year."""
     words = {name: found[1] for name in table.names if (found := _CLOCK.fullmatch(folded(name)))}
     names = [name for name in words if folded(name) in CLOCKS] or list(words)
@@ -36,6 +84,8 @@ def _clock(table: Table) -> tuple[list[str], Nodes | None, int]:
     if not names:
         return [], None, 1
     steps = table.numbers(names[0])
+    if words[names[0]] == "year" and steps.min() > 1900:
+        steps = _from_calendar(table, names[0], steps, today)
     if (wrong := (steps < 0) | (steps % 1 != 0) | (steps > 1900)).any():
         raise table.fault(names[0], int(wrong.argmax()), "{} is not a whole number of steps from today")
     return names, steps.astype(np.intp), CLOCKS[words[names[0]]]
@@ -92,7 +142,8 @@ class PathsFile(ScenarioFile):
 
     def fit(self, market: Market) -> Scenarios:
         table, words = split_units(read_table(self, (*_PATH_WORDS, *CLOCKS)))
-        clock, steps, per_year = _clock(table)
+        table = _without_summaries(table)
+        clock, steps, per_year = _clock(table, market.today)
         if steps is None or not steps.any():
             raise InputError(
                 f"{table.name}: a column must count the steps from 1, and be headed `year`, `quarter` or "
@@ -136,7 +187,7 @@ class TreeFile(ScenarioFile):
 
     def fit(self, market: Market) -> Scenarios:
         table, words = split_units(read_table(self, TREE_COLUMNS))
-        clock, steps, per_year = _clock(table)
+        clock, steps, per_year = _clock(table, market.today)
         names = links_of(table)[0]
         today = names == "0"
         if today.all():

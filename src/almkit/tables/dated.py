@@ -15,7 +15,7 @@ from almkit.tables.dates import DAY, PRECISIONS, is_date, parts_of
 from almkit.tables.grid import Grid, Rows, encoded, take, texts
 from almkit.tables.layout import find_date_column, find_date_row, find_layout, is_date_word
 from almkit.tables.long import Keys, find_keys, value_columns
-from almkit.tables.month_grid import by_month
+from almkit.tables.month_grid import by_month, fill_years
 from almkit.tables.opening import open_grid
 from almkit.tables.source import FileSpec, settle
 from almkit.tables.table import Table
@@ -53,9 +53,12 @@ def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
             )
         if date_column is None:
             return None
+        fill_years(grid, date_column)
         grid.columns[date_column] = encoded(grid.columns[date_column])
         layout = find_layout(grid, spec, date_column)
         table = Table.of_grid(grid, spec, layout.header, layout.body)
+    if layout.header and spec.block == 1:
+        table.keep_above(grid.rows(0, min(layout.header, 10)))
     if layout.header and grid.delimiter != " ":
         table.tell_names_apart(grid.row(layout.header - 1), is_date_word)
     return by_month(_arranged(table, _join_date_parts(table, table.positions.index(date_column))))

@@ -1,14 +1,20 @@
 """A manager's sheet of returns, with a row a year and a column a month."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from almkit.errors import InputError, listing, located, unknown
+from almkit.tables.cells import folded, is_number
 from almkit.tables.dated_table import DatedTable
-from almkit.tables.dates import MONTH, YEAR, parts_of
+from almkit.tables.dates import MONTH, MONTHS, YEAR, parts_of
+from almkit.tables.grid import Grid
 from almkit.tables.table import find
 
 _FEWEST_MONTHS = 4
+_MOST_ROWS = 2000
 _UNNAMED = "value"
 
 
@@ -88,3 +94,26 @@ def by_month(dated: DatedTable) -> DatedTable:
     parted = [name.rpartition(" ") for name in dated.names]
     labels = list(dict.fromkeys(label for label, _, month in parted if month in months))
     return MonthGrid(dated, months, [""] if "" in labels else labels) if labels else dated
+
+
+def fill_years(grid: Grid, place: int) -> None:
+    """Where each year has labelled rows, as Fund and Index, it may be written only on the first of them."""
+    if grid.names or grid.height > _MOST_ROWS:
+        return
+    for header in grid.rows(0, 20):
+        months = [k for k, cell in enumerate(header) if folded(cell).rstrip(".") in MONTHS]
+        if len(months) >= _FEWEST_MONTHS:
+            break
+    else:
+        return
+    rows = grid.rows(0, grid.height)
+    labels = [" ".join(row[place + 1 : months[0]]).strip() for row in rows]
+    counts = Counter(labels)
+    years = [row[place] for row in rows]
+    for k in range(1, len(rows)):
+        recurs = labels[k] and not is_number(labels[k]) and counts[labels[k]] > 1
+        if not years[k] and recurs and labels[k - 1] and is_number(years[k - 1]):
+            years[k] = years[k - 1]
+    if years != [row[place] for row in rows]:
+        grid.columns[place] = pa.array(years, pa.string())
+        grid.warnings.append("an empty cell among the years was taken to repeat the one above it.")

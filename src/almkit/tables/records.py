@@ -21,6 +21,7 @@ from almkit.tables.totals import total_rows
 
 _RECORD_WORDS = re.compile(r"id|age|(member|employee|policy|path|scenario|node)( ?(id|no\.?|number))?")
 _MOST_BLOCKS = 30
+_MOST_TITLES = 10
 
 
 def read_table(spec: FileSpec, expected: Sequence[str] = (), joined: bool = False) -> Table:
@@ -81,6 +82,10 @@ def _records(grid: Grid, spec: FileSpec, expected: Sequence[str], joined: bool =
     passed_over = _name_the_rest(outline, block, blocks)
     table = _without_totals(grid, spec, block.header, block.body, block.headings)
     table.passed_over += passed_over
+    start = max(
+        (other.last + 1 for other in blocks if len(other.body) and other.last < block.header), default=0
+    )
+    table.keep_above([grid.row(row) for row in outline.between(start, block.header)[-_MOST_TITLES:]])
     if block.header and grid.delimiter != " ":
         table.tell_names_apart(grid.row(block.header - 1))
     return table

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,10 @@ class Table:
     _headings_used: bool = False
     from_1904: bool = False
     """Whether the workbook counts its days from 1904."""
+    titles: list[str] = field(default_factory=list)
+    """What is written above the whole table, nearest first."""
+    bands: dict[int, list[str]] = field(default_factory=dict)
+    """By position in the file, what is written above a column's heading, nearest first."""
 
     @classmethod
     def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
@@ -106,6 +111,26 @@ class Table:
         bare = {self.names[k] for k in places if not words[k]}
         for k in [k for k in places if self.names[k] not in bare]:
             self.names[k] = f"{words[k]} {self.names[k]}"
+
+    def keep_above(self, rows: list[list[str]]) -> None:
+        """Keep the rows above the header. A first cell is a title; any other spans the columns up to the next."""
+        first = min(self.positions, default=0)
+        for row in reversed(rows):
+            self.titles += [tidy(cell) for cell in row[: first + 1] if cell]
+            band = ""
+            for position in range(first + 1, len(row)):
+                band = tidy(row[position]) or band
+                if band:
+                    self.bands.setdefault(position, []).append(band)
+
+    def above(self, column: str | int) -> list[str]:
+        """The bands over a column's heading and then the titles, which may qualify its figures."""
+        bands = self.bands.get(self.positions[self._required(column)], []) if self.bands else []
+        return [*bands, *self.titles]
+
+    def only(self, kept: Rows) -> Self:
+        """With just these of its rows."""
+        return replace(self, columns=[take(column, kept) for column in self.columns], rows=self.rows[kept])
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -56,7 +56,7 @@ def total_rows(grid: Grid, body: Rows, headings: list[str]) -> Rows:
         columns = [
             parse_numbers(take(column, body), None, None, quick=True).values for column in grid.columns
         ]
-        plain |= {index for index in doubtful if _adds_up(columns, index, records)}
+        plain |= {index for index in doubtful if adds_up(columns, index, records)}
     return body[sorted(plain)]
 
 
@@ -84,7 +84,7 @@ def _other_words(row: list[str]) -> int:
     return sum(bool(cell) and not is_number(cell) and not is_total_label(cell) for cell in row)
 
 
-def _adds_up(columns: list[Array], index: int, records: Rows) -> bool:
+def adds_up(columns: list[Array], index: int, records: Rows) -> bool:
     """Whether half the row's numbers or more are sums of the same run of records, just above or just below."""
     at = np.searchsorted(records, index)
     stated = [values for values in columns if np.nan_to_num(values[index])]
