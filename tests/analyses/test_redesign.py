@@ -157,8 +157,8 @@ def test_mild_deflators_pass():
     ("changes", "message"),
     [
         (
-            {"members": {"file": pd.DataFrame({"status": ["retired"], "age": 70, "count": 1, "pension": 1})}},
-            "status 'retired'",
+            {"members": {"file": pd.DataFrame({"status": ["dormant"], "age": 70, "count": 1, "pension": 1})}},
+            "status 'dormant'",
         ),
         (
             {
