@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, unknown
+from almkit.notices import note
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dates import Dates, parse_dates
 from almkit.tables.grid import (
@@ -188,7 +189,7 @@ class Table:
         return [f"{self.name}: {warning}" for warning in self.all_warnings]
 
     def taken_as(self, what: str, used: Iterable[str | int], chosen: bool = False) -> list[str]:
-        """End a reading: record in a line what the table was, and return its warnings.
+        """End a reading: record in a line what the table was, and raise and return its warnings.
 
         Columns that are not `used` are named: in a warning or, if the study has `chosen` those it wants, in that line.
         """
@@ -203,6 +204,7 @@ class Table:
         if self.passed_over:
             what += f". Passed over: {'; '.join(self.passed_over)}"
         record_reading(self.name, what)
+        note(*self.named_warnings)
         return self.named_warnings
 
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
