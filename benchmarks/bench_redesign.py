@@ -7,7 +7,7 @@ from timing import ROOT, best_of, in_own_process, report_to_parent, verdict
 
 import almkit
 from almkit.analyses.redesign.financing import present_values
-from almkit.analyses.redesign.scheme import Projected
+from almkit.analyses.redesign.scheme import OpenScheme, Projected
 from almkit.scenarios.source import Block
 from almkit.strategies.base import decide
 from almkit.study.preparation import prepare
@@ -23,7 +23,9 @@ with tempfile.TemporaryDirectory() as folder:
         )
         sys.exit()
     prepared = prepare(study)
-scheme, designs, count = prepared.open_scheme, study.redesign.complete().values(), 500
+scheme = OpenScheme.load(study.redesign, study.benefits, prepared.scheme, [])
+designs = study.redesign.complete().values()
+count = 500
 economy, decision = (
     scheme.economy(Block(0, count, prepared.scheme.stream)),
     decide(study.strategies["fixed_mix"], prepared.today),

@@ -6,7 +6,7 @@ from support import study_of
 
 import almkit
 from almkit.analyses.redesign.financing import present_values
-from almkit.analyses.redesign.scheme import Projected
+from almkit.analyses.redesign.scheme import OpenScheme, Projected
 from almkit.errors import InputError
 from almkit.ledger.rules import FundState
 from almkit.scenarios.source import Block
@@ -28,7 +28,8 @@ def results(uss):
 
 def block_of(study, design, measure, count):
     prepared = prepare(study)
-    scheme, design = prepared.open_scheme, study.redesign.complete()[design]
+    scheme = OpenScheme.load(study.redesign, study.benefits, prepared.scheme, [])
+    design = study.redesign.complete()[design]
     projected = Projected(scheme, scheme.economy(Block(0, count, prepared.scheme.stream)))
     decision = decide(next(iter(study.strategies.values())), prepared.today)
     discount = projected.economy.measures[measure].discount

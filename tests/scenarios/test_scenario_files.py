@@ -11,6 +11,7 @@ import pytest
 import almkit
 from almkit.errors import InputError
 from almkit.market.market import Market
+from almkit.notices import gathering
 from almkit.scenarios import PathsFile, TreeFile
 from almkit.scenarios.tree import read_layers
 from almkit.study.preparation import prepare
@@ -139,8 +140,9 @@ def test_a_tree_of_prices_with_parents_written_as_decimals(tmp_path, names):
     file = written(tmp_path, " ".join(["node,parent,probability,shares", *rows]))
     tree = TreeFile(file=file, kinds={"shares": "price"}).fit(Market()).stored
     np.testing.assert_allclose(tree.paths(1, np.arange(2)).series["shares"][1:], [[0.2, -0.1], [0.1, -0.2]])
-    with gathering_readings() as readings:
-        layers, [warning] = read_layers(TableFile(file=file))
+    with gathering_readings() as readings, gathering() as notices:
+        layers = read_layers(TableFile(file=file))
+    [warning] = notices
     assert [layer.probability.tolist() for layer in layers] == [[0.25, 0.75], [1, 1]]
     assert "not used: shares" in warning
     assert "2, 2 nodes by stage" in readings[0].taken_as

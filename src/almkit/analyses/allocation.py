@@ -17,7 +17,7 @@ from almkit.errors import InputError, located
 from almkit.ledger.hedge import Hedge
 from almkit.ledger.position import Position
 from almkit.market.assets import classes_of
-from almkit.notices import caution, note
+from almkit.notices import caution
 from almkit.schema import is_built_in
 from almkit.strategies import Strategy
 from almkit.strategies.base import Decision, decide
@@ -44,7 +44,6 @@ def check(case: Case) -> None:
     for name, strategy in case.scheme.strategies.items():
         with located(f"strategies.{name}"):
             strategy.check(today.own_copy(strategy.source))
-            note(*strategy.table_warnings())
             require_room(name, strategy, today.own_copy(strategy.source), exports=not case.is_sensitivity)
             if strategy.hedge:
                 strategy.hedge.order(today.information.exposures.assets)

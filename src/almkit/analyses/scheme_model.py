@@ -48,7 +48,7 @@ class SchemeModel:
 
     @cached_property
     def changing(self) -> bool:
-        """Whether some series start late or end early."""
+        """Whether the assets on offer change through history, since some series start late or end early."""
         history = self.market.history
         return history is not None and any(np.isnan(values[1:]).any() for values in history.series.values())
 
@@ -64,10 +64,12 @@ class SchemeModel:
 
     @property
     def history(self) -> Paths:
+        """The one path of the past; an `InputError` if the study has none."""
         return self.market.require_history()
 
     @property
     def has_liabilities(self) -> bool:
+        """False for a fund of assets alone."""
         return bool(self.balance_sheet.liabilities.groups)
 
     @cached_property
@@ -82,14 +84,19 @@ class SchemeModel:
 
     @property
     def hedged(self) -> bool:
+        """Whether any strategy lays swaps over its mix."""
         return any(strategy.hedge for strategy in self.strategies.values())
 
     @property
     def source(self) -> Source:
-        return "assumptions" if self.market.assumed else "history" if self.market.history else "scenarios"
+        """Where means and covariances come from, unless a strategy names another source."""
+        if self.market.assumed:
+            return "assumptions"
+        return "history" if self.market.history else "scenarios"
 
     @cached_property
     def region(self) -> Region:
+        """The mixes that the limits allow, before any screen."""
         return self.limits.region(self.balance_sheet.assets)
 
     @cached_property
@@ -134,7 +141,7 @@ class SchemeModel:
 
     @cached_property
     def ahead(self) -> BalanceSheet:
-        """The universe for paths that open where the fund does."""
+        """The balance sheet for looking ahead from where the fund opens: its liabilities carry on from history."""
         liabilities = self.balance_sheet.liabilities
         if self.market.history is not None:
             with located("liabilities"):
@@ -174,7 +181,7 @@ class SchemeModel:
 
     @cached_property
     def latest(self) -> Paths:
-        """One path that ends today."""
+        """The latest market data, as one path that ends today: history, or else where the market model starts."""
         if self.market.history is not None:
             return self.market.history
         if self.market_model is not None:
@@ -221,7 +228,7 @@ class SchemeModel:
         return self.situation(information, self.market.today, self.holdings, self.funding_ratio, self._shares)
 
     def looking_back(self, opened: int, first: int, last: int, flows: bool) -> Information:
-        """The outlook at a row of history, from an earlier row on, for liabilities that opened at a row."""
+        """What a backtest's decision knows at the row `last`: history since `first`, and liabilities aged since `opened`."""
         recall = cache(lambda: self.market.between(first, last))
         balance_sheet = self.ahead
         if self.has_liabilities:
@@ -242,7 +249,7 @@ class SchemeModel:
         )
 
     def along(self, path: Paths, scenarios: Scenarios, stream: Stream) -> Information:
-        """The outlook at the end of one simulated path, with the market model restarted there."""
+        """What a decision knows at the end of one simulated path, with the market model restarted there."""
         balance_sheet = replace(self.ahead, liabilities=self.ahead.liabilities.aged(path, True))
         return Information(
             balance_sheet,
@@ -262,6 +269,7 @@ class SchemeModel:
         funding_ratio: float,
         shares: Array,
     ) -> Situation:
+        """What a strategy is shown at a date. `shares` are the liability groups' parts of the whole."""
         return Situation(
             date=date,
             holdings=holdings,

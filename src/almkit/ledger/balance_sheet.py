@@ -38,10 +38,12 @@ class BalanceSheet:
 
     @cached_property
     def asset_names(self) -> pd.Index:
+        """In the order that weights take."""
         return pd.Index(list(self.assets))
 
     @cached_property
     def names(self) -> list[str]:
+        """The assets, then the liability groups."""
         for name in set(self.assets) & set(self.liabilities.groups):
             raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
         return [*self.assets, *self.liabilities.groups]
@@ -51,6 +53,7 @@ class BalanceSheet:
         return asset_returns(self.assets, self.currencies, paths)
 
     def owed(self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False) -> LiabilityPaths:
+        """The liabilities along paths from the row `first`, before they are put in money."""
         with located("liabilities"):
             return self.liabilities.project(paths, first, flows, hedged)
 
@@ -60,27 +63,26 @@ class BalanceSheet:
         with located("liabilities"):
             groups = self.liabilities.group_returns(paths)
         others = [name for name in paths.series if name not in self.names]
-        return np.hstack(
-            [assets, groups, *(paths.changes(name)[:, None] for name in others)]
-        ), self.names + others
+        columns = [assets, groups, *(paths.changes(name)[:, None] for name in others)]
+        return np.hstack(columns), self.names + others
 
     def outcomes(self, paths: Paths) -> pd.DataFrame:
         """The changes over the whole of each path, a row a path."""
         changes, names = self.changes(paths)
         adds = np.array([name not in self.names and paths.kinds[name] == "yield" for name in names])
-        return pd.DataFrame(
-            np.where(adds[:, None], changes.sum(axis=0), (1 + changes).prod(axis=0) - 1).T, columns=names
-        )
+        whole = np.where(adds[:, None], changes.sum(axis=0), (1 + changes).prod(axis=0) - 1)
+        return pd.DataFrame(whole.T, columns=names)
 
     def follows(self, name: str) -> str | None:
+        """The series whose return an asset or a liability group simply takes, if there is one."""
         if name in self.assets:
             return self.assets[name].follows(name)
         return self.liabilities.follows(name) if name in self.names else name
 
     def owed_in_money(self, paths: Paths, total: float, flows: bool, hedged: bool = False) -> LiabilityPaths:
         """The liabilities along paths. They open at `total`, unless benefits that are stated in money are paid."""
-        own = value_in_money(self.liabilities, paths) if flows else None
-        owed = self.owed(paths, 0, flows, hedged).opening_at(total if own is None else own)
+        stated = value_in_money(self.liabilities, paths) if flows else None
+        owed = self.owed(paths, 0, flows, hedged).opening_at(total if stated is None else stated)
         if owed.flows is not None and self.expected_return is not None:
             interest = np.broadcast_to(self.expected_return(), owed.returns.shape)
             owed = replace(owed, flows=replace(owed.flows, net_rate=interest))
@@ -100,13 +102,11 @@ class BalanceSheet:
         rate = rate_along(valued.discount_rate, paths, experience.period)[:-1]
         market_rate = rate - spread_of(valued.discount_rate)
         short_returns = (1 + market_rate) ** experience.period - 1
+        with_spread = (1 + market_rate + experience.liabilities.spread) ** experience.period - 1
+        durations = [asset.durations(paths, valued.inflation) for asset in experience.assets.values()]
         return replace(
             experience,
-            durations=np.stack(
-                [own.durations(paths, valued.inflation) for own in experience.assets.values()], axis=2
-            ),
+            durations=np.stack(durations, axis=2),
             short_returns=short_returns,
-            spread_returns=(1 + market_rate + experience.liabilities.spread) ** experience.period
-            - 1
-            - short_returns,
+            spread_returns=with_spread - short_returns,
         )

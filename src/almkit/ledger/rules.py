@@ -48,9 +48,9 @@ Sponsor = Callable[[FundState], Array]
 """Gives the money paid in on each path."""
 
 
-def widened(rule: Rule, own: pd.Index, names: pd.Index) -> Rule:
-    """A rule on its `own` assets as one on all the `names`, with its answers checked."""
-    places = names.get_indexer(own)
+def widened(rule: Rule, admitted: pd.Index, names: pd.Index) -> Rule:
+    """A rule on the `admitted` assets as one on all the `names`, with its answers checked."""
+    places = names.get_indexer(admitted)
 
     def wide(state: FundState) -> Array:
         mix = rule(replace(state, holdings=state.holdings[places]))

@@ -16,6 +16,7 @@ from almkit.machine import MOST_SCENARIOS, MOST_YEARS
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.paths import calendar
+from almkit.notices import note
 from almkit.schema import Count, Spec
 from almkit.tables.records import read_table
 from almkit.tables.source import TableFile
@@ -111,7 +112,7 @@ class TreeShape(Spec):
         if self.branching is None:
             raise InputError('give a `branching`, such as "32.8.4"')
         if isinstance(self.branching, TableFile):
-            return read_layers(self.branching)[0]
+            return read_layers(self.branching)
         parents = np.cumprod([1, *self.branching[:-1]])
         return [
             Layer(np.repeat(np.arange(above), children), np.full(above * children, 1 / children))
@@ -146,8 +147,8 @@ class TreeShape(Spec):
             return [periods_in(length, periods_per_year) for length in months]
 
 
-def read_layers(spec: TableFile) -> tuple[list[Layer], list[str]]:
-    """A tree's shape from a table, and the warnings."""
+def read_layers(spec: TableFile) -> list[Layer]:
+    """A tree's shape from a table."""
     table = read_table(spec, ("node", "parent"))
     today = links_of(table)[0] == "0"
     if "probability" in table:
@@ -156,7 +157,8 @@ def read_layers(spec: TableFile) -> tuple[list[Layer], list[str]]:
         raise InputError(f"{table.name}: it has no nodes")
     layers = layers_of(table, np.flatnonzero(~today))[0]
     used = [column for column in TREE_COLUMNS if column in table]
-    return layers, table.taken_as(f"the shape of {describe(table, layers)}", used)
+    note(*table.taken_as(f"the shape of {describe(table, layers)}", used))
+    return layers
 
 
 def describe(table: Table, layers: Sequence[Layer]) -> str:

@@ -71,10 +71,6 @@ class Strategy(Spec):
             raise ValueError("`source` is for methods on means and covariances, and this one would ignore it")
         return self
 
-    def table_warnings(self) -> list[str]:
-        """From reading any tables that its options name."""
-        return []
-
     def check(self, situation: Situation) -> None:
         """Raise an `InputError` if the options do not fit the study. Solve nothing."""
 
@@ -87,7 +83,8 @@ class Strategy(Spec):
         return {}
 
     @abstractmethod
-    def decide(self, situation: Situation) -> Decision: ...
+    def decide(self, situation: Situation) -> Decision:
+        """The mix to hold from this date, chosen on nothing but the situation."""
 
 
 def later_breaches(situation: Situation, mixes: Iterable[Array], what: str) -> tuple[str, ...]:
@@ -98,13 +95,30 @@ def later_breaches(situation: Situation, mixes: Iterable[Array], what: str) -> t
 
 def decide(strategy: Strategy, situation: Situation) -> Decision:
     """A strategy's decision, with its weights matched to the assets and set against the limits."""
-    whole, situation = situation, situation.own_copy(strategy.source)
+    shown = situation.own_copy(strategy.source)
     try:
-        decision = strategy.decide(situation)
+        decision = strategy.decide(shown)
     except Exception as error:
         if not is_built_in(strategy):
-            error.add_note(f"In {type(strategy).__name__}.decide, at {situation.date or 'today'}.")
+            error.add_note(f"In {type(strategy).__name__}.decide, at {shown.date or 'today'}.")
         raise
+    weights = _checked_weights(decision, shown)
+    warnings = list(decision.warnings)
+    if broken := shown.region.broken_by(weights.to_numpy(float)):
+        warnings.append(f"the mix is outside the limits ({'; '.join(broken)}).")
+    if not strategy.plans_trades and _exceeds_turnover(weights, situation):
+        warnings.append("reaching the mix trades more than limits.turnover allows.")
+    warnings += dict.fromkeys(shown.notes)
+    decision = replace(decision, weights=weights, warnings=tuple(warnings))
+    if not (shown.left_out or decision.rule):
+        return decision
+    names = situation.information.balance_sheet.asset_names
+    rule = decision.rule and widened(decision.rule, weights.index, names)
+    return replace(decision, weights=weights.reindex(names, fill_value=0.0), rule=rule)
+
+
+def _checked_weights(decision: object, situation: Situation) -> pd.Series:
+    """The weights of whatever a strategy returned, in the order of the assets."""
     if not isinstance(decision, Decision) or not isinstance(decision.weights, pd.Series):
         raise InputError(
             "`decide` must return a Decision whose weights are a Series, such as Decision(situation.by_asset({...}))"
@@ -112,19 +126,14 @@ def decide(strategy: Strategy, situation: Situation) -> Decision:
     weights = decision.weights
     if weights.index.tolist() != list(situation.assets):
         weights = situation.by_asset(weights)
-    values = weights.to_numpy(float)
-    if not np.isclose(values.sum(), 1, rtol=0, atol=1e-6):
-        raise InputError(f"the weights sum to {values.sum():g}, not 1")
-    broken = situation.region.broken_by(values)
-    breach: tuple[str, ...] = (f"the mix is outside the limits ({'; '.join(broken)}).",) if broken else ()
-    if whole.limits.turnover and whole.holdings is not None and not strategy.plans_trades:
-        traded = weights.reindex(whole.holdings.index, fill_value=0.0) - whole.holdings / whole.fund
-        if (traded.abs() > whole.limits.turnovers(whole.assets) + 1e-6).any():
-            breach += ("reaching the mix trades more than limits.turnover allows.",)
-    notes = tuple(dict.fromkeys(situation.notes))
-    decision = replace(decision, weights=weights, warnings=decision.warnings + breach + notes)
-    if not (situation.left_out or decision.rule):
-        return decision
-    names = whole.information.balance_sheet.asset_names
-    rule = decision.rule and widened(decision.rule, weights.index, names)
-    return replace(decision, weights=weights.reindex(names, fill_value=0.0), rule=rule)
+    total = weights.to_numpy(float).sum()
+    if not np.isclose(total, 1, rtol=0, atol=1e-6):
+        raise InputError(f"the weights sum to {total:g}, not 1")
+    return weights
+
+
+def _exceeds_turnover(weights: pd.Series, situation: Situation) -> bool:
+    if not situation.limits.turnover or situation.holdings is None:
+        return False
+    traded = weights.reindex(situation.holdings.index, fill_value=0.0) - situation.holdings / situation.fund
+    return bool((traded.abs() > situation.limits.turnovers(situation.assets) + 1e-6).any())

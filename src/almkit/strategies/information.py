@@ -23,7 +23,7 @@ _SAMPLE = 20_000
 
 @dataclass(frozen=True)
 class Information:
-    """Each part is worked out only when a strategy asks for it."""
+    """What is known of markets and liabilities at one date. Each part is worked out only when it is asked for."""
 
     balance_sheet: BalanceSheet
     recall: Callable[[], Market]
@@ -40,22 +40,23 @@ class Information:
 
     @cached_property
     def scenarios(self) -> Scenarios:
+        """The market model, fitted to what is known."""
         if self.fit is None:
             raise InputError("this needs a market model: add [scenarios] or [assumptions]")
         return self.fit()
 
     @cached_property
     def exposures(self) -> Exposures:
+        """The sensitivities of assets and liabilities to interest rates and inflation."""
         market = self.recall()
         latest = market.history or (self.scenarios.today if self.fit else market.unmoving())
         return Exposures.of(self.balance_sheet.liabilities, self.balance_sheet.assets, latest)
 
     def among(self, names: list[str]) -> "Information":
         """With only some of the assets. The others' past stays, as series."""
-        balance_sheet, past = (
-            replace(self.balance_sheet, assets={name: self.balance_sheet.assets[name] for name in names}),
-            self.past,
-        )
+        assets = self.balance_sheet.assets
+        balance_sheet = replace(self.balance_sheet, assets={name: assets[name] for name in names})
+        past = self.past
 
         @cache
         def reordered() -> pd.DataFrame:
@@ -63,11 +64,7 @@ class Information:
             frame = past()
             return frame[[*balance_sheet.names, *frame.columns.difference(balance_sheet.names, sort=False)]]
 
-        left_out = {
-            name: asset
-            for name, asset in self.balance_sheet.assets.items()
-            if name not in balance_sheet.assets
-        }
+        left_out = {name: asset for name, asset in assets.items() if name not in balance_sheet.assets}
         return replace(self, balance_sheet=balance_sheet, past=past and reordered, left_out=left_out)
 
     def year_ahead(self, count: int, scenarios: Scenarios | None = None, unseen: bool = False) -> Paths:
@@ -93,7 +90,8 @@ class Information:
         assumed = self.recall().assumed
         if assumed is None:
             raise InputError("this needs [assumptions]")
-        series, stated = [self.balance_sheet.follows(name) for name in names], assumed.moments
+        series = [self.balance_sheet.follows(name) for name in names]
+        stated = assumed.moments
         if all(assumed.kinds.get(name or "") == "return" for name in series):
             covariance = pd.DataFrame(stated.covariance.loc[series, series].to_numpy(), names, names)
             return replace(stated, mean=stated.mean[series].set_axis(names), covariance=covariance)

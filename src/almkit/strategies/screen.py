@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from almkit.errors import InputError, listing, require_known, unknown
 from almkit.market import Asset
 from almkit.market.assets import names_and_classes
+from almkit.notices import caution, note
 from almkit.schema import Count, Number, Positive, Spec
 from almkit.tables.cells import folded
 from almkit.tables.records import read_table
@@ -27,8 +28,8 @@ class Scores(TableFile):
     dimensions: Annotated[dict[str, Positive], Field(min_length=1)] = {"score": 1.0}
     """Their weights. Each is a column, or the column NAME_strengths less NAME_concerns."""
 
-    def load(self, assets: Mapping[str, Asset], warnings: list[str]) -> pd.DataFrame:
-        """Indexed by date and asset, in order of date."""
+    def load(self, assets: Mapping[str, Asset]) -> pd.DataFrame:
+        """A column a dimension and one for their weighted mean, indexed by date and asset, in order of date."""
         table = read_table(self, ("asset", "date"))
         spelt = {folded(name): name for name in assets}
         labels, codes = table.labels("asset")
@@ -39,23 +40,22 @@ class Scores(TableFile):
         if index.has_duplicates:
             raise table.fault("asset", int(index.duplicated().argmax()), "{} is scored twice on one date")
         columns = {name: _columns(table, name) for name in self.dimensions}
-        frame = pd.DataFrame({name: _net(table, *own) for name, own in columns.items()}, index)
-        weights, scored = pd.Series(self.dimensions), index.get_level_values(1)
+        frame = pd.DataFrame({name: _net(table, *headings) for name, headings in columns.items()}, index)
+        weights = pd.Series(self.dimensions)
+        scored = index.get_level_values(1)
         frame[OVERALL] = frame @ weights / weights.sum()
         what = (
             f"scores of {scored.nunique()} assets on {index.get_level_values(0).nunique()} dates, "
-            f"from {listing(' less '.join(own) for own in columns.values())}"
+            f"from {listing(' less '.join(headings) for headings in columns.values())}"
         )
-        used = ["asset", "date", *(column for own in columns.values() for column in own)]
-        warnings += table.taken_as(what, used, chosen="dimensions" in self.model_fields_set)
+        used = ["asset", "date", *(column for headings in columns.values() for column in headings)]
+        note(*table.taken_as(what, used, chosen="dimensions" in self.model_fields_set))
         if unscored := sorted(set(assets) - set(scored)):
-            warnings.append(
+            caution(
                 f"scores: these assets have none, so no screen on scores lets them in: {listing(unscored, 50)}."
             )
         if strangers := sorted(set(scored) - set(assets)):
-            warnings.append(
-                f"scores: these are not among the assets, and are not used: {listing(strangers, 50)}."
-            )
+            note(f"scores: these are not among the assets, and are not used: {listing(strangers, 50)}.")
         return frame[scored.isin(list(assets))].sort_index()
 
 
@@ -128,9 +128,11 @@ class Screen(Spec):
 
     @property
     def uses_scores(self) -> bool:
+        """Whether it does more than exclude by name."""
         return bool(self.top or self.top_share or self.min_years or self.min_average is not None)
 
     def check(self, assets: Mapping[str, Asset], scores: pd.DataFrame | None) -> None:
+        """Refuse a name that does not exist, and a screen on scores that the study lacks."""
         require_known("asset or class", [*self.exclude, *self.exempt], names_and_classes(assets))
         if self.uses_scores and scores is None:
             raise InputError("this needs [scores]")
@@ -138,6 +140,7 @@ class Screen(Spec):
             raise InputError(unknown("dimension", self.dimension, scores.columns.drop(OVERALL)))
 
     def latest(self, scores: pd.DataFrame, date: dt.date | None) -> pd.Series:
+        """Each asset's last score known at a date."""
         return self._known(scores, date).groupby(level=1).last()
 
     def _known(self, scores: pd.DataFrame, date: dt.date | None) -> pd.Series:
@@ -148,6 +151,7 @@ class Screen(Spec):
     def admit(
         self, assets: Mapping[str, Asset], scores: pd.DataFrame | None, date: dt.date | None
     ) -> Admitted:
+        """The assets that pass at a date. Of two that tie, the one listed first does."""
         names = [name for name, asset in assets.items() if not {name, asset.class_} & set(self.exclude)]
         if scores is None or not self.uses_scores:
             return Admitted(names)

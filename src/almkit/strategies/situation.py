@@ -126,6 +126,7 @@ class Situation:
 
     @property
     def assets(self) -> Mapping[str, Asset]:
+        """By name, in the order that weights take."""
         return self.information.balance_sheet.assets
 
     @property
@@ -152,9 +153,8 @@ class Situation:
 
     def next_year(self, paths: int) -> pd.DataFrame:
         """A row a scenario of the market model: a year's returns of the assets and the liability groups."""
-        return self.information.balance_sheet.outcomes(self.information.year_ahead(paths))[
-            self.information.balance_sheet.names
-        ]
+        balance_sheet = self.information.balance_sheet
+        return balance_sheet.outcomes(self.information.year_ahead(paths))[balance_sheet.names]
 
     def paths(self, years: int, count: int) -> Paths:
         """Paths of the market model from this date on, apart from those that a projection will use."""
@@ -180,13 +180,13 @@ class Situation:
 
     def own_copy(self, source: Source | None) -> "Situation":
         """A copy for one strategy, so that nothing it does to the holdings or the moments can reach another."""
-        own = self.narrowed
+        narrowed = self.narrowed
         return replace(
-            own,
-            holdings=None if own.holdings is None else own.holdings.copy(),
-            shares=own.shares.copy(),
+            narrowed,
+            holdings=None if narrowed.holdings is None else narrowed.holdings.copy(),
+            shares=narrowed.shares.copy(),
             source=source or self.source,
-            notes=list(own.notes),
+            notes=list(narrowed.notes),
         )
 
     def by_asset(self, values: Mapping[str, float] | pd.Series) -> pd.Series:

@@ -83,8 +83,8 @@ def _check(prepared: Prepared) -> None:
     if study.strategies:
         scheme.region.require_feasible()
         prepared.inputs["estimation"] = estimation(prepared.today.narrowed)
-        caution(*cautions(study, scheme, prepared.today))
-    caution(*funding_cautions(study, scheme), place="funding")
+        cautions(study, scheme, prepared.today)
+    funding_cautions(study, scheme)
     for analysis in ANALYSES:
         if analysis.check:
             analysis.check(prepared)
@@ -131,10 +131,8 @@ def _with_liabilities(study: Study, scheme: SchemeModel, valued: Valued | None) 
 def _screened(study: Study, scheme: SchemeModel) -> SchemeModel:
     if study.screen is None:
         return scheme
-    warnings: list[str] = []
     with located("scores"):
-        scores = study.scores.load(study.assets, warnings) if study.scores else None
-        note(*warnings)
+        scores = study.scores.load(study.assets) if study.scores else None
     with located("screen"):
         study.screen.check(study.assets, scores)
         if study.screen.ranking == "whole_sample":

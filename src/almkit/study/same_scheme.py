@@ -15,9 +15,10 @@ from almkit.study.study import Study
 def same_scheme(case: Study, latest: Paths, base: Study, scheme: SchemeModel, valued: Valued | None) -> Study:
     """The case, with the sizes written out that the base study only implies.
 
-    `latest` is the case's path to today. The `setting` and the `valued` cash flows are the base's.
+    `latest` is the case's path to today. The `scheme` and the `valued` cash flows are the base's.
     """
-    before, after = base.liabilities, case.liabilities
+    before = base.liabilities
+    after = case.liabilities
     if isinstance(before, CashFlowModel) and isinstance(after, CashFlowModel) and valued is not None:
         if after.money_unit != before.money_unit:
             return case  # all money is restated
@@ -49,7 +50,8 @@ def _same_pensions(
     case: Study, after: ThreeGroups, latest: Paths, before: ThreeGroups, scheme: SchemeModel
 ) -> Study:
     """Three groups have no benefits in money, so each group's pensions are revalued."""
-    old, new = before.pension_values(scheme.latest), after.pension_values(latest)
+    old = before.pension_values(scheme.latest)
+    new = after.pension_values(latest)
     factors = {group: new[group] / old[group] for group in old}
     if all(math.isclose(factor, 1) for factor in factors.values()):
         return case
@@ -62,8 +64,10 @@ def _same_pensions(
     growth = sum(share * factors[group] for group, share in today.items())
     if after.shares == before.shares:
         later = [
-            own.model_copy(update={"shares": revalued(own.shares)}) if own.shares else own
-            for own in after.valuations
+            valuation.model_copy(update={"shares": revalued(valuation.shares)})
+            if valuation.shares
+            else valuation
+            for valuation in after.valuations
         ]
         after = after.model_copy(update={"shares": revalued(after.shares), "valuations": later})
         case = case.model_copy(update={"liabilities": after})

@@ -37,7 +37,7 @@ def _choice(tag: str, union: Any, base: Any) -> WrapValidator:
         if isinstance(value, type):
             raise ValueError(f"this is a class: write {value.__name__}()")
         if isinstance(value, Mapping) and tag not in value:
-            names = (own.model_fields[tag].default for own in get_args(union))
+            names = (choice.model_fields[tag].default for choice in get_args(union))
             raise ValueError(f"the key '{tag}' is missing. Choose from: {listing(names, 30)}")
         return value if isinstance(value, base) else handler(value)
 
@@ -127,7 +127,7 @@ class Study(Spec):
         if self.projection and not (self.assumptions or self.scenarios):
             raise ValueError('[projection] needs [assumptions], or [scenarios] such as model = "bootstrap"')
         if getattr(self.funding, "until", None) and any(
-            isinstance(own, Guarantee) for own in self.strategies.values()
+            isinstance(strategy, Guarantee) for strategy in self.strategies.values()
         ):
             raise ValueError("funding.until: a guarantee needs contributions that stay level")
         if self.history and self.scheme.date:
@@ -196,8 +196,8 @@ class Study(Spec):
 
     def sources(self) -> list[Source]:
         """The study's own file, and every file or DataFrame that it names."""
-        own = [Source(self._file.name, self._file)] if self._file else []
-        return [*own, *_sources(as_tables(self))]
+        study_file = [Source(self._file.name, self._file)] if self._file else []
+        return [*study_file, *_sources(as_tables(self))]
 
 
 def _toml_hint(text: str, error: Exception) -> str:

@@ -69,6 +69,7 @@ class Backtest(Spec):
     """The length of the bootstrap's blocks; by default chosen from the data."""
 
     def timetable(self, scheme: SchemeModel) -> Timetable:
+        """When decisions fall in this history, and how much of it each one sees."""
         history = scheme.history
         assert history.dates is not None
         window = self.periods("estimation_months", scheme)
@@ -93,6 +94,7 @@ class Backtest(Spec):
         return Timetable(first, window if self.window == "rolling" else None, decisions, rebalance)
 
     def periods(self, key: str, scheme: SchemeModel) -> int:
+        """One of this section's lengths in months, as periods of the history."""
         with located(f"backtest.{key}"):
             return periods_in(getattr(self, key), scheme.history.periods_per_year)
 
@@ -101,15 +103,16 @@ class Backtest(Spec):
         return scheme.in_money if self.cash_flows is None else self.cash_flows
 
     def run(self, scheme: SchemeModel, progress: Progress = silent) -> dict[str, Track]:
+        """Each strategy's track, by name."""
         timetable = self.timetable(scheme)
         scheme = scheme.opening_at(timetable.first, self.funding_ratio)
         experience = scheme.experience(scheme.history.rows(timetable.first), self.pays(scheme))
         experience, listed = _with_delistings(experience)
         # A worker cannot move this process's bars, so on a cluster they move as each strategy ends.
-        shared, tracks = (scheme, timetable, experience, listed, silent if on_cluster() else progress), {}
-        for name, track in zip(
-            scheme.strategies, spread(self._piece, shared, list(scheme.strategies)), strict=True
-        ):
+        shared = (scheme, timetable, experience, listed, silent if on_cluster() else progress)
+        names = list(scheme.strategies)
+        tracks = {}
+        for name, track in zip(names, spread(self._piece, shared, names), strict=True):
             tracks[name] = track
             progress(f"Backtest of {name}", len(timetable.decisions), len(timetable.decisions))
         return tracks
@@ -118,18 +121,10 @@ class Backtest(Spec):
         self, shared: tuple[SchemeModel, Timetable, Experience, np.ndarray | None, Progress], name: str
     ) -> Track:
         scheme, timetable, experience, listed, progress = shared
+        strategy = scheme.strategies[name]
+        walk = WalkForward(scheme, timetable, experience, listed, strategy, f"Backtest of {name}", progress)
         with located(f"strategies.{name}, in the backtest"):
-            return self._follow(
-                WalkForward(
-                    scheme,
-                    timetable,
-                    experience,
-                    listed,
-                    scheme.strategies[name],
-                    f"Backtest of {name}",
-                    progress,
-                )
-            )
+            return self._follow(walk)
 
     def _follow(self, walk: WalkForward) -> Track:
         scheme = walk.scheme
@@ -148,8 +143,10 @@ class Backtest(Spec):
         by_resets = np.array(list(walk.before_flows.values())) - ledger.assets[:-1]
         return Track(
             decisions={
-                date: Decision(_held(own, ledger, experience, date), own.status, own.objective, own.warnings)
-                for date, own in walk.decisions.items()
+                date: Decision(
+                    _held(made, ledger, experience, date), made.status, made.objective, made.warnings
+                )
+                for date, made in walk.decisions.items()
             },
             ledger=ledger,
             market_returns=experience.returns[..., 0],
@@ -196,12 +193,11 @@ def _contribution_rate(walk: WalkForward, ledger: Ledger, by_resets: Array) -> A
 
 
 def _with_delistings(experience: Experience) -> tuple[Experience, np.ndarray | None]:
-    """The world with no return missing, and whether each asset can be held in each period, (steps, assets, 1)."""
+    """The experience with no return missing, and whether each asset can be held in each period, (steps, assets, 1)."""
     missing = np.isnan(experience.returns)
     if not missing.any():
         return experience, None
     vanishing = missing & ~np.vstack([missing[:1] & False, missing[:-1]])
     closing = np.array([[asset.delisting_return or 0.0] for asset in experience.assets.values()])
-    return replace(
-        experience, returns=np.where(missing, vanishing * closing, experience.returns)
-    ), ~missing | vanishing
+    returns = np.where(missing, vanishing * closing, experience.returns)
+    return replace(experience, returns=returns), ~missing | vanishing

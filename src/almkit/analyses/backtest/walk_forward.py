@@ -26,22 +26,25 @@ class Timetable:
     """A backtest's windows, in rows and periods of the history."""
 
     first: int
+    """The row of the first decision."""
     window: int | None
+    """The periods that a decision sees; None for all before it."""
     decisions: range
     """Steps from the first row."""
     rebalance: int
+    """The periods between trades back to the mix; 0 for never."""
 
 
 def topping_up(ratios: dict[int, float], walk: "WalkForward", policy: Sponsor) -> Sponsor:
     """Makes any reset, then pays what the policy asks of the fund as reset."""
 
     def pay(state: FundState) -> Array:
-        found = fund = state.holdings.sum(axis=0)
+        before_reset = fund = state.holdings.sum(axis=0)
         if state.step in ratios:
             fund = ratios[state.step] * (walk.experience.liabilities.value[state.step] + state.arrears)
             state = replace(state, holdings=fund[None], funding_ratio=np.full(1, ratios[state.step]))
         walk.before_flows[state.step] = fund
-        return fund - found + policy(state)
+        return fund - before_reset + policy(state)
 
     return pay
 
@@ -76,7 +79,9 @@ class WalkForward:
                 state, target[:, 0], bool(np.all(trade)), self.listed[state.step, :, 0]
             )
         date, last = next(reversed(self.decisions.items()))
-        notes = [*self.survivors.notes, *([_STRAYED] if self.rebalancer.strayed.any() else [])]
+        notes = list(self.survivors.notes)
+        if self.rebalancer.strayed.any():
+            notes.append(_STRAYED)
         if new := [note for note in dict.fromkeys(notes) if note not in last.warnings]:
             self.decisions[date] = replace(last, warnings=(*last.warnings, *new))
         return target, trade
@@ -102,14 +107,13 @@ class WalkForward:
             return self.rebalancer(state)
         if state.step:
             # Like today's, the decision is made before this date's benefits and contributions.
-            fund, owed = (
-                self.before_flows[state.step],
-                self.experience.liabilities.value[state.step] + state.arrears,
-            )
+            fund = self.before_flows[state.step]
+            owed = self.experience.liabilities.value[state.step] + state.arrears
             scale = fund[0] / state.holdings.sum() if fund[0] > 0 else 1
             holdings = pd.Series(state.holdings[:, 0] * scale, self.scheme.balance_sheet.asset_names)
             self._decide(state.step, holdings, funding_ratio(holdings.to_numpy().sum(), owed).item())
-        target, decision = self.rebalancer(state), self.decisions[state.date]
+        target = self.rebalancer(state)
+        decision = self.decisions[state.date]
         if decision.rule is not None:  # a rule may remember what a fresh decision cannot
             self.decisions[state.date] = replace(
                 decision, weights=pd.Series(target[0][:, 0], decision.weights.index)
@@ -117,16 +121,14 @@ class WalkForward:
         return target
 
     def _decide(self, step: int, holdings: pd.Series | None, ratio: float) -> Decision:
-        first, window, date = self.timetable.first, self.timetable.window, self.experience.dates[step]
+        liabilities = self.experience.liabilities
+        date = self.experience.dates[step]
+        row = self.timetable.first + step
+        earliest = 0 if self.timetable.window is None else row - self.timetable.window
         information = self.scheme.looking_back(
-            first,
-            0 if window is None else first + step - window,
-            first + step,
-            self.experience.liabilities.flows is not None,
+            self.timetable.first, earliest, row, liabilities.flows is not None
         )
-        situation = self.scheme.situation(
-            information, date, holdings, ratio, self.experience.liabilities.shares[step, :, 0]
-        )
+        situation = self.scheme.situation(information, date, holdings, ratio, liabilities.shares[step, :, 0])
         month = step * 12 // self.experience.periods_per_year
         situation = replace(situation, month=month, earlier_funds=dict(self.funds))
         self.funds[month] = situation.fund
@@ -137,21 +139,21 @@ class WalkForward:
             decision = _fall_back(replace(situation, source="history"), error)
         watched = None if is_built_in(self.strategy) else situation.in_force
         self.survivors = Survivors(situation.in_force, situation.places)
-        self.decisions[date], self.rebalancer = (
-            decision,
-            Rebalancer(decision.weights, decision.rule, self.timetable.rebalance, step, watched),
-        )
+        self.decisions[date] = decision
+        self.rebalancer = Rebalancer(decision.weights, decision.rule, self.timetable.rebalance, step, watched)
         self.progress(self.task, len(self.decisions), len(self.timetable.decisions))
         return decision
 
 
 def _fall_back(situation: Situation, error: Exception) -> Decision:
     try:
-        decision, instead = decide(MinVariance(), situation), "The mix of least surplus variance is used."
+        decision = decide(MinVariance(), situation)
+        instead = "The mix of least surplus variance is used."
     except SolverError:
         if situation.holdings is None:
             raise
         kept = situation.narrowed.by_asset(situation.holdings / situation.fund)
         kept = kept.reindex(situation.holdings.index, fill_value=0.0)
-        decision, instead = Decision(kept), "The holdings are kept."
+        decision = Decision(kept)
+        instead = "The holdings are kept."
     return replace(decision, status="fallback", objective=None, warnings=(f"{error}. {instead}",))

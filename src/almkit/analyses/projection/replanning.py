@@ -33,17 +33,20 @@ class Replanner:
 
     def __post_init__(self) -> None:
         assert isinstance(self.scheme.scenarios, Simulation) and self.today.promise
-        self._model, ends = self.scheme.scenarios, self.today.promise.months
+        self._model = self.scheme.scenarios
+        ends = self.today.promise.months
         self._states = self._model.states(self.paths.steps, self.block)
         self._ends = ends if getattr(self.strategy, "telescopes", False) else ends[:1]
 
     def pay(self, state: FundState) -> Array:
         """Stands in for the sponsor, to see the fund before this date's flows, as today's decision does."""
-        self._opening, self._state = state, next(self._states)
+        self._opening = state
+        self._market_state = next(self._states)
         return self.sponsor(state)
 
     def __call__(self, state: FundState) -> tuple[Array, Array | bool]:
-        month, funds = state.month, self._opening.holdings.sum(axis=0)
+        month = state.month
+        funds = self._opening.holdings.sum(axis=0)
         mixes = share(self._opening.holdings, funds) + (funds <= 0) * self.today.weights.to_numpy()[:, None]
         if not month:
             mixes = self.today.weights.to_numpy()[:, None]
@@ -59,14 +62,17 @@ class Replanner:
         return mixes, True
 
     def _decide(self, step: int, month: int, path: int) -> Decision:
-        scheme, opening, shares = self.scheme, self._opening, self.experience.liabilities.shares[step]
-        information = scheme.along(
+        opening = self._opening
+        information = self.scheme.along(
             self.paths.select(slice(path, path + 1)).rows(0, step),
-            self._model.restarted(self._state[:, path], opening.date),
+            self._model.restarted(self._market_state[:, path], opening.date),
             self.block.stream.child("replan", step, path),
         )
-        holdings = pd.Series(opening.holdings[:, path], scheme.balance_sheet.asset_names)
-        own = shares[:, min(path, shares.shape[1] - 1)]
-        situation = scheme.situation(information, opening.date, holdings, opening.funding_ratio[path], own)
+        holdings = pd.Series(opening.holdings[:, path], self.scheme.balance_sheet.asset_names)
+        by_path = self.experience.liabilities.shares[step]
+        shares = by_path[:, min(path, by_path.shape[1] - 1)]  # one column may serve all paths
+        situation = self.scheme.situation(
+            information, opening.date, holdings, opening.funding_ratio[path], shares
+        )
         earlier = {when: funds[path] for when, funds in self._funds.items()}
         return decide(self.strategy, replace(situation, month=month, earlier_funds=earlier))

@@ -51,21 +51,24 @@ def _yearly(growth: Array, per_year: int) -> Array:
 
 
 def _rise(rate: AnyRate, paths: Paths) -> Array:
+    """Each year's growth of an index, or at a rate."""
+    per_year = paths.periods_per_year
     if isinstance(rate, str) and paths.kinds.get(rate) == "level":
-        return _yearly(1 + paths.changes(rate), paths.periods_per_year) - 1
-    return (
-        _yearly((1 + rate_along(rate, paths)[:-1]) ** (1 / paths.periods_per_year), paths.periods_per_year)
-        - 1
-    )
+        return _yearly(1 + paths.changes(rate), per_year) - 1
+    return _yearly((1 + rate_along(rate, paths)[:-1]) ** (1 / per_year), per_year) - 1
 
 
 def economy(options: Redesign, scheme: SchemeModel, years: int, block: Block) -> Economy:
-    model, per_year = scheme.scenarios, scheme.scenarios.today.periods_per_year
-    paths, steps = model.block(years * per_year, block, unseen=True), options.years * per_year
+    """On a block of the market model's paths, for so many years."""
+    model = scheme.scenarios
+    per_year = model.today.periods_per_year
+    paths = model.block(years * per_year, block, unseen=True)
+    steps = options.years * per_year
     returns = scheme.balance_sheet.returns(paths.rows(0, steps))
     riskless = (1 + rate_along(options.short_rate, paths, 1 / per_year)[:-1]) ** (1 / per_year)
     discount = np.cumprod(np.vstack([np.ones(block.count), 1 / _yearly(riskless, per_year)[:-1]]), axis=0)
-    measures, weights = {"riskless": Measure(_yearly(1 + returns, per_year) - 1, discount)}, None
+    measures = {"riskless": Measure(_yearly(1 + returns, per_year) - 1, discount)}
+    weights = None
     if is_priced(scheme):
         assert isinstance(model, Simulation)
         shocks, drifts = shocks_and_drifts(
@@ -83,15 +86,13 @@ def economy(options: Redesign, scheme: SchemeModel, years: int, block: Block) ->
             if options.deflators
             else Measure(_yearly(risk_neutral(shocks, riskless[:steps]), per_year) - 1, discount)
         )
-    random, entrants = block.stream.child("members").generator(), options.entrants
-    joining, leaving = random.normal(size=(2, years, block.count))
+    entrants = options.entrants
+    joining, leaving = block.stream.child("members").generator().normal(size=(2, years, block.count))
+    salary_index = options.price_index if options.salary_index is None else options.salary_index
     valuations = paths.rows(0, steps)
     return Economy(
         inflation=_rise(options.price_index, paths),
-        salary_growth=_rise(
-            options.price_index if options.salary_index is None else options.salary_index, paths
-        )
-        + options.salary_margin,
+        salary_growth=_rise(salary_index, paths) + options.salary_margin,
         discount_rate=rate_along(options.discount_rate, valuations)[::per_year],
         expected_inflation=rate_along(options.inflation, valuations)[::per_year],
         expected_salary_growth=rate_along(options.salary_growth, valuations)[::per_year],

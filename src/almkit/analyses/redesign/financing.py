@@ -25,18 +25,20 @@ class Contributions:
     experience: Experience
 
     def __post_init__(self) -> None:
-        self.opening = np.array([own.member_rate + own.sponsor_rate for own in self.terms])
+        self.opening = np.array([terms.member_rate + terms.sponsor_rate for terms in self.terms])
         self.added = np.zeros(self.payroll.shape[1:])
-        members, sponsor = self.design.member_share, 1 - self.design.member_share
-        paying = [(own.member_rate, members) for own in self.terms] + [
-            (own.sponsor_rate, sponsor) for own in self.terms
-        ]
+        members = self.design.member_share
+        paying = [(terms.member_rate, members) for terms in self.terms]
+        paying += [(terms.sponsor_rate, 1 - members) for terms in self.terms]
         self._least = -min(rate / part for rate, part in paying if part)  # nobody's rate goes below zero
 
     def __call__(self, state: FundState) -> Array:
-        year, design, owed = state.step, self.design, self.experience.liabilities
+        year = state.step
+        design = self.design
+        owed = self.experience.liabilities
         assert owed.flows is not None
-        payroll, unchanged = owed.flows.payroll[year], self.opening @ self.payroll[:, year]
+        payroll = owed.flows.payroll[year]
+        unchanged = self.opening @ self.payroll[:, year]
         self.added[year] = self.added[year - 1] if year else 0
         if year and year % design.review_years == 0:
             net = owed.flows.net_rate[year]
@@ -59,26 +61,24 @@ def present_values(
 
     The parties' values add up to today's fund, less trading costs, plus those gains.
     """
-    years, members = len(ledger.paid), paid_in.design.member_share
-    early, nets, last_pay = discount[:years], [], []
-    sponsor = -(early * (ledger.contributions + ledger.unpaid)).sum(
-        axis=0
-    )  # a dry fund's pensions fall to it
-    for terms, own in zip(paid_in.terms, accounts, strict=True):
-        paid = np.einsum(
-            "tbp,tp->bp", own["future"].payroll, early * (terms.member_rate + members * paid_in.added)
-        )
-        nets.append(sum(account.values[measure] for account in own.values()) - paid)
-        last_pay.append(own["future"].payroll[-1])
+    years = len(ledger.paid)
+    members = paid_in.design.member_share
+    early = discount[:years]
+    # A dry fund's pensions fall to the sponsor.
+    sponsor = -(early * (ledger.contributions + ledger.unpaid)).sum(axis=0)
+    nets = []
+    for terms, group in zip(paid_in.terms, accounts, strict=True):
+        rate = terms.member_rate + members * paid_in.added
+        paid = np.einsum("tbp,tp->bp", group["future"].payroll, early * rate)
+        nets.append(sum(account.values[measure] for account in group.values()) - paid)
         sponsor += paid.sum(axis=0)
-    run_off = sum(account.run_off[measure] for own in accounts for account in own.values())
-    surplus, pay = discount[years] * ledger.assets[-1] - run_off, np.vstack(last_pay)
-    gains = (discount[1 : years + 1] * ledger.assets[1:] - early * (ledger.invested - ledger.costs)).sum(
-        axis=0
-    )
+    run_off = sum(account.run_off[measure] for group in accounts for account in group.values())
+    surplus = discount[years] * ledger.assets[-1] - run_off
+    yearly_gains = discount[1 : years + 1] * ledger.assets[1:] - early * (ledger.invested - ledger.costs)
+    gains = yearly_gains.sum(axis=0)
     if measure == "market_consistent":
         surplus = surplus - gains  # they are worth nothing, and would only add noise
-    shares = members * share(pay, pay.sum(axis=0))
-    return np.vstack(
-        [np.vstack(nets) + shares * surplus, sponsor + (1 - shares.sum(axis=0)) * surplus]
-    ), gains
+    last_pay = np.vstack([group["future"].payroll[-1] for group in accounts])
+    shares = members * share(last_pay, last_pay.sum(axis=0))
+    bands = np.vstack(nets) + shares * surplus
+    return np.vstack([bands, sponsor + (1 - shares.sum(axis=0)) * surplus]), gains

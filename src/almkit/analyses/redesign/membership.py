@@ -35,6 +35,7 @@ class Group:
 
     @property
     def name(self) -> str:
+        """As messages and tables call it."""
         return "entrants" if self.section is None else self.section or "members"
 
 
@@ -48,11 +49,12 @@ class Lives:
 
     def survival(self, ages: np.ndarray, years: int, partner_gap: int | None = None) -> Array:
         """(ages, years): the chance of being alive, for members or for their partners."""
-        share, gap = (self.male_share, 0) if partner_gap is None else (1 - self.male_share, partner_gap)
+        share = self.male_share if partner_gap is None else 1 - self.male_share
+        gap = partner_gap or 0
         rates = np.zeros((len(ages), years))
-        for life, own, weight in ((self.male, ages + gap, share), (self.female, ages - gap, 1 - share)):
-            listed = own[:, None] + np.arange(years) >= life.first_age
-            rates += weight * np.where(listed, life.death_rates(own, years), 0)
+        for life, aged, weight in ((self.male, ages + gap, share), (self.female, ages - gap, 1 - share)):
+            listed = aged[:, None] + np.arange(years) >= life.first_age
+            rates += weight * np.where(listed, life.death_rates(aged, years), 0)
         return np.cumprod(np.hstack([np.ones((len(ages), 1)), 1 - rates[:, :-1]]), axis=1)
 
 
@@ -65,7 +67,8 @@ def read_groups(
     with located("members"):
         ages, cells, used = _cells(table, list(sections))
     warnings += table.taken_as(f"{len(table):,} cohorts of members, aged {ages[0]} to {ages[-1]}", used)
-    factors, totals = {}, {str(key): value for key, value in options.totals.items()}
+    totals = {str(key): value for key, value in options.totals.items()}
+    factors = {}
     parts = {f"{status}s": (cells[:, :, k], cells[0, :, k]) for k, status in enumerate(STATUSES)}
     for key, (scaled, counted) in (parts | {"payroll": (cells[2], cells[2])}).items():
         if key in totals:
@@ -73,7 +76,9 @@ def read_groups(
                 raise InputError(f"totals.{key}: the members' table has none to scale")
             factors[key] = totals[key] * (options.money_unit if key == "payroll" else 1) / counted.sum()
             scaled *= factors[key]
-    heads, pensions, pay = cells[0], cells[1] / options.money_unit, cells[2, :, 0] / options.money_unit
+    heads = cells[0]
+    pensions = cells[1] / options.money_unit
+    pay = cells[2, :, 0] / options.money_unit
     scaled_heads = heads[:, 0] * benefits.pay(ages)
     groups = [
         Group(
@@ -92,12 +97,14 @@ def read_groups(
                 "entrants need active members to take their pay from, and `ages` in rising order"
             )
         ages = np.arange(entrants.ages[0] - options.years + 1, entrants.ages[1] + 1)
-        nobody, salary = np.zeros((3, len(ages))), np.full(len(ages), pay.sum() / scaled_heads.sum())
+        nobody = np.zeros((3, len(ages)))
+        salary = np.full(len(ages), pay.sum() / scaled_heads.sum())
         groups.append(Group(None, sections[joined], ages, nobody, nobody, salary))
     return groups, factors
 
 
 def with_pensions_scaled(groups: list[Group], factor: float) -> list[Group]:
+    """The groups, with every pension earned so far multiplied by a factor."""
     return [replace(group, pensions=factor * group.pensions) for group in groups]
 
 
@@ -112,10 +119,11 @@ def _cells(table: Table, sections: list[str]) -> tuple[np.ndarray, Array, list[s
         places["section"] = _places(table, "section", sections, {name: name for name in sections})
         used.append("section")
     first, count, pension = (table.numbers(column) for column in ("age", "count", "pension"))
-    last = (
-        np.nan_to_num(table.numbers("to_age", blank=np.nan), nan=-1) if "to_age" in table else -1 + 0 * first
-    )
-    last, active = np.where(last == -1, first, last), places["status"] == 0
+    last = first
+    if "to_age" in table:
+        stated = np.nan_to_num(table.numbers("to_age", blank=np.nan), nan=-1)
+        last = np.where(stated == -1, first, stated)
+    active = places["status"] == 0
     salary = table.numbers("salary", blank=0) if active.any() else 0 * count
     for column, wrong, problem in [
         (

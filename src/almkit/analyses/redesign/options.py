@@ -63,16 +63,18 @@ class Design(Terms):
         return self
 
     def settings(self) -> Settings:
+        """The rules that it states, each under its path of keys."""
         flat: Settings = {
             (key,): value for key, value in self.given().items() if key not in ("sections", "entrants")
         }
         flat |= {("entrants", key): value for key, value in self.entrants.given().items()}
-        return flat | {
-            ("sections", name, k): v for name, own in self.sections.items() for k, v in own.given().items()
-        }
+        for name, terms in self.sections.items():
+            flat |= {("sections", name, key): value for key, value in terms.given().items()}
+        return flat
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
+        """The design that states these rules."""
         values: dict[str, Any] = {}
         for (*tables, key), value in settings.items():
             place = values
@@ -83,10 +85,10 @@ class Design(Terms):
 
     def terms(self, today: Rules, section: str | None) -> Terms:
         """For a section's members or, with None, for entrants."""
-        own = self.entrants if section is None else self.sections.get(section, Terms())
+        special = self.entrants if section is None else self.sections.get(section, Terms())
         paid = {key: getattr(self, key) for key in ("member_rate", "sponsor_rate")}
-        paid |= {key: getattr(own, key) for key in own.model_fields_set & paid.keys()}
-        return Terms.model_construct(**dict(today.amended(self).amended(own)) | paid)
+        paid |= {key: getattr(special, key) for key in special.model_fields_set & paid.keys()}
+        return Terms.model_construct(**dict(today.amended(self).amended(special)) | paid)
 
     def changed(self, changes: Settings) -> Self:
         """With some rules changed. `retirement_ages` is one timetable, and is stated whole."""
@@ -162,6 +164,7 @@ class Redesign(Spec):
     """The width of the age bands reported."""
 
     def complete(self) -> dict[str, Design]:
+        """Each design in full, with what it leaves unsaid taken from the first."""
         first, *others = self.designs
         changed = {name: self.designs[first].changed(self.designs[name].settings()) for name in others}
         return {first: self.designs[first]} | changed

@@ -7,9 +7,9 @@ from almkit.arrays import Array
 
 def shocks_and_drifts(returns: Array, mirrored: Array) -> tuple[Array, Array]:
     """Split log returns by what each step would have given had its shocks been the opposite."""
-    own = np.log1p(returns)
+    logs = np.log1p(returns)
     other = np.log1p(mirrored).reshape(len(mirrored), len(returns), -1).swapaxes(0, 1)
-    return (own - other) / 2, (own + other) / 2
+    return (logs - other) / 2, (logs + other) / 2
 
 
 def risk_neutral(shocks: Array, riskless: Array) -> Array:

@@ -5,13 +5,15 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
+from almkit.notices import note
 from almkit.schema import FundingRatio, NonNegative, Spec
 from almkit.solvers.tails import Dominance as Gaps
 from almkit.strategies.base import Decision, Strategy, decide
-from almkit.strategies.downside.one_year import OneYear, Year
+from almkit.strategies.downside.one_year import OneYear, YearModel
 from almkit.strategies.situation import Situation
 from almkit.tables.records import read_table
 from almkit.tables.source import TableFile
@@ -60,6 +62,7 @@ class Dominance(OneYear):
     epsilon: NonNegative | None = None
     """By default 0.03 over the number of scenarios."""
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         if isinstance(self.target, Column):
@@ -75,26 +78,22 @@ class Dominance(OneYear):
             other = situation.strategies[other.target.strategy]
         raise InputError("target: the strategies aim at one another in a circle")
 
-    def table_warnings(self) -> list[str]:
+    def _listed(self) -> Array:
+        """The target's funding ratios, where the study or a table lists them."""
         if not isinstance(self.target, Column):
-            return []
+            return np.atleast_1d(np.array(self.target, float))
         table = read_table(self.target, (self.target.column,))
         values = table.numbers(self.target.column)
+        if values.min() < 0 or values.max() > 10:
+            raise InputError("target: funding ratios are decimals, such as 0.95")
         what = (
             f"a target of {len(values):,} equally likely funding ratios in '{self.target.column}', "
             f"from {values.min():.0%} to {values.max():.0%}"
         )
-        return table.taken_as(what, [self.target.column], chosen=True)
-
-    def _listed(self) -> Array:
-        if not isinstance(self.target, Column):
-            return np.atleast_1d(np.array(self.target, float))
-        values = read_table(self.target, (self.target.column,)).numbers(self.target.column)
-        if values.min() < 0 or values.max() > 10:
-            raise InputError("target: funding ratios are decimals, such as 0.95")
+        note(*table.taken_as(what, [self.target.column], chosen=True))
         return values
 
-    def _target(self, situation: Situation, year: Year) -> Array:
+    def _target(self, situation: Situation, year: YearModel) -> Array:
         count = len(year.outcomes)
         if isinstance(self.target, Range):
             return np.linspace(self.target.low, self.target.high, count)
@@ -106,19 +105,20 @@ class Dominance(OneYear):
         values = np.sort(self._listed())
         return values[((np.arange(count) + 0.5) * len(values) / count).astype(int)]
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         year = self.year(situation)
         target = self._target(situation, year)
         epsilon = 0.03 / len(target) if self.epsilon is None else self.epsilon
 
-        def gaps(own: Year) -> Gaps:
-            return Gaps(own.outcomes, target, self.scaled, epsilon)
+        def gaps(model: YearModel) -> Gaps:
+            return Gaps(model.outcomes, target, self.scaled, epsilon)
 
-        answer = self.settled(year, lambda own: own.maximise(gaps(own)))
+        answer = self.settled(year, lambda model: model.maximise(gaps(model)))
         decision = self.decision(situation, answer)
-        assert answer.found is not None
+        assert answer.optimum is not None
         details = {
-            "worst_gap": gaps(answer.year)(answer.year.held(answer.found))[0][0],
+            "worst_gap": gaps(answer.year)(answer.year.held(answer.optimum))[0][0],
             "target": np.quantile(target, TAIL),
         }
         return replace(decision, details={**decision.details, **details})
@@ -133,6 +133,7 @@ class Maximin(OneYear):
 
     method: Literal["maximin"] = "maximin"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         answer = self.settled(self.year(situation), lambda year: year.best_then_mean(year.outcomes.worst))
         return self.decision(situation, answer)
@@ -145,12 +146,13 @@ class ExpectedShortfall(OneYear):
     target: FundingRatio = 1.0
     """The funding ratio from which a shortfall is measured."""
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         answer = self.settled(
             self.year(situation),
             lambda year: year.best_then_mean(lambda x: year.outcomes.shortfall(x, self.target)),
         )
         decision = self.decision(situation, answer)
-        assert answer.found is not None
+        assert answer.optimum is not None
         details = {**decision.details, "target": np.full(len(TAIL), self.target)}
-        return replace(decision, objective=abs(answer.found.value), details=details)
+        return replace(decision, objective=abs(answer.optimum.value), details=details)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 from scipy import sparse
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError, SolverError
@@ -14,7 +15,7 @@ from almkit.solvers.cutting_planes import Optimum
 from almkit.solvers.linear import LinearProgram
 from almkit.solvers.tails import Outcomes, Plane
 from almkit.strategies.base import Decision
-from almkit.strategies.downside.one_year import OneYear, Year
+from almkit.strategies.downside.one_year import OneYear, YearModel
 from almkit.strategies.dynamic.planning import borrowable
 from almkit.strategies.situation import Situation
 
@@ -32,10 +33,12 @@ class IntegratedChance(Spec):
     """The most allowed, on average over all scenarios."""
 
     def slack(self, outcomes: Outcomes, x: Array) -> Plane:
+        """The shortfall allowed less that expected from the holdings x, and its slope in them."""
         value, slope = outcomes.shortfall(x, self.below)
         return value + self.shortfall, slope
 
     def nearest(self, slack: float) -> str:
+        """In words, how near a mix with this slack comes to the limit."""
         return f"the least expected shortfall below {self.below:g} is {self.shortfall - slack:.5f}"
 
 
@@ -49,10 +52,12 @@ class Cvar(Spec):
     """A funding ratio."""
 
     def slack(self, outcomes: Outcomes, x: Array) -> Plane:
+        """The tail's mean from the holdings x less the least allowed, and its slope in them."""
         value, slope = outcomes.tail_mean(x, self.probability)
         return value - self.at_least, slope
 
     def nearest(self, slack: float) -> str:
+        """In words, how near a mix with this slack comes to the limit."""
         return f"the highest mean of that tail is {self.at_least + slack:.5f}"
 
 
@@ -73,6 +78,7 @@ class ExpectedWealth(OneYear):
     constraint: Annotated[IntegratedChance | Cvar | Chance, Field(discriminator="type")]
     """The limit on next year's funding ratio."""
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         count = situation.information.scenarios.available(False) or self.paths
@@ -82,21 +88,22 @@ class ExpectedWealth(OneYear):
                 f"not {count:,}. Lower `paths`, or use a cvar or integrated_chance constraint"
             )
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         limit = self.constraint
 
-        def solve(year: Year) -> Optimum | None:
+        def solve(year: YearModel) -> Optimum | None:
             if isinstance(limit, Chance):
                 return _within_chance(situation, year, limit)
             return year.maximise(floors=lambda x: [limit.slack(year.outcomes, x)])
 
-        def safest(year: Year) -> Optimum | None:
+        def safest(year: YearModel) -> Optimum | None:
             if isinstance(limit, Chance):
                 return year.maximise(lambda x: [year.outcomes.tail_mean(x, limit.probability)])
             return year.maximise(lambda x: [limit.slack(year.outcomes, x)])
 
         answer = self.settled(self.year(situation), solve, safest)
-        if answer.found is None:
+        if answer.optimum is None:
             answer.year.require_feasible()
             which = "every mix that a local search found" if answer.local else "every mix"
             if isinstance(limit, Chance):
@@ -111,9 +118,10 @@ class ExpectedWealth(OneYear):
         return replace(decision, objective=decision.details["expected_wealth"])
 
 
-def _within_chance(situation: Situation, year: Year, limit: Chance) -> Optimum | None:
+def _within_chance(situation: Situation, year: YearModel, limit: Chance) -> Optimum | None:
     """A 0-1 variable excuses a scenario, by as much as any mix within the limits could need."""
-    outcomes, trading = year.outcomes, year.trading
+    outcomes = year.outcomes
+    trading = year.trading
     lent = outcomes.slopes[:, : len(situation.assets)]
     mixes = np.array([situation.region.maximise(-slope) for slope in lent])
     lowest = (lent * mixes).sum(axis=1)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
@@ -56,6 +57,7 @@ class LongTerm(Spec):
         return self
 
     def shape(self, first: int) -> TreeShape:
+        """Of a tree with so many nodes at the end of its first year."""
         later = [1] * (self.years - 1) if self.fan else self.branching or []
         if not isinstance(later, list) or (not later and self.years > 1):
             raise InputError('long_term: give a `branching` such as "4.3", or fan = true')
@@ -64,13 +66,16 @@ class LongTerm(Spec):
 
 
 @dataclass(frozen=True)
-class Year:
-    """The leading variables are today's holdings after trading, lent or owed, as multiples of the fund."""
+class YearModel:
+    """Next year's funding ratios as a linear function of today's trades: the optimiser's stand-in for the ledger.
+
+    The leading variables are today's holdings after trading, lent or owed, as multiples of the fund.
+    """
 
     near: Trading
     """Next year, on equally likely paths."""
     owed: Array
-    """At its end."""
+    """The liabilities at its end."""
     netting: Array
     """(assets, holdings)."""
     rehearse: Callable[[Array], Array]
@@ -79,19 +84,23 @@ class Year:
     """All the years of the `long_term`."""
     years: float = 1.0
     growth: float | None = None
+    """The least yearly growth of expected wealth over those years."""
 
     @classmethod
     def along(cls, situation: Situation, paths: Paths) -> Self:
+        """On paths of one year, with no long term."""
         prospect = Prospect.along(situation, paths)
         trading, netting = with_borrowing(situation, prospect)
         return cls(trading, prospect.liabilities[0], netting, _rehearsal(situation, paths))
 
     @property
     def trading(self) -> Trading:
+        """The problem over all its years."""
         return self.far or self.near
 
     @cached_property
     def whole(self) -> Whole:
+        """That problem as one linear program."""
         return Whole(self.trading)
 
     @cached_property
@@ -105,8 +114,10 @@ class Year:
     @cached_property
     def wealth(self) -> tuple[Array, float]:
         """Expected wealth at the horizon: its slope in all the variables, and its constant."""
-        trading, chances = self.trading, self.trading.reached()[-1]
-        last, slope = trading.stages[-1], np.zeros((self.whole.firsts[-1], self.whole.width))
+        trading = self.trading
+        chances = trading.reached()[-1]
+        last = trading.stages[-1]
+        slope = np.zeros((self.whole.firsts[-1], self.whole.width))
         starts = np.flatnonzero(np.diff(last.parent, prepend=-1))
         slope[self.whole.firsts[-2] :, : trading.size] = np.add.reduceat(
             last.growth * chances, starts, axis=1
@@ -116,39 +127,43 @@ class Year:
     @cached_property
     def allowed(self) -> Polytope:
         """The trades within the limits. Today, an asset's parts lent and owed share one limit on turnover."""
-        trading, assets = self.trading, len(self.netting)
-        turnover = trading.terms(0)[1][:assets]
+        trading = self.trading
+        turnover = trading.terms(0)[1][: len(self.netting)]
         shared = (self.netting.sum(axis=1) > 1) & np.isfinite(turnover)
-        net, room = self.netting[shared], turnover[shared, None]
+        net = self.netting[shared]
+        room = turnover[shared, None]
         before = net @ trading.opening
         rows = np.vstack([room + net, room - net])
         return _with_floors(self.whole.polytope, rows, np.r_[before, -before])
 
     @cached_property
     def polytope(self) -> Polytope:
+        """The allowed trades that also meet any floor on the growth of wealth."""
         if self.growth is None:
             return self.allowed
         floor = (1 + self.growth) ** self.years - self.wealth[1]
         return _with_floors(self.allowed, self.wealth[0][None], np.array([floor]))
 
-    def held(self, found: Optimum) -> Array:
+    def held(self, optimum: Optimum) -> Array:
         """Today's holdings."""
-        return found.point[: self.near.size]
+        return optimum.point[: self.near.size]
 
-    def mix(self, found: Optimum) -> Array:
+    def mix(self, optimum: Optimum) -> Array:
         """Today's weights, by asset."""
-        held = self.netting @ self.held(found)
+        held = self.netting @ self.held(optimum)
         if held.sum() <= 1e-9:
             raise NoSolutionError("this year's benefits take the whole fund")
         return held / held.sum()
 
-    def error(self, found: Optimum) -> Array:
+    def error(self, optimum: Optimum) -> Array:
         """The ledger's funding ratios at this answer, less the model's."""
-        return self.rehearse(self.mix(found)) / self.owed - self.outcomes.at(self.held(found))
+        return self.rehearse(self.mix(optimum)) / self.owed - self.outcomes.at(self.held(optimum))
 
-    def corrected(self, found: Optimum) -> Self:
+    def corrected(self, optimum: Optimum) -> Self:
         """The year made to touch the ledger at this answer."""
-        stage, mix, held = self.near.stages[0], self.mix(found), self.held(found)
+        stage = self.near.stages[0]
+        mix = self.mix(optimum)
+        held = self.held(optimum)
         growth = stage.growth
         if len(mix) <= _MOST_NUDGED:
             nudged = [self._unexplained(mix + _NUDGE * (alone - mix)) for alone in np.eye(len(mix))]
@@ -159,14 +174,15 @@ class Year:
 
     def _unexplained(self, mix: Array) -> Array:
         """The ledger's fund, less the growth of today's holdings."""
-        near, weights = self.near, apart(self.netting, mix)
+        near = self.near
+        weights = apart(self.netting, mix)
         money = np.array([near.opening.sum() + near.inflow])
         value = value_after_trading(near.opening[:, None], money, weights[:, None], near.terms(0)[0])
         return self.rehearse(mix) - value * weights @ near.stages[0].growth
 
     def maximise(self, terms: Oracle | None = None, floors: Oracle | None = None) -> Optimum | None:
         """The terms or, without any, expected wealth."""
-        linear = self.wealth[0] * (terms is None)
+        linear = self.wealth[0] if terms is None else np.zeros_like(self.wealth[0])
         return maximise(self.polytope, linear, self.near.size, terms, floors)
 
     def best_then_mean(self, measure: Callable[[Array], Plane]) -> Optimum | None:
@@ -184,6 +200,7 @@ class Year:
         return Optimum(second.point, value, first.gap, first.rounds + second.rounds)
 
     def require_feasible(self) -> None:
+        """Raise a `NoSolutionError` if the limits, or the floor on growth, leave no mix."""
         if LinearProgram(0 * self.wealth[0], self.polytope).solve() is not None:
             return
         best = LinearProgram(-self.wealth[0], self.allowed).solve()
@@ -209,15 +226,15 @@ def _rehearsal(situation: Situation, paths: Paths) -> Callable[[Array], Array]:
     return lambda mix: fund.run(situation.mix(mix), rebalance_every=0).assets[-1] / situation.fund
 
 
-Solve = Callable[[Year], Optimum | None]
+Solve = Callable[[YearModel], Optimum | None]
 
 
 @dataclass(frozen=True)
 class Answer:
     """An optimum, if there is one, and the year that it is of."""
 
-    year: Year
-    found: Optimum | None
+    year: YearModel
+    optimum: Optimum | None
     error: float
     """The most by which a funding ratio differs from the ledger's."""
     local: bool = False
@@ -235,6 +252,7 @@ class OneYear(Strategy):
     long_term: LongTerm | None = None
     """Later years, with a floor on the growth of expected wealth."""
 
+    @override
     def check(self, situation: Situation) -> None:
         situation.information.year_ahead(2)
         if self.long_term and not isinstance(situation.information.scenarios, StoredTree):
@@ -246,7 +264,8 @@ class OneYear(Strategy):
 
     def _shape(self, situation: Situation, long_term: LongTerm) -> TreeShape:
         """A file's paths can branch only if several share each first-year node."""
-        stored, each = situation.information.scenarios.available(False), long_term.shape(1).sizes()[-1]
+        stored = situation.information.scenarios.available(False)
+        each = long_term.shape(1).sizes()[-1]
         if stored is None or each == 1:
             return long_term.shape(stored or self.paths)
         if stored < each:
@@ -274,43 +293,51 @@ class OneYear(Strategy):
         tree = tree or self._tree(situation, self.long_term)
         return tree.paths(0, np.arange(len(tree.layers[0].parent)))
 
-    def year(self, situation: Situation) -> Year:
+    def year(self, situation: Situation) -> YearModel:
+        """The linear model of next year, and of any long term."""
         if self.long_term is None:
-            return Year.along(situation, self.fitted_on(situation))
+            return YearModel.along(situation, self.fitted_on(situation))
         tree = self._tree(situation, self.long_term)
         return replace(
-            Year.along(situation, self.fitted_on(situation, tree)),
+            YearModel.along(situation, self.fitted_on(situation, tree)),
             far=with_borrowing(situation, Prospect.on(situation, tree))[0],
             years=self.long_term.years,
             growth=self.long_term.growth,
         )
 
-    def settled(self, year: Year, solve: Solve, nearest: Solve | None = None) -> Answer:
+    def settled(self, year: YearModel, solve: Solve, nearest: Solve | None = None) -> Answer:
         """Solve, correct the year by the ledger at the answer, and repeat until the two agree.
 
         Where there is no answer, the correction is made at the `nearest` miss.
         """
-        answers, local = [], False
+        answers = []
+        local = False
         for _ in range(_MOST_CORRECTIONS):
-            found = solve(year)
-            anchor = found or (nearest(year) if nearest else None)
+            optimum = solve(year)
+            anchor = optimum or (nearest(year) if nearest else None)
             if anchor is None:
                 return Answer(year, None, 0.0)
             error = year.error(anchor)
             local = local or bool(np.ptp(error) > _SLIGHT)
-            answers.append(Answer(year, found, float(np.abs(error).max())))
+            answers.append(Answer(year, optimum, float(np.abs(error).max())))
             if answers[-1].error < _AGREED:
                 break
             year = year.corrected(anchor)
         return replace(min(answers, key=lambda answer: answer.error), local=local)
 
     def decision(self, situation: Situation, answer: Answer) -> Decision:
-        year, found = answer.year, answer.found
-        if found is None:
+        """The answer's mix, with its warnings; a `NoSolutionError` if there is none."""
+        year = answer.year
+        optimum = answer.optimum
+        if optimum is None:
             year.require_feasible()
             raise NoSolutionError("no mix meets the constraint")
-        details: dict[str, Any] = {"scenarios": len(year.outcomes), "gap": found.gap, "rounds": found.rounds}
-        details["expected_wealth"] = float(year.wealth[0] @ found.point + year.wealth[1])
+        details: dict[str, Any] = {
+            "scenarios": len(year.outcomes),
+            "gap": optimum.gap,
+            "rounds": optimum.rounds,
+        }
+        details["expected_wealth"] = float(year.wealth[0] @ optimum.point + year.wealth[1])
         if answer.local:
             details["search"] = "local"
         warnings = []
@@ -328,5 +355,5 @@ class OneYear(Strategy):
                 "the mix is chosen without its hedge, so the objective and any constraint leave the swaps out. "
                 "The Downside table includes them."
             )
-        weights = situation.mix(situation.region.checked(year.mix(found)))
-        return Decision(weights, objective=found.value, warnings=tuple(warnings), details=details)
+        weights = situation.mix(situation.region.checked(year.mix(optimum)))
+        return Decision(weights, objective=optimum.value, warnings=tuple(warnings), details=details)

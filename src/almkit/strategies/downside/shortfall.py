@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError, listing
@@ -73,68 +74,86 @@ class Shortfall(Strategy):
             situation, benchmarks, situation.source if self.outcomes == "normal" else "scenarios"
         )
         if self.outcomes == "normal":
-            sample, moments = None, information.moments(situation.source, benchmarks).yearly()
+            sample = None
+            moments = information.moments(situation.source, benchmarks).yearly()
         else:
             names = list(dict.fromkeys([*information.balance_sheet.names, *benchmarks]))
             sample = columns_of(information.balance_sheet.outcomes(information.year_ahead(self.paths)), names)
             moments = Moments.of_sample(sample, 1)
         return TailProblem.of(situation, limits, moments, sample)
 
+    @override
     def check(self, situation: Situation) -> None:
-        self._problem(situation).forms()
+        self._problem(situation).forms  # noqa: B018 (raises if a limit needs liabilities)
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         problem = self._problem(situation)
         weights = problem.best()
         if weights is None:
             raise NoSolutionError(_clash(problem))
-        mixed = (
-            self.outcomes == "normal" and len({limit.on == "funding_ratio" for limit in self.constraints}) > 1
-        )
-        note = "the funding-ratio limits take returns as log-normal and the others as normal; both cannot be exact."
-        screened = sorted({name for limit in problem.limits for name in limit.mix} & set(situation.left_out))
-        whole = f"the screen leaves nothing of a benchmark, which therefore keeps {listing(screened)}."
+        warnings = []
+        on_ratio = [limit.on == "funding_ratio" for limit in self.constraints]
+        if self.outcomes == "normal" and any(on_ratio) and not all(on_ratio):
+            warnings.append(
+                "the funding-ratio limits take returns as log-normal and the others as normal; both cannot be exact."
+            )
+        benchmarks = {name for limit in problem.limits for name in limit.mix}
+        if screened := sorted(benchmarks & set(situation.left_out)):
+            warnings.append(
+                f"the screen leaves nothing of a benchmark, which therefore keeps {listing(screened)}."
+            )
         mix = problem.netting @ weights
         return Decision(
             situation.mix(mix),
             objective=float(apart(problem.netting, mix) @ problem.means),
-            warnings=(note,) * mixed + (whole,) * bool(screened),
+            warnings=tuple(warnings),
             details={} if problem.convex else {"search": "local"},
         )
 
+    @override
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
         problem = self._problem(situation)
         weights = apart(problem.netting, decision.weights.to_numpy())
         problem = replace(problem, hint=weights)
-        slacks, best, found = problem.slacks(weights), weights @ problem.means, {}
         poorest = situation.region.maximise(-problem.means[: situation.region.size])
         low = apart(problem.netting, poorest) @ problem.means
         high = problem.region.maximise(problem.means) @ problem.means
         levels = [_at_mean(problem, mean) for mean in low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 15)]
-        for index, limit in enumerate(problem.limits):
-            chances = np.minimum(limit.probability * np.array([0.25, 0.5, 0.75, 1, 1.5, 2]), 0.49)
-            by_chance = {
-                f"{p:.6g}": _return(problem, index, limit.model_copy(update={"probability": p}))
-                for p in chances
-            }
-            by_level = {
-                f"{limit.threshold - by:.6g}": _return(problem, index, limit.loosened(by))
-                for by in np.arange(4, -5, -1) / 100
-            }
-            likelier = limit.model_copy(update={"probability": min(limit.probability + 0.01, 0.499)})
-            found[f"{index + 1}. {limit}"] = LimitFigures(
-                slack=slacks[index],
-                binds=bool(slacks[index] < 1e-6),
-                gain_from_threshold=max(_return(problem, index, limit.loosened(0.01)) - best, 0),
-                gain_from_probability=max(_return(problem, index, likelier) - best, 0),
-                by_probability=by_chance,
-                by_threshold=by_level,
-                region=pd.DataFrame([_boundary(level.under([limit])) for level in levels]),
-            )
+        limits = {
+            f"{index + 1}. {limit}": _limit_figures(problem, index, weights, levels)
+            for index, limit in enumerate(problem.limits)
+        }
         covariance = np.pad(problem.moments.covariance.to_numpy()[: len(weights), : len(weights)], (0, 1))
         attainable = [_point(problem, least_risk(Risk(covariance), level.region)) for level in levels]
         chosen = pd.Series(_point(problem, weights))
-        return ShortfallFigures(limits=found, attainable=pd.DataFrame(attainable), chosen=chosen).entries()
+        return ShortfallFigures(limits=limits, attainable=pd.DataFrame(attainable), chosen=chosen).entries()
+
+
+def _limit_figures(
+    problem: TailProblem, index: int, weights: Array, levels: list[TailProblem]
+) -> LimitFigures:
+    """What one limit costs the chosen weights. `levels` are the problem held to each of a range of means."""
+    limit = problem.limits[index]
+    slack = problem.slacks(weights)[index]
+    best = weights @ problem.means
+
+    def at_probability(probability: float) -> float:
+        return _return(problem, index, limit.model_copy(update={"probability": probability}))
+
+    def loosened(by: float) -> float:
+        return _return(problem, index, limit.loosened(by))
+
+    chances = np.minimum(limit.probability * np.array([0.25, 0.5, 0.75, 1, 1.5, 2]), 0.49)
+    return LimitFigures(
+        slack=slack,
+        binds=bool(slack < 1e-6),
+        gain_from_threshold=max(loosened(0.01) - best, 0),
+        gain_from_probability=max(at_probability(min(limit.probability + 0.01, 0.499)) - best, 0),
+        by_probability={f"{chance:.6g}": at_probability(chance) for chance in chances},
+        by_threshold={f"{limit.threshold - by:.6g}": loosened(by) for by in np.arange(4, -5, -1) / 100},
+        region=pd.DataFrame([_boundary(level.under([limit])) for level in levels]),
+    )
 
 
 def _require_returns(situation: Situation, benchmarks: list[str], source: Source) -> None:
@@ -144,9 +163,8 @@ def _require_returns(situation: Situation, benchmarks: list[str], source: Source
     if not series:
         return
     market = information.recall()
-    known = {"history": market.history, "assumptions": market.assumed}.get(
-        source
-    ) or information.scenarios.today
+    stated = {"history": market.history, "assumptions": market.assumed}
+    known = stated.get(source) or information.scenarios.today
     for name in series:
         if known.kinds.get(name) == "yield":
             raise InputError(
@@ -158,7 +176,9 @@ def _require_returns(situation: Situation, benchmarks: list[str], source: Source
 
 def _return(problem: TailProblem, index: int, limit: TailLimit) -> float:
     """The best return with one limit changed; NaN if no mix is left."""
-    weights = problem.under([limit if k == index else own for k, own in enumerate(problem.limits)]).best()
+    limits = list(problem.limits)
+    limits[index] = limit
+    weights = problem.under(limits).best()
     return np.nan if weights is None else float(weights @ problem.means)
 
 
@@ -169,18 +189,18 @@ def _point(problem: TailProblem, weights: Array) -> dict[str, float]:
 
 def _at_mean(problem: TailProblem, mean: float) -> TailProblem:
     region = problem.region
-    rows, bounds = (
-        np.vstack([region.rows, problem.means, -problem.means]),
-        np.r_[region.bounds, mean + 1e-7, 1e-7 - mean],
-    )
+    rows = np.vstack([region.rows, problem.means, -problem.means])
+    bounds = np.r_[region.bounds, mean + 1e-7, 1e-7 - mean]
     return replace(problem, region=Region(rows, bounds, (*region.labels, "mean", "mean"), region.long_only))
 
 
 def _boundary(problem: TailProblem) -> dict[str, float]:
     """The mix that suits the one limit best, and the mean return at which it would just meet it."""
-    found, [form] = problem.slackest(enough=-np.inf), problem.forms()
-    assert found is not None
-    weights, extra = found[0], 0.0
+    [form] = problem.forms
+    slackest = problem.slackest(enough=-np.inf)
+    assert slackest is not None
+    weights = slackest[0]
+    extra = 0.0
     scale = problem.situation.funding_ratio if form.limit.on == "surplus" else 1
     for _ in range(30):
         extra += form.limit.threshold - float(form.level(weights, extra))

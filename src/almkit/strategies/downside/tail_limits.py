@@ -50,25 +50,26 @@ class TailLimit(Spec):
 
     @property
     def mix(self) -> dict[str, float]:
+        """The benchmark's weights; none if the limit is not relative."""
         return {self.benchmark: 1.0} if isinstance(self.benchmark, str) else self.benchmark or {}
 
     @property
     def deviations(self) -> float:
         """How far below the mean of a normal return its quantile, or its tail's mean, lies."""
         z = ndtri(self.probability)
-        return float(
-            -z if self.below is not None else np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / self.probability
-        )
+        if self.below is not None:
+            return float(-z)
+        return float(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / self.probability)
 
     def loosened(self, by: float) -> Self:
-        return self.model_copy(
-            update={"below": self.below - by}
-            if self.below is not None
-            else {"tail_loss": by - self.threshold}
-        )
+        """With its threshold lower by so much."""
+        if self.below is not None:
+            return self.model_copy(update={"below": self.below - by})
+        return self.model_copy(update={"tail_loss": by - self.threshold})
 
     def __str__(self) -> str:
-        what, chance = f"{_NAMES[self.on]} return", f"{self.probability * 100:.3g}%"
+        what = f"{_NAMES[self.on]} return"
+        chance = f"{self.probability * 100:.3g}%"
         if self.below is not None:
             return f"{what} below {self.below:.2%} with probability {chance}"
         return f"{what} loses {self.tail_loss:.2%} in its worst {chance}"
@@ -101,11 +102,13 @@ class Analytic:
 
     @classmethod
     def of(cls, limit: TailLimit, situation: Situation, moments: Moments, size: int) -> Self:
+        """From yearly moments, whose first `size` series are the holdings."""
         matrix = limit.exposure(situation, moments.mean.index, size)
         return cls(limit, moments.mean.to_numpy() @ matrix, matrix.T @ moments.covariance.to_numpy() @ matrix)
 
     @cached_property
     def root(self) -> Array:
+        """R, such that |R·x| is how far the normal law's level lies below the mean."""
         return self.limit.deviations * matrix_root(self.covariance)
 
     def cone(self, weights: Array) -> Array:
@@ -117,20 +120,18 @@ class Analytic:
         """The return's quantile or its tail's mean, with the assets' mean return raised by so much."""
         if self.limit.on != "funding_ratio":
             return self.cone(weights) + extra_mean
-        assets, owed = 1 + weights @ self.mean[:-1] + extra_mean, 1 - self.mean[-1]
-        own = np.log1p(((weights @ self.covariance[:-1, :-1]) * weights).sum(axis=-1) / assets**2)
-        theirs, shared = (
-            np.log1p(self.covariance[-1, -1] / owed**2),
-            np.log1p(-weights @ self.covariance[:-1, -1] / assets / owed),
-        )
-        centre, spread = (
-            np.log(assets / owed) - (own - theirs) / 2,
-            np.sqrt(np.maximum(own + theirs - 2 * shared, 0)),
-        )
-        z, chance = ndtri(self.limit.probability), self.limit.probability
+        assets = 1 + weights @ self.mean[:-1] + extra_mean
+        owed = 1 - self.mean[-1]
+        # The moments of the logarithms of the two.
+        asset_variance = np.log1p(((weights @ self.covariance[:-1, :-1]) * weights).sum(axis=-1) / assets**2)
+        liability_variance = np.log1p(self.covariance[-1, -1] / owed**2)
+        covariance = np.log1p(-weights @ self.covariance[:-1, -1] / assets / owed)
+        centre = np.log(assets / owed) - (asset_variance - liability_variance) / 2
+        spread = np.sqrt(np.maximum(asset_variance + liability_variance - 2 * covariance, 0))
+        z = ndtri(self.limit.probability)
         if self.limit.below is not None:
             return np.expm1(centre + z * spread)
-        return np.exp(centre + spread**2 / 2) * ndtr(z - spread) / chance - 1
+        return np.exp(centre + spread**2 / 2) * ndtr(z - spread) / self.limit.probability - 1
 
     def correction(self, weights: Array) -> Array:
         """The linear function of x that makes the cone touch the true level at these weights."""
@@ -151,6 +152,7 @@ class Empirical:
 
     @classmethod
     def of(cls, limit: TailLimit, situation: Situation, sample: pd.DataFrame, size: int) -> Self:
+        """From a year's returns, a row a scenario, whose first `size` columns are the holdings."""
         returns = sample.to_numpy() @ limit.exposure(situation, sample.columns, size)
         if limit.on == "funding_ratio":
             return cls(limit, Outcomes((1 + returns[:, :-1]) / (1 - returns[:, -1:]), -np.ones(len(sample))))
@@ -158,6 +160,7 @@ class Empirical:
 
     @property
     def excused(self) -> int:
+        """How many scenarios may fall below the threshold."""
         return int(self.limit.probability * len(self.outcomes) + 1e-9)
 
     def level(self, weights: Array, extra_mean: float = 0.0) -> Array:

@@ -50,11 +50,14 @@ class TailProblem:
         cls, situation: Situation, limits: Sequence[TailLimit], moments: Moments, sample: pd.DataFrame | None
     ) -> Self:
         """From moments, and any sample, whose first series are the assets."""
-        region, lowest = situation.region, borrowable(situation)
-        size, split = region.size, list(lowest)
+        region = situation.region
+        size = region.size
+        lowest = borrowable(situation)
+        split = list(lowest)
         if not split:
             return cls(situation, limits, moments, sample, region, np.eye(size))
-        source, eye = np.r_[np.arange(size), split], np.eye(size + len(split))
+        source = np.r_[np.arange(size), split]
+        eye = np.eye(size + len(split))
         region = Region(
             np.vstack([region.rows[:, source], -eye[split], eye[size:], -eye[size:]]),
             np.r_[region.bounds, np.zeros(2 * len(split)), -np.array(list(lowest.values()))],
@@ -84,17 +87,17 @@ class TailProblem:
         return all(limit.below is None for limit in self.limits)
 
     def under(self, limits: Sequence[TailLimit]) -> Self:
+        """The same problem with other limits."""
         return replace(self, limits=limits)
 
     @property
     def means(self) -> Array:
+        """Each holding's yearly mean return."""
         return self.moments.mean.to_numpy()[: self.region.size]
 
-    def forms(self) -> list[Analytic] | list[Empirical]:
-        return self._forms
-
     @cached_property
-    def _forms(self) -> list[Analytic] | list[Empirical]:
+    def forms(self) -> list[Analytic] | list[Empirical]:
+        """Each limit as a function of the weights: on the sample if there is one, else on the moments."""
         if self.sample is None:
             return [
                 Analytic.of(limit, self.situation, self.moments, self.region.size) for limit in self.limits
@@ -102,7 +105,8 @@ class TailProblem:
         return [Empirical.of(limit, self.situation, self.sample, self.region.size) for limit in self.limits]
 
     def slacks(self, weights: Array) -> Array:
-        return np.array([form.level(weights) - form.limit.threshold for form in self.forms()])
+        """By how much each limit's level is above its threshold: (limits, ...) for weights (..., holdings)."""
+        return np.array([form.level(weights) - form.limit.threshold for form in self.forms])
 
     def slackest(self, only: int | None = None, enough: float = np.inf) -> tuple[Array, float] | None:
         """The mix with the most slack in all limits, or in one while the others hold, and that slack."""
@@ -111,17 +115,19 @@ class TailProblem:
             None if only is None else self.under([x for k, x in enumerate(self.limits) if k != only]).best()
         )
         objective = np.r_[0 * self.means, 1]
-        found = self._solve(objective, gives, start)
-        if found is None:
+        weights = self._solve(objective, gives, start)
+        if weights is None:
             return None
-        if self.slacks(found)[gives > 0].min() < enough:
-            found = self._explored(objective, gives, found)
-        return found, float(self.slacks(found)[gives > 0].min())
+        if self.slacks(weights)[gives > 0].min() < enough:
+            weights = self._explored(objective, gives, weights)
+        return weights, float(self.slacks(weights)[gives > 0].min())
 
     def best(self) -> Array | None:
+        """The weights with the highest mean within all the limits; None if none were found."""
         if not self.limits:
             return self.region.checked(self.region.maximise(self.means))
-        objective, none = np.r_[self.means / (np.abs(self.means).max() or 1), 0], np.zeros(len(self.limits))
+        objective = np.r_[self.means / (np.abs(self.means).max() or 1), 0]
+        none = np.zeros(len(self.limits))
         if self.sample is None and self.convex:
             return self._solve(objective, none, None)
         hinted = self.hint is not None and self.slacks(self.hint).min() >= _FEASIBLE
@@ -129,23 +135,22 @@ class TailProblem:
         if safest is None or safest[1] < _FEASIBLE:
             return None
         # A quantile of scenarios is not concave, so the search also starts from the normal law's answer.
-        starts = [safest[0], *([] if self.convex or self.sample is None else [self._normal().best()])]
-        found = [self._solve(objective, none, start) for start in starts if start is not None]
-        best = max([safest[0], *(w for w in found if w is not None)], key=lambda w: w @ self.means)
+        starts: list[Array | None] = [safest[0]]
+        if self.sample is not None and not self.convex:
+            starts.append(replace(self, sample=None, hint=None).best())
+        climbed = [self._solve(objective, none, start) for start in starts if start is not None]
+        best = max([safest[0], *(w for w in climbed if w is not None)], key=lambda w: w @ self.means)
         return self._explored(objective, none, best) if self.hint is None else best
-
-    def _normal(self) -> Self:
-        return replace(self, sample=None, hint=None)
 
     def _explored(self, objective: Array, gives: Array, best: Array) -> Array:
         """A quantile of scenarios has many peaks. Try mixes ever nearer the best, and climb from the likeliest."""
         if self.sample is None or self.convex or len(self.sample) > _SMOOTH:
             return best
-        forms, random = self.forms(), self.situation.information.stream.child("tail search").generator()
+        random = self.situation.information.stream.child("tail search").generator()
 
         def judged(mixes: Array) -> tuple[Array, Array]:
             """Each mix's objective, and by how much it breaks the limits that must hold."""
-            slacks = np.array([form.level(mixes) - form.limit.threshold for form in forms])
+            slacks = self.slacks(mixes)
             value = mixes @ objective[:-1] + objective[-1] * slacks[gives > 0].min(axis=0, initial=9)
             return value, np.maximum(_FEASIBLE - slacks[gives == 0].min(axis=0, initial=0), 0)
 
@@ -171,8 +176,8 @@ class TailProblem:
 
     def _solve(self, objective: Array, gives: Array, start: Array | None) -> Array | None:
         """Solve a convex likeness around the last answer, until the answer stays put."""
-        forms, exact = self.forms(), self.convex
-        if start is None and not exact:
+        forms = self.forms
+        if start is None and not self.convex:
             start = self._conic(
                 [Analytic.of(x, self.situation, self.moments, self.region.size) for x in self.limits],
                 objective,
@@ -181,25 +186,26 @@ class TailProblem:
             )
         for _ in range(200):
             if isinstance(forms[0], Analytic):
-                found = self._conic(forms, objective, gives, start)
+                weights = self._conic(forms, objective, gives, start)
             else:
-                found = self._linear(forms, objective, gives, start)
-            if found is None or exact:
-                return found
+                weights = self._linear(forms, objective, gives, start)
+            if weights is None or self.convex:
+                return weights
             assert start is not None
             before, after = (
                 objective[:-1] @ w + objective[-1] * self.slacks(w)[gives > 0].min(initial=9)
-                for w in (start, found)
+                for w in (start, weights)
             )
-            if abs(after - before) < 1e-10 and self.slacks(found)[gives == 0].min(initial=0) >= _FEASIBLE:
-                return found
-            start = found
+            if abs(after - before) < 1e-10 and self.slacks(weights)[gives == 0].min(initial=0) >= _FEASIBLE:
+                return weights
+            start = weights
         raise SolverError("the search within the tail limits did not settle")
 
     def _conic(
         self, forms: list[Analytic], objective: Array, gives: Array, around: Array | None
     ) -> Array | None:
-        region, size = self.region, self.region.size
+        region = self.region
+        size = region.size
         rows = np.vstack(
             [np.c_[-region.rows, 0 * region.bounds], -np.eye(1, size + 1, size), np.eye(1, size + 1, size)]
         )
@@ -214,13 +220,14 @@ class TailProblem:
             cones.append(
                 Cone("second_order", np.c_[matrix[:, :size], -give * np.eye(len(matrix))[0]], constant)
             )
-        found = minimise_conic(np.zeros((size + 1, size + 1)), -objective, cones)
-        return None if found is None else region.checked(found[:size])
+        solution = minimise_conic(np.zeros((size + 1, size + 1)), -objective, cones)
+        return None if solution is None else region.checked(solution[:size])
 
     def _linear(
         self, forms: list[Empirical], objective: Array, gives: Array, anchor: Array | None
     ) -> Array | None:
-        region, size = self.region, self.region.size
+        region = self.region
+        size = region.size
         rows = np.c_[np.vstack([np.ones(size), region.rows]), np.zeros(len(region.bounds) + 1)]
         free = np.full(size, np.inf)
         polytope = Polytope(
@@ -238,5 +245,5 @@ class TailProblem:
                 for (value, slope), give in zip(planes, gives, strict=True)
             ]
 
-        found = maximise(polytope, objective, size + 1, floors=floors)
-        return None if found is None else region.checked(found.point[:size])
+        optimum = maximise(polytope, objective, size + 1, floors=floors)
+        return None if optimum is None else region.checked(optimum.point[:size])

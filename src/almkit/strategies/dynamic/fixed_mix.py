@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import NoSolutionError, SolverError
@@ -63,9 +64,11 @@ class FixedMix(WithUtility):
             )
         return self
 
+    @override
     def sizes(self) -> list[int]:
         return [self.paths] * len(self.months(0)) if self.paths else super().sizes()
 
+    @override
     def tree(self, situation: Situation, shape: TreeShape) -> Tree:
         if not self.paths:
             return super().tree(situation, shape)
@@ -76,8 +79,11 @@ class FixedMix(WithUtility):
         )
 
     def judge(self, planning: Planning, band: float, region: Region) -> Judge:
-        trading, rewards = planning.trading, self.rewards(planning)
-        scaled, value = Scaled.of(trading, rewards), score(trading, rewards)
+        """From a mix to its score on the tree, and its margin within `solvency` and the limits on turnover."""
+        trading = planning.trading
+        rewards = self.rewards(planning)
+        scaled = Scaled.of(trading, rewards)
+        value = score(trading, rewards)
         limited = self.solvency is not None or np.isfinite(trading.turnover).any()
 
         def judge(mix: Array) -> tuple[float, float]:
@@ -87,29 +93,32 @@ class FixedMix(WithUtility):
 
         return judge
 
+    @override
     def decide(self, situation: Situation) -> Decision:
-        planning, region, found = self.planning(situation), situation.region, {}
-        strict = search(
-            self.judge(planning, 0, region), region, situation.information.stream.child("search").generator()
-        )
+        planning = self.planning(situation)
+        region = situation.region
+        random = situation.information.stream.child("search").generator()
+        strict = search(self.judge(planning, 0, region), region, random)
+        by_score = {}
         for band in self.band if isinstance(self.band, list) else [self.band]:
             judge = self.judge(planning, band, region)
             mix = region.checked(polish(judge, region, strict) if band else strict)
             value, margin = judge(mix)
             if margin > -1e-6:
-                found[value] = mix, band
-        if not found:
+                by_score[value] = mix, band
+        if not by_score:
             raise NoSolutionError(
                 "the search found no fixed mix that keeps within `solvency` and limits.turnover in every scenario. "
                 "It is a local search, so one may still exist. Ease those, or try `multistage`, "
                 "which either finds a plan or shows that there is none"
             )
-        mix, band = found[max(found)]
+        mix, band = by_score[max(by_score)]
         policy = rebalancing(mix, band, region)
-        wealth, chances = _kept(planning.trading, follow(planning, policy)), planning.trading.reached()
-        parts = zip(chances, self.rewards(planning), wealth, strict=True)
-        objective = float(sum(chance @ reward.of(own) for chance, reward, own in parts))
-        dry = max(chance @ (own <= 0) for chance, own in zip(chances, wealth, strict=True))
+        wealth = _kept(planning.trading, follow(planning, policy))
+        chances = planning.trading.reached()
+        stages = zip(chances, self.rewards(planning), wealth, strict=True)
+        objective = float(sum(chance @ reward.of(money) for chance, reward, money in stages))
+        dry = max(chance @ (money <= 0) for chance, money in zip(chances, wealth, strict=True))
         note = (
             f"the fund runs dry in {dry:.1%} of its scenarios. The utility sees an empty fund there, "
             "and not the benefits that go unpaid."
@@ -120,17 +129,15 @@ class FixedMix(WithUtility):
             details={"band": band, "search": "local"},
         )
 
+    @override
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
         planning = self.planning(situation)
         plan = follow(
             planning, rebalancing(decision.weights.to_numpy(), decision.details["band"], situation.region)
         )
-        figures, trading, rewards = (
-            plan_figures(situation, planning, plan),
-            planning.trading,
-            self.rewards(planning),
-        )
-        figures = figures.model_copy(update={"response": {}})
+        trading = planning.trading
+        rewards = self.rewards(planning)
+        figures = plan_figures(situation, planning, plan).model_copy(update={"response": {}})
         if self.paths:  # flat paths would tell a dynamic plan its future
             return {"plan": figures.model_copy(update={"arbitrage": None})}
         if any((wealth <= 0).any() for wealth in plan.wealth(trading)):  # a dynamic plan must pay in full

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError
@@ -61,7 +62,8 @@ class _Design:
         return best_plan(self.planning.trading, rewards)
 
     def decision(self, plan: Plan, opened: int) -> Decision:
-        planning, today = self.planning, self.planning.mixes(plan, 0)[:, 0]
+        planning = self.planning
+        today = planning.mixes(plan, 0)[:, 0]
         policy = fitted(today, planning.reached(plan), planning.prospect.trading.turnover, "wealth")
         return Decision(
             self.situation.mix(today),
@@ -119,9 +121,11 @@ class Guarantee(OnTree):
     """The number that steer the search. As many others test its result."""
 
     @property
+    @override
     def telescopes(self) -> bool:
         return True
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         if self.hedge:
@@ -136,8 +140,10 @@ class Guarantee(OnTree):
                 )
 
     def _design(self, situation: Situation, unseen: bool) -> _Design:
-        planning, information = self.planning(situation), situation.information
-        horizon, per_year = planning.horizon, information.scenarios.today.periods_per_year
+        planning = self.planning(situation)
+        horizon = planning.horizon
+        information = situation.information
+        per_year = information.scenarios.today.periods_per_year
         rows = [month * per_year // 12 for month in planning.months]
         count = min(information.scenarios.available(unseen) or self.paths, self.paths)
         paths = information.scenarios.paths(
@@ -151,6 +157,7 @@ class Guarantee(OnTree):
                 promised[stage] = growth[-1] / horizon.grown + paid_in * growth.sum()
         return _Design(situation, planning, self.penalty, promised, rows, situation.fund_along(paths), count)
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         design = self._design(situation, unseen=False)
         tried: dict[tuple[float, float], tuple[float, float]] = {}
@@ -185,20 +192,23 @@ class Guarantee(OnTree):
             },
         )
 
+    @override
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
-        design, fund = self._design(situation, unseen=True), situation.fund
-        plan, trading = (
-            design.plan(decision.details["target"], decision.details["aversion"]),
-            design.planning.trading,
-        )
-        wealth, years, stages = design.wealth(plan), design.planning.prospect.years, list(design.promised)
-        short, own = np.array(design.shortfalls(wealth)), design.shortfalls(plan.wealth(trading))
+        design = self._design(situation, unseen=True)
+        fund = situation.fund
+        trading = design.planning.trading
+        years = design.planning.prospect.years
+        stages = list(design.promised)
+        plan = design.plan(decision.details["target"], decision.details["aversion"])
+        wealth = design.wealth(plan)
+        short = np.array(design.shortfalls(wealth))
+        on_tree = design.shortfalls(plan.wealth(trading))
         chance = (short == 0).mean(axis=1)
         low, high = wilson(chance, design.count)
         by_date = {
             "guaranteed": fund * np.array(list(design.promised.values())),
             "in_sample": [
-                trading.reached()[stage] @ (gap == 0) for stage, gap in zip(stages, own, strict=True)
+                trading.reached()[stage] @ (gap == 0) for stage, gap in zip(stages, on_tree, strict=True)
             ],
             "probability": chance,
             "low": low,
@@ -207,7 +217,7 @@ class Guarantee(OnTree):
             "cost_error": fund * short.std(axis=1, ddof=1) / np.sqrt(design.count),
         }
         free = design.wealth(design.plan(1, 0))[-1].mean()
-        found = GuaranteeFigures(
+        figures = GuaranteeFigures(
             rate=self.rate,
             wanted=self.probability,
             paths=design.count,
@@ -217,7 +227,7 @@ class Guarantee(OnTree):
             expected_fund_without=fund * free,
             return_given_up=(free / wealth[-1].mean()) ** (1 / years[-1]) - 1,
         )
-        return {"guarantee": found, "plan": plan_figures(situation, design.planning, plan)}
+        return {"guarantee": figures, "plan": plan_figures(situation, design.planning, plan)}
 
 
 def _search(surplus: Callable[[float, float], float]) -> None:
@@ -225,16 +235,16 @@ def _search(surplus: Callable[[float, float], float]) -> None:
     if surplus(1, 0) >= 0:
         return
     for aversion in _AVERSIONS:
-        found: dict[float, float] = {}
+        margins: dict[float, float] = {}
         for target in _TARGETS:
-            found[target] = surplus(target, aversion)
-            if found[target] >= 0:
+            margins[target] = surplus(target, aversion)
+            if margins[target] >= 0:
                 break
         for _ in range(_HALVINGS):
-            targets = sorted(found)
-            peak = targets.index(max(targets, key=lambda target: min(found[target], 0)))
-            neighbours = targets[max(peak - 1, 0) : peak + (2 if found[targets[peak]] < 0 else 0)]
+            targets = sorted(margins)
+            peak = targets.index(max(targets, key=lambda target: min(margins[target], 0)))
+            neighbours = targets[max(peak - 1, 0) : peak + (2 if margins[targets[peak]] < 0 else 0)]
             for middle in ((other + targets[peak]) / 2 for other in neighbours):
-                found[middle] = surplus(middle, aversion)
-        if max(found.values()) >= 0:
+                margins[middle] = surplus(middle, aversion)
+        if max(margins.values()) >= 0:
             return

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.errors import InputError, SolverError
 from almkit.record import Record
@@ -39,6 +40,7 @@ class Multistage(WithUtility):
     stability: Stability | None = None
     """Test how today's weights vary from tree to tree."""
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         simulated = isinstance(situation.information.scenarios, Simulation) and isinstance(
@@ -56,28 +58,29 @@ class Multistage(WithUtility):
         for variant in self.stability.variants(self, situation) if self.stability else ():
             WithUtility.check(variant, situation)
 
+    @override
     def require_room(self, situation: Situation, parts: int = 0) -> None:
         super().require_room(situation, parts or self.subtrees or 1)
 
     def solved(self, situation: Situation) -> tuple[Planning, Plan]:
+        """The problem on the whole tree, and its best plan."""
         planning = self.planning(situation)
         return planning, _SOLVERS[self.solver](planning.trading, self.rewards(planning))
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         if self.subtrees:
             return self._decide_split(situation, self.subtrees)
         return self._decided(situation, *self.solved(situation))
 
     def _decided(self, situation: Situation, planning: Planning, plan: Plan) -> Decision:
-        weights, objective = (
-            planning.mixes(plan, 0)[:, 0],
-            plan.value(planning.trading, self.rewards(planning)),
-        )
+        weights = planning.mixes(plan, 0)[:, 0]
+        objective = plan.value(planning.trading, self.rewards(planning))
         policy = fitted(weights, planning.reached(plan), planning.prospect.trading.turnover, self.utility.on)
-        stalled = plan.solver != self.solver
+        stalled = "the tree solver stalled, so the whole problem went to the general solver."
         return replace(
             self.decision(situation, planning.prospect.years, weights, objective, policy),
-            warnings=("the tree solver stalled, so the whole problem went to the general solver.",) * stalled,
+            warnings=() if plan.solver == self.solver else (stalled,),
             details={"solver": plan.solver, "iterations": plan.iterations},
         )
 
@@ -110,6 +113,7 @@ class Multistage(WithUtility):
             decision, details={**decision.details, "plan": plan_figures(situation, planning, plan).entries()}
         )
 
+    @override
     def explain(self, situation: Situation, decision: Decision) -> Mapping[str, Any]:
         records: dict[str, Record] = {}
         if not self.subtrees:  # a split plan's figures come with its decision
@@ -120,7 +124,9 @@ class Multistage(WithUtility):
 
     def _compared(self, situation: Situation) -> PlanFigures:
         planning, plan = self.solved(situation)
-        trading, rewards, gains = planning.trading, self.rewards(planning), {}
+        trading = planning.trading
+        rewards = self.rewards(planning)
+        gains = {}
         first = self.rewards(planning, every_stage=True)[0]
         if len(rewards) > 1 and (myopic := comparisons.after_one_period(trading, rewards, first)):
             gains["one_period"] = (myopic.value(trading, rewards) - plan.value(trading, rewards), 0.0)
@@ -129,6 +135,7 @@ class Multistage(WithUtility):
             gains["perfect_information"] = foresight
         return with_alternatives(plan_figures(situation, planning, plan), trading, rewards, plan, gains)
 
+    @override
     def files(self, situation: Situation) -> Mapping[str, bytes]:
         if not self.export:
             return {}

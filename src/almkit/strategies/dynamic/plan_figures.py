@@ -10,7 +10,7 @@ from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.tree import Layer
 from almkit.solvers.tree.comparisons import wealth_equivalent
 from almkit.solvers.tree.problem import Plan, Reward, Trading
-from almkit.strategies.dynamic.planning import Planning, Reached
+from almkit.strategies.dynamic.planning import Planning, StageNodes
 from almkit.strategies.dynamic.policies import bands
 from almkit.strategies.situation import Situation
 
@@ -52,19 +52,20 @@ class PlanFigures(Record):
 
 
 def spread(values: Array, chances: Array) -> dict[str, float]:
+    """The quantiles and the mean of values with these probabilities: one row of a fan."""
     quantiles = np.quantile(values, QUANTILES, weights=chances, method="inverted_cdf")
     return dict(zip(map(str, QUANTILES), quantiles.tolist(), strict=True)) | {"mean": float(chances @ values)}
 
 
 def stage_figures(
-    situation: Situation, holdings: Array, years: Array, stages: list[Reached], scenarios: int
+    situation: Situation, holdings: Array, years: Array, stages: list[StageNodes], scenarios: int
 ) -> PlanFigures:
     """From today's holdings after trading, and the stages' nodes or a sample of them."""
-    names, years, one = list(situation.assets), np.r_[0, years], np.ones(1)
-    stages = [
-        Reached(one, one, 0 * one, situation.funding_ratio * one, holdings[:, None] / holdings.sum()),
-        *stages,
-    ]
+    names = list(situation.assets)
+    years = np.r_[0, years]
+    one = np.ones(1)
+    today = StageNodes(one, one, 0 * one, situation.funding_ratio * one, holdings[:, None] / holdings.sum())
+    stages = [today, *stages]
 
     def by_stage(values: list[Array]) -> pd.DataFrame:
         return pd.DataFrame(
@@ -75,10 +76,8 @@ def stage_figures(
     for date, stage in list(enumerate(stages))[1:-1]:
         centres, held = bands(stage.funding_ratio, stage.mixes, stage.chances, _BANDS)
         responses[f"{years[date]:g}"] = pd.DataFrame(held, centres.round(4), names).groupby(level=0).mean()
-    before, after = (
-        0.0 if situation.holdings is None else situation.holdings,
-        situation.mix(holdings * situation.fund),
-    )
+    before = 0.0 if situation.holdings is None else situation.holdings
+    after = situation.mix(holdings * situation.fund)
     ratios = [stage.funding_ratio for stage in stages]
     return PlanFigures(
         trades=pd.DataFrame({"before": before, "trade": after - before, "after": after}),

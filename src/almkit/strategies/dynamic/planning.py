@@ -21,7 +21,7 @@ _CHUNK = 20_000
 
 @dataclass(frozen=True)
 class Prospect:
-    """Money is a multiple of today's fund.
+    """What lies ahead of a fund on a tree: growth, cash flows and liabilities, as multiples of today's fund.
 
     A stage's first cash flow falls at the node that opens it. The others earn a return until its end, which
     is part of the stage's `growth` and `arrival`: see `stage_flows`.
@@ -31,16 +31,18 @@ class Prospect:
     liabilities: list[Array]
     """At each stage's nodes; 1 for a fund that owes nothing."""
     years: Array
+    """When each stage ends."""
 
     @classmethod
     def on(cls, situation: Situation, tree: Tree) -> Self:
+        """The fund as it stands, set at the root of a tree."""
         stretches = [_Stretch.of(situation, tree, index) for index in range(len(tree.layers))]
         inflows = [
             np.bincount(layer.parent, stretch.opening * layer.probability)
             / np.bincount(layer.parent, layer.probability)
             for layer, stretch in zip(tree.layers, stretches, strict=True)
         ]
-        region, assets = situation.region, situation.assets.values()
+        region = situation.region
         sold = pd.Series(situation.to_sell, dtype=float) / situation.fund
         proceeds = sum(held - situation.left_out[str(name)].cost * abs(held) for name, held in sold.items())
         size = np.array([1 - sold.sum() + proceeds])
@@ -54,12 +56,14 @@ class Prospect:
             inflow = inflows[index + 1] if index + 1 < len(inflows) else np.zeros(len(size))
             stages.append(Stage(layer.parent, layer.probability, growth, stretch.boldly, inflow))
             size = size * growth[safest] + stretch.boldly
+        if situation.holdings is None:
+            opening = np.full(region.size, 1 / region.size)
+        else:
+            opening = situation.holdings.to_numpy() / situation.fund
         trading = Trading(
-            opening=np.full(region.size, 1 / region.size)
-            if situation.holdings is None
-            else situation.holdings.to_numpy() / situation.fund,
+            opening=opening,
             inflow=float(inflows[0][0] + proceeds),
-            costs=np.array([asset.cost for asset in assets]),
+            costs=np.array([asset.cost for asset in situation.assets.values()]),
             rows=region.rows,
             shares=region.bounds,
             labels=region.labels,
@@ -76,8 +80,8 @@ class Prospect:
 
 
 @dataclass(frozen=True)
-class Reached:
-    """Where a plan stands at a stage's nodes."""
+class StageNodes:
+    """Where a plan stands at one stage's nodes. Arrays have a value a node, and money is a multiple of today's fund."""
 
     chances: Array
     wealth: Array
@@ -87,20 +91,25 @@ class Reached:
     """(assets, nodes); with no rows at the leaves."""
 
     def sampled(self, most: int, random: np.random.Generator) -> Self:
+        """At most so many of the nodes, which share the probability of all."""
         if len(self.chances) <= most:
             return self
         nodes = random.choice(len(self.chances), most, replace=False)
-        own = type(self)(*(part[..., nodes] for part in vars(self).values()))
-        return replace(own, chances=own.chances * self.chances.sum() / own.chances.sum())
+        sample = type(self)(*(values[..., nodes] for values in vars(self).values()))
+        return replace(sample, chances=sample.chances * self.chances.sum() / sample.chances.sum())
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        """One stage's nodes from all the parts of a split tree."""
         return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)
 class Planning:
-    """A fund on a tree. An asset that costs more to borrow than it earns is two holdings: lent, and owed."""
+    """The problem that a plan solves: a prospect, over what is left of the horizon, with borrowing priced in.
+
+    In `trading`, an asset that costs more to borrow than it earns is two holdings: lent, and owed.
+    """
 
     prospect: Prospect
     horizon: Horizon
@@ -110,6 +119,7 @@ class Planning:
 
     @classmethod
     def of(cls, situation: Situation, prospect: Prospect, horizon: Horizon) -> Self:
+        """The prospect, with a further holding for each asset that may be borrowed at a spread."""
         return cls(prospect, horizon, *with_borrowing(situation, prospect))
 
     @property
@@ -121,22 +131,17 @@ class Planning:
         """From weights by asset to weights by holding."""
         return apart(self.netting, mixes)
 
-    def reached(self, plan: Plan) -> list[Reached]:
-        trading, found = self.trading, []
-        for date, (stage, chances, wealth) in enumerate(
-            zip(trading.stages, trading.reached(), plan.wealth(trading), strict=True), 1
-        ):
+    def reached(self, plan: Plan) -> list[StageNodes]:
+        """Where the plan stands at the end of each stage."""
+        trading = self.trading
+        by_stage = zip(
+            trading.stages, trading.reached(), plan.wealth(trading), self.prospect.liabilities, strict=True
+        )
+        stages = []
+        for date, (stage, chances, wealth, owed) in enumerate(by_stage, 1):
             mixes = self.mixes(plan, date) if date < len(plan.holdings) else np.empty((0, len(wealth)))
-            found.append(
-                Reached(
-                    chances,
-                    wealth,
-                    stage.inflow,
-                    wealth * per_liability(self.prospect.liabilities[date - 1]),
-                    mixes,
-                )
-            )
-        return found
+            stages.append(StageNodes(chances, wealth, stage.inflow, wealth * per_liability(owed), mixes))
+        return stages
 
     def mixes(self, plan: Plan, date: int) -> Array:
         """(assets, deciding nodes)."""
@@ -154,14 +159,18 @@ def borrowable(situation: Situation) -> dict[int, float]:
 
 def with_borrowing(situation: Situation, prospect: Prospect) -> tuple[Trading, Array]:
     """The problem with a further holding for each debt that bears a spread, and the netting of its holdings."""
-    plain, eye = prospect.trading, np.eye(prospect.trading.size)
+    plain = prospect.trading
+    eye = np.eye(plain.size)
     spreads = borrowing_spreads(situation)
     split = list(borrowable(situation))
     if not split:
         return plain, eye
-    source, signs = np.r_[np.arange(plain.size), split], np.eye(plain.size + len(split))
-    opening, extra = plain.opening[source], np.r_[np.zeros(plain.size), spreads[split]]
-    opening[split], opening[plain.size :] = np.maximum(opening[split], 0), np.minimum(opening[split], 0)
+    source = np.r_[np.arange(plain.size), split]
+    signs = np.eye(plain.size + len(split))
+    extra = np.r_[np.zeros(plain.size), spreads[split]]
+    opening = plain.opening[source]
+    opening[split] = np.maximum(plain.opening[split], 0)
+    opening[plain.size :] = np.minimum(plain.opening[split], 0)
     lengths = zip(plain.stages, np.diff(prospect.years, prepend=0), strict=True)
     trading = replace(
         plain,
@@ -178,7 +187,8 @@ def with_borrowing(situation: Situation, prospect: Prospect) -> tuple[Trading, A
 
 def apart(netting: Array, mixes: Array) -> Array:
     """From weights by asset to weights by holding, lent or owed."""
-    held, assets = netting.T @ mixes, len(mixes)
+    held = netting.T @ mixes
+    assets = len(mixes)
     if len(held) > assets:
         held[assets:] = np.minimum(held[assets:], 0)
         held[:assets] -= netting[:, assets:] @ held[assets:]
@@ -186,7 +196,8 @@ def apart(netting: Array, mixes: Array) -> Array:
 
 
 def in_months(years: Array) -> list[int]:
-    return [round(12 * own) for own in years]
+    """Times in years, to the nearest whole month."""
+    return [round(12 * time) for time in years]
 
 
 def per_liability(owed: Array) -> Array:
@@ -211,11 +222,11 @@ class _Stretch:
 
     @classmethod
     def of(cls, situation: Situation, tree: Tree, stage: int) -> Self:
-        information, nodes = situation.information, np.arange(len(tree.layers[stage].parent))
+        nodes = np.arange(len(tree.layers[stage].parent))
         boldest = cache(lambda: Boldest.between(situation, *tree.rows[stage : stage + 2]))
 
-        def part(some: np.ndarray) -> tuple[Array, ...]:
-            returns = information.balance_sheet.returns(tree.segments[stage].select(some))
+        def chunk(some: np.ndarray) -> tuple[Array, ...]:
+            returns = situation.information.balance_sheet.returns(tree.segments[stage].select(some))
             owed, flows = given_flows(situation, tree.paths(stage, some))
             flows = flows[tree.rows[stage] :] / situation.fund
             carried = np.zeros(returns.shape[1:])
@@ -226,5 +237,5 @@ class _Stretch:
             paid_out = np.maximum(-flows[1:], 0).sum(axis=0)
             return (1 + returns).prod(axis=0), owed[-1] / situation.fund, flows[0], carried, boldly, paid_out
 
-        parts = [part(nodes[first : first + _CHUNK]) for first in nodes[::_CHUNK]]
-        return cls(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
+        chunks = [chunk(nodes[first : first + _CHUNK]) for first in nodes[::_CHUNK]]
+        return cls(*(np.concatenate(field, axis=-1) for field in zip(*chunks, strict=True)))

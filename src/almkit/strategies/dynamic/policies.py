@@ -8,7 +8,7 @@ from almkit.arrays import Array
 from almkit.ledger.rules import FundState, Rule
 from almkit.solvers.costs import value_after_trading
 from almkit.solvers.tree.problem import Plan
-from almkit.strategies.dynamic.planning import Planning, Reached
+from almkit.strategies.dynamic.planning import Planning, StageNodes
 
 Policy = Callable[[int, Array, Array], Array]
 """From the decision's number, the drifted mix (assets, nodes) and the level of wealth or funding: the mix to hold."""
@@ -26,9 +26,9 @@ def bands(levels: Array, mixes: Array, chances: Array, count: int) -> tuple[Arra
     return weights @ levels, weights @ mixes.T
 
 
-def fitted(today: Array, stages: Sequence[Reached], turnover: Array, on: str) -> Policy:
+def fitted(today: Array, stages: Sequence[StageNodes], turnover: Array, on: str) -> Policy:
     """Interpolates the plan's mean mix by level. Means of mixes within the limits are within them too."""
-    curves, turnover = [(np.ones(1), today[None])], turnover[:, None]
+    curves = [(np.ones(1), today[None])]
     for stage in stages[:-1]:
         level = stage.funding_ratio if on == "funding_ratio" else stage.wealth + stage.inflow
         curves.append(bands(level, stage.mixes, stage.chances, _BANDS))
@@ -38,7 +38,8 @@ def fitted(today: Array, stages: Sequence[Reached], turnover: Array, on: str) ->
         target = np.array([np.interp(level, centres, asset) for asset in mixes.T])
         if not date:
             return target
-        return drifted + (target - drifted) / np.maximum((np.abs(target - drifted) / turnover).max(axis=0), 1)
+        excess = (np.abs(target - drifted) / turnover[:, None]).max(axis=0)
+        return drifted + (target - drifted) / np.maximum(excess, 1)
 
     return policy
 
@@ -46,7 +47,8 @@ def fitted(today: Array, stages: Sequence[Reached], turnover: Array, on: str) ->
 def follow(planning: Planning, policy: Policy) -> Plan:
     """The plan that a policy on wealth makes on a tree."""
     trading = planning.trading
-    before, holdings = trading.opening[:, None], []
+    before = trading.opening[:, None]
+    holdings = []
     money = before.sum(axis=0) + trading.inflow
     for date, stage in enumerate(trading.stages):
         held = planning.netting @ before
@@ -65,7 +67,8 @@ def as_rule(policy: Policy, ends: list[int], fund: float, on: str, opened: int) 
     last = ends[-1] - starts[-1]
 
     def rule(state: FundState) -> Array:
-        month, money = state.month - opened, state.holdings.sum(axis=0)
+        month = state.month - opened
+        money = state.holdings.sum(axis=0)
         drifted = np.where(money > 0, state.holdings / np.where(money > 0, money, 1), 1 / len(state.holdings))
         if month not in starts and (month < ends[-1] or (month - ends[-1]) % last):
             return drifted

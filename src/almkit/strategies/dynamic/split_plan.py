@@ -12,7 +12,7 @@ from almkit.solvers.tree.problem import Plan, Reward, Stage, Trading
 from almkit.solvers.tree.scaling import Scaled, money_today
 from almkit.solvers.tree.solving import MOST_VIOLATION, finished
 from almkit.strategies.dynamic.on_tree import WithUtility
-from almkit.strategies.dynamic.planning import Planning, Prospect, Reached
+from almkit.strategies.dynamic.planning import Planning, Prospect, StageNodes
 from almkit.strategies.situation import Situation
 from almkit.workers.parallel import Executor, keep
 
@@ -22,30 +22,35 @@ _SURE_SHORTFALL = 1e-6
 
 @dataclass(frozen=True)
 class SplitPlan:
+    """What is brought back from the parts: today's holdings, and enough nodes to fit a rule and report on."""
+
     root: Planning
     """Today, with the first stage alone."""
     years: Array
     holdings: Array
     objective: float
     iterations: int
-    nodes: list[Reached]
+    nodes: list[StageNodes]
     """A sample of each stage's."""
 
 
 def _planning(strategy: WithUtility, situation: Situation, span: tuple[int, int] | None) -> Planning:
-    horizon, model = strategy.horizon_at(situation), situation.information.scenarios
+    """On the subtrees of a span of first-stage nodes or, with None, on the first stage alone."""
+    horizon = strategy.horizon_at(situation)
+    model = situation.information.scenarios
     assert isinstance(model, Simulation)
     tree = model.subtrees(horizon.shape, situation.information.stream.child("tree"), span)
     return Planning.of(situation, Prospect.on(situation, tree), horizon)
 
 
 class _Part:
+    """A run of subtrees, on the worker that keeps it."""
+
     def __init__(self, shared: tuple[WithUtility, Situation], span: tuple[int, int]) -> None:
-        self.planning, self.stream = (
-            _planning(*shared, span),
-            shared[1].information.stream.child("sample", span[0]),
-        )
-        self.rewards = shared[0].rewards(self.planning)
+        strategy, situation = shared
+        self.planning = _planning(strategy, situation, span)
+        self.stream = situation.information.stream.child("sample", span[0])
+        self.rewards = strategy.rewards(self.planning)
 
     def years(self) -> Array:
         return self.planning.prospect.years
@@ -65,19 +70,18 @@ class _Part:
 
     def shortfall(self, today: Array) -> tuple[float, float]:
         """Below the floors, and the floors' size: each is this part's share of a mean."""
-        trading, plan = self.planning.trading, Plan([today[:, None], *self.forest.holdings()])
+        trading = self.planning.trading
+        plan = Plan([today[:, None], *self.forest.holdings()])
         size = sum(
             np.sum(chances * r.target) for chances, r in zip(trading.reached(), self.rewards, strict=True)
         )
         return -plan.value(trading, self.rewards), float(size)
 
-    def summary(self, today: Array, most: int) -> tuple[float, float, list[Reached]]:
-        plan, trading, random = (
-            Plan([today[:, None], *self.forest.holdings()]),
-            self.planning.trading,
-            self.stream.generator(),
-        )
-        plan = finished(trading, self.rewards, plan, self.money)
+    def summary(self, today: Array, most: int) -> tuple[float, float, list[StageNodes]]:
+        """This part's share of the objective, its worst breach of a constraint, and a sample of its nodes."""
+        trading = self.planning.trading
+        plan = finished(trading, self.rewards, Plan([today[:, None], *self.forest.holdings()]), self.money)
+        random = self.stream.generator()
         sample = [stage.sampled(most, random) for stage in self.planning.reached(plan)]
         violation = Scaled.of(trading, self.rewards, self.money).violation(plan, 1)
         return plan.value(trading, self.rewards), violation, sample
@@ -88,22 +92,23 @@ def solve_split(strategy: WithUtility, situation: Situation, parts: int) -> Spli
     from almkit.solvers.tree.interior_point import solve_with
 
     root = _planning(strategy, situation, None)
-    runs, money = _runs(root, parts), money_today(root.trading)
+    runs = _runs(root, parts)
+    money = money_today(root.trading)
 
     def solve(executor: Executor) -> SplitPlan | None:
         executor("plant", money)
-        if found := solve_with(root.trading, executor):
-            values, violations, samples = zip(
-                *executor("summary", found[0], _SAMPLE // len(runs)), strict=True
-            )
-            today = Scaled.of(root.trading, strategy.rewards(root)).violation(Plan([found[0][:, None]]))
+        if solution := solve_with(root.trading, executor):
+            holdings, iterations = solution
+            summaries = executor("summary", holdings, _SAMPLE // len(runs))
+            values, violations, samples = zip(*summaries, strict=True)
+            today = Scaled.of(root.trading, strategy.rewards(root)).violation(Plan([holdings[:, None]]))
             if max(today, *violations) < MOST_VIOLATION:
-                nodes = [Reached.joined(stage) for stage in zip(*samples, strict=True)]
-                return SplitPlan(root, executor("years")[0], found[0], float(sum(values)), found[1], nodes)
+                nodes = [StageNodes.joined(stage) for stage in zip(*samples, strict=True)]
+                return SplitPlan(root, executor("years")[0], holdings, float(sum(values)), iterations, nodes)
         if strategy.solvency:
             executor("plant", money, True)
-            if found := solve_with(root.trading, executor):
-                short, size = np.sum(executor("shortfall", found[0]), axis=0)
+            if solution := solve_with(root.trading, executor):
+                short, size = np.sum(executor("shortfall", solution[0]), axis=0)
                 if short > _SURE_SHORTFALL * size:
                     raise NoSolutionError(
                         "no plan exists: in some scenario, within the limits, this cannot be met: solvency"
@@ -116,13 +121,12 @@ def solve_split(strategy: WithUtility, situation: Situation, parts: int) -> Spli
 def put_together(strategy: WithUtility, situation: Situation, parts: int) -> Planning:
     """The tree of `solve_split`, whole."""
     root = _planning(strategy, situation, None)
-    own = [_planning(strategy, situation, span) for span in _runs(root, parts)]
+    prospects = [_planning(strategy, situation, span).prospect for span in _runs(root, parts)]
+    owed_by_stage = zip(*(part.liabilities for part in prospects), strict=True)
     prospect = replace(
-        own[0].prospect,
-        trading=_joined(root.prospect.trading, [part.prospect.trading for part in own]),
-        liabilities=[
-            np.hstack(stage) for stage in zip(*(part.prospect.liabilities for part in own), strict=True)
-        ],
+        prospects[0],
+        trading=_joined(root.prospect.trading, [part.trading for part in prospects]),
+        liabilities=[np.hstack(owed) for owed in owed_by_stage],
     )
     return Planning.of(situation, prospect, root.horizon)
 
@@ -134,11 +138,12 @@ def _runs(root: Planning, parts: int) -> list[tuple[int, int]]:
 
 
 def _joined(root: Trading, parts: Sequence[Trading]) -> Trading:
-    stages, firsts = [], np.zeros(len(parts), int)
-    for own in zip(*(part.stages for part in parts), strict=True):
+    stages = []
+    firsts = np.zeros(len(parts), int)
+    for pieces in zip(*(part.stages for part in parts), strict=True):
         moved = [
-            replace(stage, parent=stage.parent + first) for stage, first in zip(own, firsts, strict=True)
+            replace(piece, parent=piece.parent + first) for piece, first in zip(pieces, firsts, strict=True)
         ]
-        stages.append(Stage(*map(np.hstack, zip(*(vars(stage).values() for stage in moved), strict=True))))
-        firsts = np.cumsum([0, *(len(stage.parent) for stage in own[:-1])])
+        stages.append(Stage(*map(np.hstack, zip(*(vars(piece).values() for piece in moved), strict=True))))
+        firsts = np.cumsum([0, *(len(piece.parent) for piece in pieces[:-1])])
     return replace(root, stages=stages)

@@ -58,34 +58,36 @@ class Stability(Spec):
 
     def variants(self, strategy: WithUtility, situation: Situation) -> list[WithUtility]:
         """The strategy with each branching, smallest first."""
-        own = strategy.branching
-        if not isinstance(situation.information.scenarios, Simulation) or not isinstance(own, list):
+        planned = strategy.branching
+        if not isinstance(situation.information.scenarios, Simulation) or not isinstance(planned, list):
             raise InputError('stability needs a simulated market model, and a `branching` such as "32.8.4"')
-        shapes = self.branchings or [[own[0] * times, *own[1:]] for times in (1, 4, 16)]
-        if any(not isinstance(shape, list) or len(shape) != len(own) for shape in shapes):
-            raise InputError(f"stability.branchings: each needs {len(own)} factors, like the plan's own")
+        shapes = self.branchings or [[planned[0] * times, *planned[1:]] for times in (1, 4, 16)]
+        if any(not isinstance(shape, list) or len(shape) != len(planned) for shape in shapes):
+            raise InputError(f"stability.branchings: each needs {len(planned)} factors, like the plan's own")
         variants = [strategy.model_copy(update={"branching": shape}) for shape in shapes]
         return sorted(variants, key=lambda variant: variant.sizes()[-1])
 
     def test(self, strategy: WithUtility, situation: Situation) -> StabilityTrial:
-        found = {}
+        """Solve the plan on independent trees of each branching."""
+        trials = {}
         for variant in self.variants(strategy, situation):
             tried = list(spread(_on_another_tree, (variant, situation), range(self.trees)))
-            solved = [own for own in tried if own is not None]
+            solved = [mix for mix in tried if mix is not None]
             weights = pd.DataFrame(solved, columns=list(situation.assets), dtype=float)
-            mean, deviation = weights.mean(), weights.std()
+            mean = weights.mean()
+            deviation = weights.std()
             worst = (deviation / mean.abs())[mean.abs() >= max(self.ignore_below, 1e-6)].max()
             name = ".".join(map(str, variant.branching or ()))
-            found[name] = BranchingTrial(
+            trials[name] = BranchingTrial(
                 mean=mean,
                 deviation=deviation,
                 worst=worst,
                 stable=bool(worst <= CRITERION) and len(solved) == self.trees,
                 without_plan=self.trees - len(solved),
             )
-        smallest = next((name for name, trial in found.items() if trial.stable), None)
+        smallest = next((name for name, trial in trials.items() if trial.stable), None)
         return StabilityTrial(
-            trees=self.trees, ignore_below=self.ignore_below, branchings=found, smallest_stable=smallest
+            trees=self.trees, ignore_below=self.ignore_below, branchings=trials, smallest_stable=smallest
         )
 
 

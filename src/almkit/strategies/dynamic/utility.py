@@ -37,10 +37,8 @@ class Utility(Spec):
             raise ValueError(
                 f"{self.type} utility {'needs an' if self.aversion is None else 'takes no'} `aversion`"
             )
-        aversions, targeted = (
-            np.array(self.aversion or 0),
-            self.type.endswith(("quadratic", "downside_linear")),
-        )
+        aversions = np.array(self.aversion or 0)
+        targeted = self.type.endswith(("quadratic", "downside_linear"))
         if targeted and (aversions > 1).any():
             raise ValueError("`aversion` is the weight of the penalty, from 0 to 1")
         if self.type in ("exponential", "power") and (aversions == 0).any():
@@ -50,14 +48,17 @@ class Utility(Spec):
         return self
 
     def check(self, stages: int) -> None:
+        """Refuse a list that does not have one value a stage."""
         for key in ("aversion", "target"):
             if isinstance(values := getattr(self, key), list) and len(values) != stages:
                 raise InputError(f"utility.{key} has {len(values)} values, for {stages} stages")
 
     def reward(self, stage: int, years: float, scale: Array | float) -> Reward:
         """At a stage, counted from 0, that ends so many years after the target was set."""
-        a, target = (own[stage] if isinstance(own, list) else own for own in (self.aversion, self.target))
-        a, target = a or 0.0, (1.0 if target is None else target) * (1 + self.target_growth) ** years
+        aversion = self.aversion[stage] if isinstance(self.aversion, list) else self.aversion
+        level = self.target[stage] if isinstance(self.target, list) else self.target
+        a = aversion or 0.0
+        target = (1.0 if level is None else level) * (1 + self.target_growth) ** years
         match self.type:
             case "linear" | "downside_linear":
                 return Reward(1 - a, linear=a, target=target, scale=scale)

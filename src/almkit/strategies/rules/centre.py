@@ -2,6 +2,8 @@
 
 from typing import ClassVar, Literal
 
+from typing_extensions import override
+
 from almkit.solvers.centre import analytic_centre
 from almkit.strategies.base import Decision, Strategy
 from almkit.strategies.situation import Situation
@@ -14,5 +16,6 @@ class Centre(Strategy):
 
     method: Literal["centre"] = "centre"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return Decision(situation.mix(analytic_centre(situation.region)))

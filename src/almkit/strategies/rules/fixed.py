@@ -5,6 +5,7 @@ from bisect import bisect_right
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, model_validator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing
@@ -45,6 +46,7 @@ class Fixed(Strategy):
             raise ValueError("give `weights` or a `schedule`")
         return self
 
+    @override
     def check(self, situation: Situation) -> None:
         for weights in self._given:
             situation.require_assets(weights)
@@ -54,6 +56,7 @@ class Fixed(Strategy):
     def _given(self) -> list[Mix]:
         return [self.weights or {}, *(entry.weights for entry in self.schedule)]
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         given = self._given
         current = self._entry(situation.date)

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, require_known
@@ -29,6 +30,7 @@ class _FundingLinked(Strategy):
     funding_ratio: FundingRatio | None = None
     """By default the funding ratio at the decision."""
 
+    @override
     def check(self, situation: Situation) -> None:
         if not situation.owes:
             raise InputError("this follows the funding ratio, so it needs [liabilities] or [redesign]")
@@ -48,11 +50,11 @@ class _FundingLinked(Strategy):
         return side
 
     def _decide(self, situation: Situation, sign: int) -> Decision:
-        given, region = situation.by_asset(self.weights), situation.region
+        given = situation.by_asset(self.weights)
+        region = situation.region
         weights = given.to_numpy()
-        risky, safe = (
-            weights * given.index.isin(self._side(situation, names)) for names in (self.risky, self.safe)
-        )
+        risky = weights * given.index.isin(self._side(situation, self.risky))
+        safe = weights * given.index.isin(self._side(situation, self.safe))
         if (risky * safe).any():
             raise InputError("an asset is both `risky` and `safe`")
         if not (risky.sum() > 0 and safe.sum() > 0):
@@ -60,29 +62,25 @@ class _FundingLinked(Strategy):
                 "the screen and the listings leave out all of `risky` or of `safe`, so the mix does not move."
             )
             return Decision(given, warnings=(note,))
-        move, reference = (
-            risky / risky.sum() - safe / safe.sum(),
-            self.funding_ratio or situation.funding_ratio,
-        )
-        rise, room = region.rows @ move, np.maximum(region.bounds - region.rows @ weights, 0)
+        move = risky / risky.sum() - safe / safe.sum()
+        reference = self.funding_ratio or situation.funding_ratio
+        rise = region.rows @ move
+        room = np.maximum(region.bounds - region.rows @ weights, 0)
         most = (room[rise > 1e-12] / rise[rise > 1e-12]).min(initial=safe.sum())
         least = (room[rise < -1e-12] / rise[rise < -1e-12]).max(initial=-risky.sum())
 
         def mix(ratio: Array) -> Array:
-            return weights[:, None] + move[:, None] * np.clip(
-                sign * self.response * (ratio - reference), least, most
-            )
+            shift = np.clip(sign * self.response * (ratio - reference), least, most)
+            return weights[:, None] + move[:, None] * shift
 
         def rule(state: FundState) -> Array:
             return mix(state.funding_ratio)
 
         today = mix(np.array([situation.funding_ratio]))[:, 0]
         # No move makes a breach worse, so the rule is outside the limits only if `weights` is.
-        warnings = (
-            ()
-            if region.broken_by(today)
-            else later_breaches(situation, [weights], "`weights`, which the rule may move to,")
-        )
+        warnings: tuple[str, ...] = ()
+        if not region.broken_by(today):
+            warnings = later_breaches(situation, [weights], "`weights`, which the rule may move to,")
         return Decision(situation.mix(today), warnings=warnings, rule=rule)
 
 
@@ -91,6 +89,7 @@ class RiskManagement(_FundingLinked):
 
     method: Literal["risk_management"] = "risk_management"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return self._decide(situation, 1)
 
@@ -100,5 +99,6 @@ class RiskShifting(_FundingLinked):
 
     method: Literal["risk_shifting"] = "risk_shifting"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return self._decide(situation, -1)

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError
@@ -59,6 +60,7 @@ class GlidePath(Strategy):
             [s.date.toordinal() if s.date else s.after_years or s.funding_ratio for s in self.steps], float
         )
 
+    @override
     def check(self, situation: Situation) -> None:
         if self.steps[0].funding_ratio and not situation.owes:
             raise InputError("funding-level triggers need [liabilities]")
@@ -66,11 +68,12 @@ class GlidePath(Strategy):
             situation.require_assets(weights)
         self.decide(situation)
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         given = [self.weights, *(step.weights for step in self.steps)]
         # The screen of this date need not suit a step, unless that is reached under it.
         barred = np.full(len(situation.assets), np.nan)
-        mixes = np.array([situation.by_asset(own) if situation.can_hold(own) else barred for own in given]).T
+        mixes = np.array([situation.by_asset(mix) if situation.can_hold(mix) else barred for mix in given]).T
 
         def rule(state: FundState) -> Array:
             ratio = state.funding_ratio if self.reversible else state.peak_funding_ratio
@@ -92,7 +95,9 @@ class GlidePath(Strategy):
         return mix
 
     def _along(self, mixes: Array, date: dt.date | None, years: float, funding_ratio: Array) -> Array:
-        first, marks, now = self.steps[0], self._marks(), funding_ratio
+        first = self.steps[0]
+        marks = self._marks()
+        now = funding_ratio
         if first.after_years:
             now = np.array([years])
         elif first.date:

@@ -3,6 +3,7 @@
 from typing import ClassVar, Literal
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
@@ -31,6 +32,7 @@ class Matching(Strategy):
     reinvestment_rate: Rate = 0.0
     """Earned on payments that arrive before they are needed."""
 
+    @override
     def check(self, situation: Situation) -> None:
         situation.information.exposures  # noqa: B018 (raises if the liabilities have no rates)
         if not any(asset.hedges for asset in situation.assets.values()):
@@ -50,45 +52,50 @@ class Matching(Strategy):
     def _rest(self, situation: Situation) -> Array:
         return situation.by_asset(self.rest or dict.fromkeys(_home_cash(situation), 1.0)).to_numpy()
 
+    @override
     def decide(self, situation: Situation) -> Decision:
-        exposures, rest = situation.information.exposures, self._rest(situation)
+        exposures = situation.information.exposures
+        rest = self._rest(situation)
         ratio = min(situation.funding_ratio, 1) if self.ratio is None else self.ratio
         size = ratio / situation.funding_ratio
         if self.by == "cash_flows":
             return self._dedicated(situation, exposures, rest, size)
         # Sensitivities are summed from the long end, so that errors at neighbouring tenors offset.
-        held, wanted = (
-            np.cumsum(part[:, ::-1], axis=1)
-            for part in (exposures.of_assets, size * exposures.of_liabilities)
-        )
+        held = np.cumsum(exposures.of_assets[:, ::-1], axis=1)
+        wanted = np.cumsum(size * exposures.of_liabilities[:, ::-1], axis=1)
         unit = np.abs(wanted).max() or 1e-4
-        held, wanted = held.reshape(wanted.size, -1) / unit, wanted.ravel() / unit
+        held = held.reshape(wanted.size, -1) / unit
+        wanted = wanted.ravel() / unit
         weights = self._nearest(situation, held, wanted, self._parts(situation))
         mismatch = float(np.sqrt(np.mean((held @ weights - wanted) ** 2)))
-        warnings = (f"these bonds and limits miss the sensitivities by {mismatch:.0%}.",) * (mismatch > 0.05)
-        return Decision(situation.mix(weights), objective=mismatch, warnings=warnings)
+        missed = f"these bonds and limits miss the sensitivities by {mismatch:.0%}."
+        return Decision(
+            situation.mix(weights), objective=mismatch, warnings=(missed,) if mismatch > 0.05 else ()
+        )
 
     def _nearest(self, situation: Situation, rows: Array, wanted: Array, parts: Array) -> Array:
         """Least squares within the limits, over mixes of the parts' columns."""
-        region, design = situation.region, rows @ parts
+        region = situation.region
+        design = rows @ parts
         cones = [
             Cone("zero", parts.sum(axis=0)[None], -1),
             Cone("nonnegative", -region.rows @ parts, region.bounds),
         ]
-        found = minimise_conic(design.T @ design + 1e-9 * np.eye(parts.shape[1]), -design.T @ wanted, cones)
-        if found is None:
+        shares = minimise_conic(design.T @ design + 1e-9 * np.eye(parts.shape[1]), -design.T @ wanted, cones)
+        if shares is None:
             raise NoSolutionError(
                 "bonds and cash alone cannot meet [limits]. Say where the other money goes, as rest = { equity = 1 }"
             )
-        return region.checked(parts @ found)
+        return region.checked(parts @ shares)
 
     def _dedicated(self, situation: Situation, exposures: Exposures, rest: Array, size: float) -> Decision:
         costs = size * self._cover(situation, exposures)
-        total, spare = float(costs.sum()), rest if rest.any() else costs / (costs.sum() or 1)
+        total = float(costs.sum())
+        spare = rest if rest.any() else costs / (costs.sum() or 1)
         weights = costs / total if total > 1 else costs + (1 - total) * spare
-        warnings = [f"matching costs {total:.1%} of the fund, so every holding is scaled down."] * (
-            total > 1 + 1e-6
-        )
+        warnings = []
+        if total > 1 + 1e-6:
+            warnings.append(f"matching costs {total:.1%} of the fund, so every holding is scaled down.")
         if situation.region.broken_by(weights):
             weights = self._nearest(situation, np.eye(len(rest)), weights, np.eye(len(rest)))
             warnings.append("the matching bonds break the limits, so the nearest mix within them is used.")
@@ -111,12 +118,12 @@ class Matching(Strategy):
             due = np.minimum(times, bonds[longest].maturity)
             need = need * _growth(exposures, longest, due) / _growth(exposures, longest, times)
             streams = [(np.zeros(1), np.ones(1))] * len(cash) + [_receipts(exposures, name) for name in names]
-            found = dedicate_by_date(streams, (due, need), self.reinvestment_rate)
-            if found is None:
+            bought = dedicate_by_date(streams, (due, need), self.reinvestment_rate)
+            if bought is None:
                 raise NoSolutionError(
                     "the first payments fall due before any bond pays: add a `cash` asset in the home currency"
                 )
-            for name, cost in zip(cash + names, found, strict=True):
+            for name, cost in zip(cash + names, bought, strict=True):
                 costs[name] += max(cost, 0)
         return np.array(list(costs.values()))
 
@@ -131,7 +138,8 @@ def _home_cash(situation: Situation) -> list[str]:
 
 def _needs(exposures: Exposures) -> tuple[Array, Array, Array]:
     """For liabilities worth 1: the times of their payments, the amounts, and the part that is linked."""
-    owed, today = exposures.owed, exposures.today
+    owed = exposures.owed
+    today = exposures.today
     schedule = owed.schedule(today)
     total = owed.values(today).sum() or 1
     amounts = schedule.amounts.sum(axis=0)[:, 0] / total

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from almkit.errors import InputError, listing, located, require_known, unknown
 from almkit.market import Moments
@@ -35,6 +36,7 @@ class View(Spec):
         return self
 
     def picks(self) -> pd.Series:
+        """The view's weights by name: those of `on`, less those of `over`."""
         long, short = (
             pd.Series({side: 1} if isinstance(side, str) else side, dtype=float)
             for side in (self.on, self.over or {})
@@ -73,12 +75,14 @@ class Views(Spec):
     """A view's variance is that of its returns divided by this."""
 
     def posterior(self, situation: Situation, sample: Moments) -> Moments:
+        """The moments once the views are blended with the returns that the reference mix implies."""
         names = sample.mean.index
         with located("reference"):
             reference = pd.Series(exposure(situation) @ np.r_[self._reference(situation), 1], names)
         if self.views is None:
             picks = pd.DataFrame(np.eye(len(names)), columns=names)
-            means, confidence = sample.mean.to_numpy(), np.ones(len(names))
+            means = sample.mean.to_numpy()
+            confidence = np.ones(len(names))
         else:
             views = _on_admitted(self.views, situation)
             picks = pd.DataFrame([view.picks() for view in views])
@@ -120,14 +124,14 @@ class OnMoments(Strategy):
     estimator: Estimator | list[Estimator] = []
     """One, or several applied in turn; by default the plain sample."""
 
+    @override
     def check(self, situation: Situation) -> None:
         self.moments(situation)
 
     def moments(self, situation: Situation) -> Moments:
-        moments, steps = (
-            situation.moments,
-            self.estimator if isinstance(self.estimator, list) else [self.estimator],
-        )
+        """The situation's means and covariances, after each estimator in turn."""
+        moments = situation.moments
+        steps = self.estimator if isinstance(self.estimator, list) else [self.estimator]
         for place, step in enumerate(steps):
             if isinstance(step, Views):
                 moments = step.posterior(situation, moments)

@@ -3,6 +3,7 @@
 from typing import ClassVar, Literal
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError
@@ -31,13 +32,16 @@ class EqualWeight(Strategy):
 
     method: Literal["equal_weight"] = "equal_weight"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return _within_limits(situation, np.ones(len(situation.assets)))
 
 
 class _OnVariances(OnMoments):
     def of_assets(self, situation: Situation) -> tuple[Array, Array]:
-        moments, size = self.moments(situation), len(situation.assets)
+        """The assets' means and covariances, without the liabilities."""
+        moments = self.moments(situation)
+        size = len(situation.assets)
         covariance = moments.covariance.to_numpy()[:size, :size]
         if np.diag(covariance).min() < 1e-20:
             raise EstimationError(
@@ -51,6 +55,7 @@ class InverseVariance(_OnVariances):
 
     method: Literal["inverse_variance"] = "inverse_variance"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return _within_limits(situation, 1 / np.diag(self.of_assets(situation)[1]))
 
@@ -60,6 +65,7 @@ class RewardToRisk(_OnVariances):
 
     method: Literal["reward_to_risk"] = "reward_to_risk"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         mean, covariance = self.of_assets(situation)
         merits = np.maximum(mean, 0) / np.diag(covariance)
@@ -73,6 +79,7 @@ class RiskParity(_OnVariances):
     budgets: dict[str, Positive] | None = None
     """One for every asset, in any scale."""
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         self._budgets(situation)
@@ -83,6 +90,7 @@ class RiskParity(_OnVariances):
             raise InputError(f"budgets: '{budgets.idxmin()}' has none")
         return budgets.to_numpy() / budgets.sum()
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         weights = risk_budget_weights(self.of_assets(situation)[1], self._budgets(situation))
         if weights is None:

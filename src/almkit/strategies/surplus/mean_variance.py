@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, NoSolutionError
@@ -24,6 +25,7 @@ class SharpeTint(OnMoments):
 
     method: Literal["sharpe_tint"] = "sharpe_tint"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return best_ratio(situation, *surplus(situation, self.moments(situation)))
 
@@ -33,9 +35,11 @@ class BayesStein(OnMoments):
 
     method: Literal["bayes_stein"] = "bayes_stein"
 
+    @override
     def check(self, situation: Situation) -> None:
         bayes_stein(self.moments(situation))
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         moments, shrinkage = bayes_stein(self.moments(situation))
         return replace(best_ratio(situation, *surplus(situation, moments)), details={"shrinkage": shrinkage})
@@ -46,9 +50,11 @@ class BlackLitterman(OnMoments, Views):
 
     method: Literal["black_litterman"] = "black_litterman"
 
+    @override
     def moments(self, situation: Situation) -> Moments:
         return self.posterior(situation, super().moments(situation))
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return best_ratio(situation, *surplus(situation, self.moments(situation)))
 
@@ -70,6 +76,7 @@ class MinVariance(_LeastVariance):
 
     method: Literal["min_variance"] = "min_variance"
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         return self.least(situation)
 
@@ -93,13 +100,16 @@ class NormConstrained(_LeastVariance):
     trial_months: Count = 12
     """The length of that period. The trial mixes are fitted on the rest of the window."""
 
+    @override
     def check(self, situation: Situation) -> None:
         super().check(situation)
         if len(self.norms) > 1:
             self._trial(situation)
 
     def _trial(self, situation: Situation) -> tuple[Situation, Array]:
-        past, periods = situation.past, periods_in(self.trial_months, situation.information.periods_per_year)
+        """The situation before the trial period, and that period's returns as a matrix on (w, 1)."""
+        past = situation.past
+        periods = periods_in(self.trial_months, situation.information.periods_per_year)
         if not 2 <= periods <= len(past) - 3:
             raise InputError(
                 f"trial_months: it needs 2 periods or more, and 3 of the window's {len(past)} before them"
@@ -109,6 +119,7 @@ class NormConstrained(_LeastVariance):
         )
         return earlier, situation.returns.to_numpy()[-periods:] @ exposure(situation)
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         merits = dict.fromkeys(sorted(self.norms), -np.inf)
         if len(merits) > 1:

@@ -49,17 +49,16 @@ def best_ratio(situation: Situation, gain: Gain, risk: Risk) -> Decision:
     if best is None:
         note = "no mix is expected to gain, so the mix of least surplus variance is used."
         return Decision(situation.mix(weights), "fallback", objective, (note,))
-    notes = ("the best mix shows next to no risk in the sample, so its ratio means nothing.",) * bool(
-        riskless
-    )
-    return Decision(situation.mix(weights), "optimal", objective, notes)
+    note = "the best mix shows next to no risk in the sample, so its ratio means nothing."
+    return Decision(situation.mix(weights), "optimal", objective, (note,) if riskless else ())
 
 
 def efficient_frontier(situation: Situation, points: int = 25) -> pd.DataFrame:
     """Mixes of least surplus variance, a row each, from the safest to that of the highest mean."""
     gain, risk = surplus(situation, situation.moments)
     safest = least_risk(risk, situation.region)
-    low, high = gain.at(safest), gain.at(gain.best(situation.region))
+    low = gain.at(safest)
+    high = gain.at(gain.best(situation.region))
     mixes = [safest]
     if high - low > 1e-6 * np.abs(gain.slope).max():
         # The very top is a single point, which an interior-point solver cannot enter.
@@ -70,7 +69,8 @@ def efficient_frontier(situation: Situation, points: int = 25) -> pd.DataFrame:
 
 def expectations(situation: Situation, weights: Array) -> dict[str, float]:
     """A mix's yearly mean and volatility, of the assets and of the surplus."""
-    moments, size = situation.moments, len(weights)
+    moments = situation.moments
+    size = len(weights)
     gain, risk = surplus(situation, moments)
     year = moments.periods_per_year
     variance = weights @ moments.covariance.to_numpy()[:size, :size] @ weights

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 from scipy.special import fdtr, fdtri
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import located
@@ -34,9 +35,11 @@ class Robust(Strategy):
     confidence: Probability = 0.99
     """That the true parameters lie within the sets searched for the worst case."""
 
+    @override
     def check(self, situation: Situation) -> None:
         self._model(situation)
 
+    @override
     def decide(self, situation: Situation) -> Decision:
         model = self._model(situation)
         gain, risk = self._worst_case(situation, model)
@@ -64,9 +67,11 @@ class Robust(Strategy):
         return FactorModel.fit(joint, situation.information.balance_sheet.names, self.factors)
 
     def _worst_case(self, situation: Situation, model: FactorModel) -> tuple[Gain, Risk]:
-        p, m = model.observations, model.factors
+        p = model.observations
+        m = model.factors
         gain, risk = surplus(situation, model.explained)
-        sizes, noise = np.abs(exposure(situation)), model.residual_variance.to_numpy()
+        sizes = np.abs(exposure(situation))
+        noise = model.residual_variance.to_numpy()
         radius = np.sqrt((m + 1) * fdtri(m + 1, p - m - 1, self.confidence) * noise) @ sizes
         margins = (radius / np.sqrt(p - 1), np.sqrt(noise @ sizes**2))
         return _penalised(gain, radius / np.sqrt(p)), Risk(risk.covariance, margins)

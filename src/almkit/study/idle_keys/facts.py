@@ -39,14 +39,17 @@ class Facts:
 
     @property
     def study(self) -> Study:
+        """With any sizes that a sensitivity takes from its base written out."""
         return self.prepared.study
 
     @cached_property
     def places(self) -> list[Place]:
+        """Every table of the study, apart from its sensitivities."""
         return [place for place in places(self.study) if not within(place.key, "sensitivities")]
 
     @cached_property
     def leaves(self) -> dict[str, Any]:
+        """The values in those tables, by dotted key."""
         return {key: value for key, value in leaves(self.study) if not within(key, "sensitivities")}
 
     def tables(self, kind: type[_T], *sections: str) -> list[_T]:
@@ -55,7 +58,7 @@ class Facts:
             place.table
             for place in self.places
             if isinstance(place.table, kind)
-            and any(within(place.key, own) for own in sections or [place.key])
+            and any(within(place.key, section) for section in sections or [place.key])
         ]
 
     # Files
@@ -65,20 +68,20 @@ class Facts:
         table = place.table
         if isinstance(table, History):
             shared = any(not (series.file or series.trailing) for series in table.series.values())
-            found = [table.file] if shared else []
+            files = [table.file] if shared else []
         elif isinstance(table, Mortality):
-            found = [self.of_sex(table, sex, "file") for sex in SEXES]
+            files = [self.of_sex(table, sex, "file") for sex in SEXES]
         elif isinstance(table, Series | LifeTable):
-            found = [table.file or place.parent.file]
+            files = [table.file or place.parent.file]
         else:
-            found = [table.file]
-        return [file for file in found if file is not None]
+            files = [table.file]
+        return [file for file in files if file is not None]
 
     def lacks(self, place: Place, *forms: Form) -> bool:
         """Whether it has files, and none of these forms."""
-        found = {_form(file) for file in self.files(place)}
+        present = {_form(file) for file in self.files(place)}
         settled = not isinstance(place.table, LifeTable) or self.stands_alone(place)
-        return settled and bool(found) and found.isdisjoint(forms)
+        return settled and bool(present) and present.isdisjoint(forms)
 
     # Markets
 
@@ -90,17 +93,19 @@ class Facts:
 
     @property
     def on_paths_file(self) -> bool:
+        """Whether the scenarios are paths from a file."""
         return isinstance(self.study.scenarios, PathsFile)
 
     @property
     def on_tree_file(self) -> bool:
+        """Whether they are a tree from a file."""
         return isinstance(self.study.scenarios, TreeFile)
 
     @property
     def estimates_on_history(self) -> bool:
         """Whether today's decisions may look at the latest returns."""
         scheme = self.prepared.scheme
-        sources = {scheme.source, *(own.source for own in self.study.strategies.values())}
+        sources = {scheme.source, *(strategy.source for strategy in self.study.strategies.values())}
         return "history" in sources or scheme.changing or self.own_code or bool(self.tables(NormConstrained))
 
     def curve_unused(self, name: str) -> bool:
@@ -129,12 +134,14 @@ class Facts:
 
     @property
     def own_code(self) -> bool:
+        """Whether a strategy or the market model is the user's own class."""
         parts = [*self.study.strategies.values(), self.study.scenarios]
         return any(part is not None and not is_built_in(part) for part in parts)
 
     @property
     def plans_trades(self) -> bool:
-        return self.own_code or any(own.plans_trades for own in self.study.strategies.values())
+        """Whether some strategy may start from the holdings, and so heed costs and turnover."""
+        return self.own_code or any(strategy.plans_trades for strategy in self.study.strategies.values())
 
     @property
     def moves_on(self) -> bool:
@@ -143,10 +150,12 @@ class Facts:
 
     @property
     def pays_benefits(self) -> bool:
+        """Whether a projection, a plan or a backtest moves money in and out of the fund."""
         backtest = self.study.backtest
         return bool(self.study.projection or self.plans_trades or (backtest and backtest.cash_flows))
 
     def plans_again(self, strategy: object) -> bool:
+        """Whether a strategy decides at any date but today."""
         projection = self.study.projection
         replanned = projection and projection.replan is not False and isinstance(strategy, Multistage)
         return bool(self.study.backtest or replanned)
@@ -159,12 +168,14 @@ class Facts:
 
     def may_be_short(self, name: str) -> bool:
         """Stated mixes may break the limits, and losses on swaps may overdraw their collateral."""
-        limits, asset = self.study.limits, self.study.assets[name]
+        limits = self.study.limits
+        asset = self.study.assets[name]
         stated = [value for key, value in self.leaves.items() if key.endswith(f".weights.{name}")]
         least = min(limits.assets.get(name, limits.each_asset)[0], asset.holding or 0, *stated)
         return least < 0 or self.own_code or self.prepared.scheme.hedged
 
     def assets_in(self, currency: str) -> list[Asset]:
+        """Those that are priced in a currency."""
         return [asset for asset in self.study.assets.values() if asset.currency == currency]
 
     # Liabilities
@@ -181,10 +192,11 @@ class Facts:
         """Whether a payment may follow inflation."""
         valued = self.prepared.valued
         if valued is not None and isinstance(self.study.liabilities, GivenCashFlows):
-            return any(isinstance(own.increase, Indexation) for own in valued.main.tranches)
+            return any(isinstance(tranche.increase, Indexation) for tranche in valued.main.tranches)
         return bool(self.tables(Indexation, "liabilities", "benefits"))
 
     def indexation_unused(self, flows: GivenCashFlows, name: str) -> bool:
+        """Whether no stream of the cash flows has this indexation."""
         return folded(name) not in {stream.indexation for stream in flows.layout()[1]}
 
     def labels_years(self, table: GivenCashFlows, key: str) -> bool:
@@ -202,26 +214,29 @@ class Facts:
         assert benefits is not None
         sections = benefits.by_section()
         if place.parent is benefits:
-            sections = {name: own for name, own in sections.items() if benefits.sections[name] is place.table}
-        designs = [own for own in self.tables(Rules, "redesign") if "type" in own.model_fields_set]
-        return {own.type for own in (*sections.values(), *designs)}
+            sections = {
+                name: rules for name, rules in sections.items() if benefits.sections[name] is place.table
+            }
+        designs = [rules for rules in self.tables(Rules, "redesign") if "type" in rules.model_fields_set]
+        return {rules.type for rules in (*sections.values(), *designs)}
 
     @staticmethod
     def of_sex(mortality: Mortality, sex: str, key: str) -> Any:
+        """A key's value for one sex: its own, or else that given for both."""
         return getattr(getattr(mortality, sex), key, None) or getattr(mortality, key)
 
     def stands_alone(self, place: Place) -> bool:
         """Whether a mortality neither builds on another basis's, nor is built on."""
         bases = getattr(self.study.liabilities, "bases", {})
-        return not within(place.key, "liabilities") or not any(own.mortality for own in bases.values())
+        return not within(place.key, "liabilities") or not any(basis.mortality for basis in bases.values())
 
     def mortality_lacks(self, place: Place, key: str) -> bool:
         """Whether no sex that a table serves has this key."""
         if isinstance(place.table, Mortality):
-            found = [self.of_sex(place.table, sex, key) for sex in SEXES]
+            values = [self.of_sex(place.table, sex, key) for sex in SEXES]
         else:
-            found = [getattr(place.table, key), getattr(place.parent, key)]
-        return self.stands_alone(place) and all(value is None for value in found)
+            values = [getattr(place.table, key), getattr(place.parent, key)]
+        return self.stands_alone(place) and all(value is None for value in values)
 
 
 def _form(file: Source) -> Form:

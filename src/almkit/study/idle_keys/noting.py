@@ -34,12 +34,12 @@ def with_idle_keys(base: Prepared, cases: Mapping[str, Prepared]) -> tuple[Prepa
 
 def idle_keys(facts: Facts) -> dict[str, Rule | EntryRule]:
     """By dotted key, the first rule that holds. Keys within an idle table are left out."""
-    found: dict[str, Rule | EntryRule] = {}
+    idle: dict[str, Rule | EntryRule] = {}
     for place in facts.places:
-        if not any(within(place.key, key) for key in found):
+        if not any(within(place.key, key) for key in idle):
             for rule in RULES:
-                found |= {key: rule for key in _idle_by(rule, place, facts) if key not in found}
-    return found
+                idle |= {key: rule for key in _idle_by(rule, place, facts) if key not in idle}
+    return idle
 
 
 def _idle_by(rule: Rule | EntryRule, place: Place, facts: Facts) -> Iterator[str]:
@@ -73,8 +73,8 @@ def _warnings(reasons: Mapping[str, str]) -> list[Notice]:
 
 
 def _puts_to_use(key: str, case: Facts, reasons: Mapping[str, str]) -> bool:
-    stated = any(within(own, key) for own in case.leaves)
-    return stated and not any(within(key, own) for own in reasons)
+    stated = any(within(leaf, key) for leaf in case.leaves)
+    return stated and not any(within(key, idle) for idle in reasons)
 
 
 def _of_sensitivity(base: Facts, case: Facts, reasons: Mapping[str, str]) -> list[Notice]:
@@ -88,7 +88,7 @@ def _of_sensitivity(base: Facts, case: Facts, reasons: Mapping[str, str]) -> lis
     # Whatever a sensitivity removes may have had to go, for the rest to run.
     stated = [key for key in changed if key in case.leaves]
     reasons = {**reasons, **dict.fromkeys([*_NOT_REPEATED, *unshown], _NOT_SHOWN)}
-    return _warnings({key: why for key, why in reasons.items() if any(within(own, key) for own in stated)})
+    return _warnings({key: why for key, why in reasons.items() if any(within(leaf, key) for leaf in stated)})
 
 
 def _changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
