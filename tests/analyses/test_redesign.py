@@ -43,7 +43,9 @@ def block_of(study, design, measure, count):
 def test_it_agrees_with_the_plain_version(uss, name):
     projected, design, decision, values, _ = block_of(uss, name, "riskless", 2)
     for path in range(2):
-        plain = plain_values(projected.scheme, design, decision.weights.to_numpy(), projected.economy, path)
+        plain = plain_values(
+            projected.open_scheme, design, decision.weights.to_numpy(), projected.economy, path
+        )
         np.testing.assert_allclose(values[:, path], plain, rtol=1e-8, atol=1e-6)
 
 

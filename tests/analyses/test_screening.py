@@ -154,7 +154,9 @@ def test_mismatched_scores_are_listed_and_too_narrow_a_screen_gives_its_date():
     table = scores(y2000=[4, 3, None, None], y2004=[1, 2, 3, None])
     table["file"].loc[99] = ["gold", "2000-12-31", 1]
     study = study_of(scores=table, screen={"top": 3}, limits={"each_asset": [0, 0.4]}, backtest=YEARLY)
-    assert [note.split(": ")[-1] for note in prepare(study).warnings if note.startswith("scores")] == [
+    assert [
+        notice.text.split(": ")[-1] for notice in prepare(study).notices if notice.text.startswith("scores")
+    ] == [
         "cash.",
         "gold.",
     ]

@@ -16,7 +16,6 @@ from almkit.machine import MOST_SCENARIOS, MOST_YEARS
 from almkit.market import Paths
 from almkit.market.history import periods_in
 from almkit.market.paths import calendar
-from almkit.notices import note
 from almkit.schema import Count, Spec
 from almkit.tables.records import read_table
 from almkit.tables.source import TableFile
@@ -157,7 +156,7 @@ def read_layers(spec: TableFile) -> list[Layer]:
         raise InputError(f"{table.name}: it has no nodes")
     layers = layers_of(table, np.flatnonzero(~today))[0]
     used = [column for column in TREE_COLUMNS if column in table]
-    note(*table.taken_as(f"the shape of {describe(table, layers)}", used))
+    table.taken_as(f"the shape of {describe(table, layers)}", used)
     return layers
 
 

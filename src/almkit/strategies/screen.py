@@ -49,7 +49,7 @@ class Scores(TableFile):
             f"from {listing(' less '.join(headings) for headings in columns.values())}"
         )
         used = ["asset", "date", *(column for headings in columns.values() for column in headings)]
-        note(*table.taken_as(what, used, chosen="dimensions" in self.model_fields_set))
+        table.taken_as(what, used, chosen="dimensions" in self.model_fields_set)
         if unscored := sorted(set(assets) - set(scored)):
             caution(
                 f"scores: these assets have none, so no screen on scores lets them in: {listing(unscored, 50)}."

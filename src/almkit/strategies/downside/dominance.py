@@ -9,7 +9,6 @@ from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
-from almkit.notices import note
 from almkit.schema import FundingRatio, NonNegative, Spec
 from almkit.solvers.tails import Dominance as Gaps
 from almkit.strategies.base import Decision, Strategy, decide
@@ -90,7 +89,7 @@ class Dominance(OneYear):
             f"a target of {len(values):,} equally likely funding ratios in '{self.target.column}', "
             f"from {values.min():.0%} to {values.max():.0%}"
         )
-        note(*table.taken_as(what, [self.target.column], chosen=True))
+        table.taken_as(what, [self.target.column], chosen=True)
         return values
 
     def _target(self, situation: Situation, year: YearModel) -> Array:
