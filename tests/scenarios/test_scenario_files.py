@@ -112,7 +112,7 @@ def test_a_total_return_index(vendor):
 def test_a_column_stops_only_a_study_that_uses_it(vendor):
     gappy = np.where(SHARES == 0.05, np.nan, SHARES)
     file = vendor(shares=SHARES, date="2031-12-31", land=gappy, cpi=INDEX)
-    assert any("date, land, cpi" in warning for warning in prepared(file).warnings)
+    assert any("date, land, cpi" in notice.text for notice in prepared(file).notices)
     with pytest.raises(InputError, match="row 9, column 'land': a number is missing"):
         prepared(file, "land")
 
@@ -183,7 +183,7 @@ def test_scores_and_a_target_say_what_they_were_taken_to_be(vendor, tmp_path):
     assert found.scheme.scores["score"].droplevel(0).to_dict() == {"shares": 3}
     assert "scores of 1 assets" in lines
     assert "from 90% to 110%. Not used: other" in lines
-    assert any("not used: carbon" in warning for warning in found.warnings)
+    assert any("not used: carbon" in notice.text for notice in found.notices)
 
 
 def test_a_vendors_statistics_are_not_paths(vendor):
