@@ -53,6 +53,7 @@ class AgeTable:
 
     @classmethod
     def read(cls, spec: FileSpec) -> "AgeTable":
+        """From an ordinary table, or from a published one in XTbML or its export."""
         assert spec.file is not None
         with located(spec.file.name):
             published = _published(spec)
@@ -67,6 +68,7 @@ class AgeTable:
 
     @property
     def age_column(self) -> str:
+        """The heading of the ages. Where each sex has a panel, that of the rates last read."""
         names = self.table.names
         found = [name for name in names if _is_age(name)]
         panels = [name for name in found if sex_named(name)]
@@ -142,7 +144,8 @@ class AgeTable:
 
     def in_order(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows in order of age, and their ages, which must run without a gap."""
-        table, column = self.table, self.age_column
+        table = self.table
+        column = self.age_column
         written = table.texts(column)
         found = []
         for row in rows:
@@ -153,7 +156,8 @@ class AgeTable:
             found.append(int(age[1]))
         if not found:
             raise InputError(f"{table.name}: no row has a rate")
-        rows, ages = rows[np.argsort(found, kind="stable")], np.sort(found)
+        rows = rows[np.argsort(found, kind="stable")]
+        ages = np.sort(found)
         if (steps := np.diff(ages) != 1).any():
             problem = 'the age {} is there twice. Choose one table with `where`, as { period = "2021-2023" }'
             gap = ages[steps.argmax() + 1] > ages[steps.argmax()]
@@ -185,8 +189,8 @@ class AgeTable:
                 f"{sex} lives were given the rates of '{title}'. Their own go under `mortality.{sex}`."
             )
 
-    def taken_as(self, what: str, chosen: bool) -> list[str]:
-        """End the reading, and return its warnings."""
+    def taken_as(self, what: str, chosen: bool) -> None:
+        """End the reading, and raise its warnings."""
         if self.published is not None and len(self.published.tables) > 1:
             what += f". Its tables are: {self.published.contents}"
-        return self.table.taken_as(what, [self.age_column, *self.used], chosen)
+        self.table.taken_as(what, [self.age_column, *self.used], chosen)

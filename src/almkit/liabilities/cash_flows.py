@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import located
@@ -33,6 +34,7 @@ class IndexationState:
     price: Array = field(default_factory=lambda: np.zeros(1))
     """The same now."""
     pensions: tuple[AccruedPensions, ...] = ()
+    """For each tranche. Empty at the valuation, when the tranches hold their own."""
     months_served: int = 0
     """Service is earned at the start of a period, so this runs ahead of `months` until its end."""
     interest: Array | None = None
@@ -40,6 +42,7 @@ class IndexationState:
 
     @property
     def years(self) -> float:
+        """Since the valuation."""
         return self.months / 12
 
 
@@ -53,26 +56,83 @@ class Schedule:
     """(groups, times, paths)."""
 
 
-@dataclass(frozen=True)
-class _Period:
-    """One date of a walk along paths, and the period that it opens. Values are (groups, paths)."""
+class _Figures(NamedTuple):
+    """Of one date of a walk along paths, and the period that it opens. Stacked, each gains an axis of dates."""
 
-    indexation: IndexationState
     value: Array
+    """(groups, paths), as are `benefits`, `accrual` and `unrevised`."""
     benefits: Array
+    """The value of the period's payments."""
     accrual: Array
+    """The value of the pensions earned in the period."""
     payroll: Array
+    """(paths,)."""
     unrevised: Array
     """The next date's value, were expected payments not to change."""
     durations: Array
     """To rates and to inflation, (2, paths); zero unless asked for."""
     rate: Array
-    """The one yearly rate that gives the value; the period's own once no later payment is left."""
+    """The one yearly rate that gives the value, (paths,); the period's own once no later payment is left."""
 
     @classmethod
-    def all_paid(cls, indexation: IndexationState, groups: int, rate: Array) -> Self:
+    def all_paid(cls, groups: int, rate: Array) -> Self:
+        """Once nothing is owed."""
         nothing = np.zeros((groups, len(rate)))
-        return cls(indexation, nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
+        return cls(nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
+
+    @property
+    def invested(self) -> Array:
+        """What each group is owed once the period's benefits are paid and its pensions earned."""
+        return self.value + self.accrual - self.benefits
+
+
+class _Discounting:
+    """One date's curve, at the times of the payments that are still to come."""
+
+    def __init__(self, curve: TermStructure, row: int, period: float, times: Array) -> None:
+        self.curve = curve
+        self.row = row
+        self.period = period
+        self.times = times
+        self.rates = curve.rates(times, slice(row, row + 1))[0]
+        self.factors = np.exp(-times[:, None] * self.rates)
+        self.due = times < period - 1e-9
+        self.later = ~self.due
+
+    def value(self, schedule: Schedule) -> Array:
+        """Of all payments, (groups, paths)."""
+        return np.einsum("gtp,tp->gp", schedule.amounts, self.factors)
+
+    def benefits(self, schedule: Schedule) -> Array:
+        """The value of the payments that are due in the period, (groups, paths)."""
+        return np.einsum("gtp,tp->gp", schedule.amounts[:, self.due], self.factors[self.due])
+
+    def next_value(self, schedule: Schedule) -> Array:
+        """The later payments on the next date's curve, (groups, paths)."""
+        factors = self.curve.discount(self.times[self.later] - self.period, slice(self.row + 1, self.row + 2))
+        return np.einsum("gtp,tp->gp", schedule.amounts[:, self.later], factors[0])
+
+    def durations(self, schedule: Schedule, nudged: Schedule) -> Array:
+        """Of the later payments to rates and to inflation, (2, paths). `nudged` expects `NUDGE` more inflation."""
+        later = self.later
+        values = schedule.amounts[:, later].sum(axis=0) * self.factors[later]
+        nudged_values = nudged.amounts[:, later].sum(axis=0) * self.factors[later]
+        total = values.sum(axis=0)
+        to_rates = (values * self.times[later, None] * np.exp(-self.rates[later])).sum(axis=0)
+        to_inflation = (1 / NUDGE) * (nudged_values.sum(axis=0) - total)
+        return np.stack([to_rates, to_inflation]) / np.maximum(total, 1e-300)
+
+    def single_rate(self, schedule: Schedule, otherwise: Array) -> Array:
+        """The continuous rate that values the payments as the curve does: a weighted mean, then a Newton step."""
+        times = self.times[:, None]
+        amounts = schedule.amounts.sum(axis=0)
+        values = amounts * self.factors
+        slope = (values * times).sum(axis=0)
+        live = slope > 0
+        mean = (values * times * self.rates).sum(axis=0) / np.where(live, slope, 1)
+        flat = amounts * np.exp(-times * mean)
+        step = (flat - values).sum(axis=0) / np.where(live, (flat * times).sum(axis=0), 1)
+        return np.where(live, mean + step, otherwise)
 
 
 @dataclass(frozen=True)
@@ -88,18 +148,19 @@ class CashFlows(Liabilities):
     inflation: AnyRate = 0.0
     price_index: str | None = None
     accruing: bool = False
-    indexation: IndexationState = field(default_factory=IndexationState)
+    state: IndexationState = field(default_factory=IndexationState)
     with_longer_lives: Callable[[float], tuple[Tranche, ...]] | None = None
 
     @cached_property
+    @override
     def groups(self) -> list[str]:
         return list(dict.fromkeys(tranche.group for tranche in self.tranches))
 
     @cached_property
     def _now(self) -> IndexationState:
         return replace(
-            self.indexation,
-            pensions=self.indexation.pensions or tuple(tranche.pensions for tranche in self.tranches),
+            self.state,
+            pensions=self.state.pensions or tuple(tranche.pensions for tranche in self.tranches),
         )
 
     @cached_property
@@ -130,55 +191,60 @@ class CashFlows(Liabilities):
         offsets = self._slots - self._mean_times[:, None]
         gaps = np.diff(self._mean_times, append=np.inf)
         moved_loses = -np.expm1(-interest * np.nan_to_num(gaps, posinf=0))
-        found: list[_Grouped] = []
+        grouped: list[_Grouped] = []
         for tranche in self.tranches:
             moved = (tranche.payments * offsets).sum(axis=2) / gaps
             late = np.abs(moved).max() > 1e-10 * tranche.payments.max()
             worth = (tranche.payments * np.exp(-interest[:, None] * offsets)).sum(axis=2)
-            found.append((worth + moved * moved_loses, moved) if late else (worth, None))
-        return found
+            grouped.append((worth + moved * moved_loses, moved) if late else (worth, None))
+        return grouped
 
     @cached_property
     def _earns_pay_rises(self) -> bool:
         """Whether pay rises on past service are a cost as they come, even if no new pension is earned."""
-        return any(own.service is not None and own.service.staying is not None for own in self.tranches)
+        services = (tranche.service for tranche in self.tranches)
+        return any(service is not None and service.staying is not None for service in services)
 
     def structures(self, paths: Paths) -> tuple[TermStructure, TermStructure]:
+        """The curves of discount rates and of expected inflation along the paths."""
         with located("discount_rate"):
             discount = term_structure(self.discount_rate, paths)
         with located("inflation"):
             return discount, term_structure(self.inflation, paths)
 
-    def _indices(self, indexation: IndexationState, inflation: TermStructure, row: int) -> Indices:
-        ahead = np.arange(len(indexation.prices), len(self._slots) + 2) - indexation.years
-        expected = indexation.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
-        past = np.broadcast_to(indexation.prices, (len(indexation.prices), expected.shape[1]))
+    def _indices(self, state: IndexationState, inflation: TermStructure, row: int) -> Indices:
+        """Each rule's index at every anniversary: on actual prices so far, and on expected ones beyond."""
+        ahead = np.arange(len(state.prices), len(self._slots) + 2) - state.years
+        expected = state.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
+        past = np.broadcast_to(state.prices, (len(state.prices), expected.shape[1]))
         rates = np.expm1(np.diff(np.vstack([past, expected]), axis=0))
         return cache(lambda rule: index(rule, rates))
 
     def _schedule(
-        self, indexation: IndexationState, indices: Indices, grouped: list[_Grouped] | None = None
+        self, state: IndexationState, indices: Indices, grouped: list[_Grouped] | None = None
     ) -> Schedule:
         """Payment by payment or, if `grouped`, with each year after the next two as one payment."""
-        year = indexation.months // 12
+        year = state.months // 12
         exact_years = len(self._slots) if grouped is None else 2
-        near, far = slice(max(year - 1, 0), year + exact_years), slice(year + exact_years, None)
-        times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - indexation.years
-        amounts = np.zeros((len(self.groups), len(times), len(indexation.price)))
-        for place, (tranche, pensions) in enumerate(zip(self.tranches, indexation.pensions, strict=True)):
-            sizes = tranche.sizes(pensions, indices, year, indexation.months_served / 12 - year)
+        near = slice(max(year - 1, 0), year + exact_years)
+        far = slice(year + exact_years, None)
+        times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - state.years
+        amounts = np.zeros((len(self.groups), len(times), len(state.price)))
+        for place, (tranche, accrued) in enumerate(zip(self.tranches, state.pensions, strict=True)):
+            sizes = tranche.sizes(accrued, indices, year, state.months_served / 12 - year)
             increases = tranche.increases(indices)
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
-            own, count = amounts[self.groups.index(tranche.group)], exact.shape[0] * exact.shape[1]
-            own[:count] += exact.reshape(count, exact.shape[2])
+            near_count = exact.shape[0] * exact.shape[1]
+            of_group = amounts[self.groups.index(tranche.group)]
+            of_group[:near_count] += exact.reshape(near_count, exact.shape[2])
             if grouped is None:
                 continue
             yearly, lateness = grouped[place]
-            own[count:] += yearly[:, far].T @ sizes * increases[far]
+            of_group[near_count:] += yearly[:, far].T @ sizes * increases[far]
             if lateness is not None:
                 moved = lateness[:, far].T @ sizes * increases[far]
-                own[count:] -= moved
-                own[count + 1 :] += moved[:-1]
+                of_group[near_count:] -= moved
+                of_group[near_count + 1 :] += moved[:-1]
         due = times > -1e-9
         return Schedule(np.maximum(times[due], 0), amounts[:, due])
 
@@ -189,32 +255,31 @@ class CashFlows(Liabilities):
 
     def values(self, today: Paths, rates: Shift | None = None, inflation: Shift | None = None) -> Array:
         """Each group's value at the last date of one path, after any shift in the curves."""
-        schedule, discount = self.schedule(today, inflation), self.structures(today)[0].shifted(rates)
+        schedule = self.schedule(today, inflation)
+        discount = self.structures(today)[0].shifted(rates)
         return schedule.amounts[..., 0] @ discount.discount(schedule.times, slice(-1, None))[0, :, 0]
 
     def service_cost(self, today: Paths) -> tuple[float, float]:
         """The value of the coming year's accrual, and that year's payroll."""
         indices = self._indices(self._now, self.structures(today)[1], today.steps)
         earned, payroll = self._earned(self._now, indices, 12, accruing=True)
-        later = replace(self, indexation=earned)
+        later = replace(self, state=earned)
         return float(later.values(today).sum() - self.values(today).sum()), float(np.sum(payroll))
 
     def _earned(
-        self, indexation: IndexationState, indices: Indices, months: int, accruing: bool
+        self, state: IndexationState, indices: Indices, months: int, accruing: bool
     ) -> tuple[IndexationState, Array]:
-        """The standing once the coming months have been served, and their payroll."""
-        year = indexation.months // 12
-        pensions = list(indexation.pensions)
-        payroll = 0 * indexation.price
+        """The state once the coming months have been served, and their payroll."""
+        year = state.months // 12
+        accrued = list(state.pensions)
+        payroll = 0 * state.price
         for k, tranche in enumerate(self.tranches):
             service = tranche.service
             if accruing and service is not None and year < len(service.payroll):
                 added = months / 12 * tranche.earned(indices, year)
-                pensions[k] = replace(pensions[k], serving=pensions[k].serving + added)
+                accrued[k] = replace(accrued[k], serving=accrued[k].serving + added)
                 payroll = payroll + months / 12 * service.payroll[year] * indices(service.salary)[year + 1]
-        return replace(
-            indexation, pensions=tuple(pensions), months_served=indexation.months + months
-        ), payroll
+        return replace(state, pensions=tuple(accrued), months_served=state.months + months), payroll
 
     def _rises(self, paths: Paths) -> tuple[Array, Array]:
         """Each period's rise in the logarithm of prices, (steps, paths): actual, and as expected."""
@@ -229,156 +294,178 @@ class CashFlows(Liabilities):
 
         A cap or a floor is tested on a whole year's inflation. Without one, the past does not matter.
         """
-        found = np.zeros((paths.steps, paths.count))
+        surprises = np.zeros((paths.steps, paths.count))
         rules = [rule for tranche in self.tranches for rule in tranche.rules]
         if any(isinstance(rule, Indexation) and rule.is_limited for rule in rules):
             actual, expected = self._rises(paths)
             for row in range(paths.steps):
                 if row % paths.periods_per_year:
-                    found[row] = found[row - 1] + actual[row - 1] - expected[row - 1]
-        return found
+                    surprises[row] = surprises[row - 1] + actual[row - 1] - expected[row - 1]
+        return surprises
 
     def _walk(
         self, paths: Paths, accruing: bool, durations: bool, surprise: Array | float = 0.0
-    ) -> Iterator[_Period]:
+    ) -> Iterator[tuple[IndexationState, _Figures]]:
+        """At each date: value, earn the period's pensions, pay its benefits, and move on with prices.
+
+        The state is that in which the date opens. `surprise` is added to the opening logarithm of prices.
+        """
         discount, inflation = self.structures(paths)
-        months, period = 12 // paths.periods_per_year, 1 / paths.periods_per_year
-        rises = self._rises(paths)[0]
+        months = 12 // paths.periods_per_year
+        period = 1 / paths.periods_per_year
+        price_rises, _ = self._rises(paths)
         interest = self._forward_rates(paths) if self._now.interest is None else self._now.interest
         grouped = self._grouped(interest)
-        indexation = replace(
+        state = replace(
             self._now, price=self._now.price + surprise + np.zeros(paths.count), interest=interest
         )
         for row in range(paths.steps + 1):
+            opening = state
             short_rate = discount.rates([period], slice(row, row + 1))[0, 0]
-            if indexation.months // 12 >= len(self._slots):
-                yield _Period.all_paid(indexation, len(self.groups), np.expm1(short_rate))
+            if state.months // 12 >= len(self._slots):
+                yield opening, _Figures.all_paid(len(self.groups), np.expm1(short_rate))
                 continue
-            indices = self._indices(indexation, inflation, row)
-            schedule = self._schedule(indexation, indices, grouped)
-            rates = discount.rates(schedule.times, slice(row, row + 1))[0]
-            factors, now = np.exp(-schedule.times[:, None] * rates), schedule.times < period - 1e-9
-            value = np.einsum("gtp,tp->gp", schedule.amounts, factors)
-            rate = short_rate if discount.flat else _single_rate(schedule, rates, factors, short_rate)
-            opening, accrual, payroll = indexation, 0 * value, 0 * value[0]
+
+            # Value what has been earned so far.
+            indices = self._indices(state, inflation, row)
+            schedule = self._schedule(state, indices, grouped)
+            discounting = _Discounting(discount, row, period, schedule.times)
+            value = discounting.value(schedule)
+            rate = short_rate if discount.flat else discounting.single_rate(schedule, short_rate)
+
+            # Earn the period's pensions, and pay its benefits.
+            accrual = 0 * value
+            payroll = 0 * value[0]
             if accruing or self._earns_pay_rises:
-                indexation, payroll = self._earned(indexation, indices, months, accruing)
-                schedule = self._schedule(indexation, indices, grouped)
-                accrual = np.einsum("gtp,tp->gp", schedule.amounts, factors) - value
-            benefits = np.einsum("gtp,tp->gp", schedule.amounts[:, now], factors[now])
-            unrevised, slopes = value, np.zeros((2, paths.count))
+                state, payroll = self._earned(state, indices, months, accruing)
+                schedule = self._schedule(state, indices, grouped)
+                accrual = discounting.value(schedule) - value
+            benefits = discounting.benefits(schedule)
+
+            # Measure what a hedge of the later payments needs.
+            unrevised = value
+            slopes = np.zeros((2, paths.count))
             if durations and row < paths.steps:
-                later, left = schedule.amounts[:, ~now], schedule.times[~now]
-                unrevised = np.einsum(
-                    "gtp,tp->gp", later, discount.discount(left - period, slice(row + 1, row + 2))[0]
-                )
-                raised = self._schedule(
-                    indexation, self._indices(indexation, inflation.shifted(((0, NUDGE),)), row), grouped
-                )
-                worth = later.sum(axis=0) * factors[~now]
-                slopes[0] = (worth * left[:, None] * np.exp(-rates[~now])).sum(axis=0)
-                slopes[1] = (1 / NUDGE) * (
-                    (raised.amounts[:, ~now].sum(axis=0) * factors[~now]).sum(axis=0) - worth.sum(axis=0)
-                )
-                slopes /= np.maximum(worth.sum(axis=0), 1e-300)
-            yield _Period(opening, value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
+                unrevised = discounting.next_value(schedule)
+                nudged = self._indices(state, inflation.shifted(((0, NUDGE),)), row)
+                slopes = discounting.durations(schedule, self._schedule(state, nudged, grouped))
+
+            yield opening, _Figures(value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
             if row < paths.steps:
-                indexation = self._advanced(indexation, months, rises[row], inflation, row + 1)
+                state = self._advanced(state, months, price_rises[row], inflation, row + 1)
 
     def _advanced(
-        self, indexation: IndexationState, months: int, rise: Array, inflation: TermStructure, row: int
+        self, state: IndexationState, months: int, rise: Array, inflation: TermStructure, row: int
     ) -> IndexationState:
-        reached = indexation.months + months
-        moved = replace(indexation, months=reached, months_served=reached, price=indexation.price + rise)
+        """So many months on. An anniversary among them fixes a year's increases, and its leavers leave."""
+        reached = state.months + months
+        moved = replace(state, months=reached, months_served=reached, price=state.price + rise)
         anniversary = moved.months // 12
-        if anniversary == indexation.months // 12:
+        if anniversary == state.months // 12:
             return moved
-        then = indexation.price + rise * (12 * anniversary - indexation.months) / months
-        moved = replace(moved, prices=np.vstack([indexation.prices + 0 * then, then]))
+        price_then = state.price + rise * (12 * anniversary - state.months) / months
+        moved = replace(moved, prices=np.vstack([state.prices + 0 * price_then, price_then]))
         indices = self._indices(moved, inflation, row)
-        pensions = (
-            t.passing(own, indices, anniversary) for t, own in zip(self.tranches, moved.pensions, strict=True)
+        pensions = tuple(
+            tranche.passing(accrued, indices, anniversary)
+            for tranche, accrued in zip(self.tranches, moved.pensions, strict=True)
         )
-        return replace(moved, pensions=tuple(pensions))
+        return replace(moved, pensions=pensions)
 
-    def _periods(
-        self, paths: Paths, accruing: bool = False, durations: bool = False, surprise: Array | None = None
-    ) -> dict[str, Array]:
-        """A walk's figures by name, with the dates down the first axis and the paths along the last."""
-        names, chunks = [name for name in _Period.__annotations__ if name != "indexation"], []
+    def _figures(
+        self, paths: Paths, accruing: bool, durations: bool, surprise: Array | None = None
+    ) -> _Figures:
+        """A whole walk's figures, with the dates down the first axis and the paths along the last."""
+        chunks = []
         for first in range(0, paths.count, _CHUNK):
-            own = slice(first, first + _CHUNK)
+            chunk = slice(first, first + _CHUNK)
             walk = self._walk(
-                paths.select(own), accruing, durations, 0.0 if surprise is None else surprise[own]
+                paths.select(chunk), accruing, durations, 0.0 if surprise is None else surprise[chunk]
             )
-            chunks.append(
-                [np.array(part) for part in zip(*([getattr(p, n) for n in names] for p in walk), strict=True)]
-            )
-        return {name: np.concatenate(parts, axis=-1) for name, *parts in zip(names, *chunks, strict=True)}
+            by_date = [figures for _, figures in walk]
+            chunks.append(_Figures(*map(np.array, zip(*by_date, strict=True))))
+        return _Figures(*(np.concatenate(by_chunk, axis=-1) for by_chunk in zip(*chunks, strict=True)))
 
-    def _unchanging(self, paths: Paths, durations: bool) -> dict[str, Array]:
-        """Today's scheme, set down at each date and followed for one period."""
-        pairs = {name: np.stack([v[:-1].ravel(), v[1:].ravel()]) for name, v in paths.series.items()}
+    def _unchanging(self, paths: Paths, durations: bool) -> tuple[_Figures, Array]:
+        """Today's scheme, set down at each date and followed for a period: its figures and closing values."""
+        # Each period of each path is walked as a path of its own, one step long.
+        pairs = {name: np.stack([rows[:-1].ravel(), rows[1:].ravel()]) for name, rows in paths.series.items()}
         surprise = self._surprises(paths).ravel()
-        found = self._periods(replace(paths, series=pairs, dates=None), False, durations, surprise)
-        found["closing"] = found["value"][1:]
-        shape = (-1, paths.steps, paths.count)
-        return {name: values[0].reshape(shape).swapaxes(0, 1) for name, values in found.items()}
+        figures = self._figures(replace(paths, series=pairs, dates=None), False, durations, surprise)
 
+        def by_period(values: Array) -> Array:
+            return values.reshape(*values.shape[:-1], paths.steps, paths.count).swapaxes(0, -2)
+
+        return _Figures(*(by_period(figure[0]) for figure in figures)), by_period(figures.value[1])
+
+    @override
     def group_returns(self, paths: Paths) -> Array:
-        found = self._unchanging(paths, durations=False)
-        return _growth(found["closing"], found["value"] + found["accrual"] - found["benefits"])
+        figures, closing = self._unchanging(paths, durations=False)
+        return _growth(closing, figures.invested)
 
+    @override
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
     ) -> LiabilityPaths:
         paths = paths.rows(first)
         if flows or not paths.steps:
-            found = self._periods(paths, self.accruing, hedged)
-            value, total = found["value"], found["value"].sum(axis=1)
-            benefits, accrual = (found[name][:-1].sum(axis=1) for name in ("benefits", "accrual"))
-            invested = total[:-1] + accrual - benefits
-            moving = Flows(benefits, accrual, found["payroll"][:-1], found["rate"][:-1])
-            shares = value / np.maximum(total[:, None], 1e-300)
-            owed = LiabilityPaths(total, _growth(total[1:], invested), shares, flows=moving)
-            unrevised, slopes = found["unrevised"][:-1], found["durations"][:-1]
-        else:
-            found = self._unchanging(paths, hedged)
-            groups = found["value"] + found["accrual"] - found["benefits"]
-            invested, unrevised, slopes = groups.sum(axis=1), found["unrevised"], found["durations"]
-            shares = groups / np.maximum(invested[:, None], 1e-300)
-            owed = LiabilityPaths.compounding(
-                _growth(found["closing"], groups), np.vstack([shares, shares[-1:]])
-            )
-        return (
-            replace(
-                owed,
-                rate_returns=_growth(unrevised.sum(axis=1), invested),
-                durations=slopes,
-                spread=spread_of(self.discount_rate),
-            )
-            if hedged
-            else owed
+            return self._with_flows(paths, hedged)
+        return self._without_flows(paths, hedged)
+
+    def _with_flows(self, paths: Paths, hedged: bool) -> LiabilityPaths:
+        """The scheme as it ages, pays and earns."""
+        figures = self._figures(paths, self.accruing, hedged)
+        periods = _Figures(*(figure[:-1] for figure in figures))  # the last date opens none
+        total = figures.value.sum(axis=1)
+        benefits = periods.benefits.sum(axis=1)
+        accrual = periods.accrual.sum(axis=1)
+        invested = total[:-1] + accrual - benefits
+        shares = figures.value / np.maximum(total[:, None], 1e-300)
+        flows = Flows(benefits, accrual, periods.payroll, periods.rate)
+        liabilities = LiabilityPaths(total, _growth(total[1:], invested), shares, flows=flows)
+        return self._with_durations(liabilities, periods, invested) if hedged else liabilities
+
+    def _without_flows(self, paths: Paths, hedged: bool) -> LiabilityPaths:
+        """The scheme in today's shape at every date."""
+        periods, closing = self._unchanging(paths, hedged)
+        by_group = periods.invested
+        invested = by_group.sum(axis=1)
+        shares = by_group / np.maximum(invested[:, None], 1e-300)
+        liabilities = LiabilityPaths.compounding(_growth(closing, by_group), np.vstack([shares, shares[-1:]]))
+        return self._with_durations(liabilities, periods, invested) if hedged else liabilities
+
+    def _with_durations(
+        self, liabilities: LiabilityPaths, periods: _Figures, invested: Array
+    ) -> LiabilityPaths:
+        return replace(
+            liabilities,
+            rate_returns=_growth(periods.unrevised.sum(axis=1), invested),
+            durations=periods.durations,
+            spread=spread_of(self.discount_rate),
         )
 
+    @override
     def aged(self, paths: Paths, flows: bool) -> Self:
         if not flows:
             return self
-        *_, last = self._walk(paths, self.accruing, durations=False)
-        return replace(self, indexation=last.indexation)
+        *_, (state, _) = self._walk(paths, self.accruing, durations=False)
+        return replace(self, state=state)
 
+    @override
     def as_cash_flows(self, today: Paths) -> Self:
         return self
 
     def scaled(self, factor: float) -> Self:
+        """With every payment multiplied by a factor."""
         pensions = tuple(
-            AccruedPensions(own.serving * factor, own.left * factor) for own in self.indexation.pensions
+            AccruedPensions(accrued.serving * factor, accrued.left * factor)
+            for accrued in self.state.pensions
         )
         tranches = tuple(tranche.scaled(factor) for tranche in self.tranches)
         return replace(
             self,
             tranches=tranches,
-            indexation=replace(self.indexation, pensions=pensions),
+            state=replace(self.state, pensions=pensions),
             with_longer_lives=None,
         )
 
@@ -392,18 +479,6 @@ class CashFlows(Liabilities):
             cases = [self.with_longer_lives(0), self.with_longer_lives(years)]
         before, after = (replace(self, tranches=case).values(today, rates, inflation).sum() for case in cases)
         return float(after / before)
-
-
-def _single_rate(schedule: Schedule, rates: Array, factors: Array, otherwise: Array) -> Array:
-    """The continuous rate that values the payments as a curve does: a weighted mean, then a Newton step."""
-    times, amounts = schedule.times[:, None], schedule.amounts.sum(axis=0)
-    values = amounts * factors
-    slope = (values * times).sum(axis=0)
-    live = slope > 0
-    mean = (values * times * rates).sum(axis=0) / np.where(live, slope, 1)
-    flat = amounts * np.exp(-times * mean)
-    step = (flat - values).sum(axis=0) / np.where(live, (flat * times).sum(axis=0), 1)
-    return np.where(live, mean + step, otherwise)
 
 
 def _growth(closing: Array, opening: Array) -> Array:

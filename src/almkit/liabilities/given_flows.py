@@ -2,10 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 from unicodedata import normalize
 
 import numpy as np
@@ -16,9 +15,10 @@ from almkit.liabilities.benefits import Benefits, Increase, Indexation, index
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.flow_table import GROUP_HEADINGS, INDEXATION_HEADINGS, Across, read_flows
 from almkit.liabilities.flow_years import YearLabels
-from almkit.liabilities.tranches import Rule, in_payment
-from almkit.liabilities.valued import CashFlowModel, FullBasis
+from almkit.liabilities.tranches import Rule, Tranche, in_payment
+from almkit.liabilities.valued import CashFlowModel, LiabilityData
 from almkit.market import Paths
+from almkit.notices import caution
 from almkit.schema import Rate, Spec
 from almkit.tables.cells import folded
 from almkit.tables.grid import Rows
@@ -70,11 +70,10 @@ class GivenCashFlows(CashFlowModel, TableFile):
 
     @property
     def in_arrears(self) -> bool:
+        """Whether each year's amount is paid at its end."""
         return self.timing == "end"
 
-    def _reader(
-        self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[FullBasis], CashFlows]:
+    def _read(self, benefits: Benefits | None, today: Paths) -> LiabilityData:
         for basis in (self, *self.bases.values()):
             if basis.model_fields_set & {"salary_growth", "mortality", "measure"}:
                 raise InputError(
@@ -83,31 +82,36 @@ class GivenCashFlows(CashFlowModel, TableFile):
         labels, streams, used = self.layout()
         table = labels.table
         years = labels.from_today(today.closing_dates()[-1], self.year_label, self.timing == "middle")
-        tranches = []
-        for (group, rule), amounts in _by_year(streams, labels, years).items():
-            if isinstance(rule, Indexation) and self.assumed_inflation is None:
-                raise InputError(
-                    "give `assumed_inflation`: the rate that the amounts allow for, or 0 for today's money"
-                )
-            payments = np.zeros((len(amounts) + _ROOM_TO_LIVE_LONGER, 3))
-            payments[int(self.timing == "end") :][: len(amounts), int(self.timing == "middle")] = amounts
-            tranche = in_payment(group, payments, rule, lead=0.5 * (self.timing == "middle"))
-            if self.assumed_inflation:
-                assumed = np.full((len(payments) + 1, 1), self.assumed_inflation)
-                tranche = replace(
-                    tranche, payments=payments[None] / tranche.increases(partial(index, inflation=assumed))
-                )
-            tranches.append(tranche)
+        by_year = _by_year(streams, labels, years)
+        tranches = tuple(self._tranche(group, rule, amounts) for (group, rule), amounts in by_year.items())
         if years.min():
-            warnings.append(
+            caution(
                 f"{table.name}: it starts in year {years.min() + 1} from today, so nothing is paid before then."
             )
         if self.assumed_inflation is not None and not any(
-            isinstance(own.increase, Indexation) for own in tranches
+            isinstance(tranche.increase, Indexation) for tranche in tranches
         ):
-            warnings.append(f"{table.name}: no payment follows inflation. Give those that do an `increase`.")
-        warnings += table.taken_as(self._in_a_line(labels, streams, years), used)
-        return lambda basis: CashFlows(tuple(tranches), basis.discount_rate)
+            caution(f"{table.name}: no payment follows inflation. Give those that do an `increase`.")
+        table.taken_as(self._in_a_line(labels, streams, years), used)
+        return LiabilityData(lambda basis: CashFlows(tranches, basis.discount_rate))
+
+    def _tranche(self, group: str, rule: Rule, amounts: Array) -> Tranche:
+        """Yearly amounts at their time in the year, less the inflation that they already allow for."""
+        if isinstance(rule, Indexation) and self.assumed_inflation is None:
+            raise InputError(
+                "give `assumed_inflation`: the rate that the amounts allow for, or 0 for today's money"
+            )
+        first_year = 1 if self.timing == "end" else 0  # a year's end is the start of the next
+        slot = 1 if self.timing == "middle" else 0
+        payments = np.zeros((len(amounts) + _ROOM_TO_LIVE_LONGER, 3))
+        payments[first_year : first_year + len(amounts), slot] = amounts
+        tranche = in_payment(group, payments, rule, lead=slot / 2)
+        if not self.assumed_inflation:
+            return tranche
+        assumed = np.full((len(payments) + 1, 1), self.assumed_inflation)
+        return replace(
+            tranche, payments=payments[None] / tranche.increases(partial(index, inflation=assumed))
+        )
 
     def layout(self) -> tuple[YearLabels, list[Stream], list[int]]:
         """The file's years, its payments, and the columns that these account for."""
@@ -209,10 +213,11 @@ class GivenCashFlows(CashFlowModel, TableFile):
         linked = sum(isinstance(stream.increase, Indexation) for stream in streams)
         paid = {stream.place for stream in streams}
         totals = [name for k, name in enumerate(table.names) if k not in paid and is_total_label(name)]
-        return (
+        line = (
             f"cash flows of {groups} for {np.ptp(years) + 1} years {'across' if isinstance(table, Across) else 'down'}"
             f", with {first}, paid at each year's {self.timing}; {linked} of {len(streams)} follow inflation"
-        ) + f". Totals not counted: {listing(totals)}" * bool(totals)
+        )
+        return f"{line}. Totals not counted: {listing(totals)}" if totals else line
 
 
 def _place(table: Table, name: str) -> int:
@@ -329,7 +334,9 @@ def _by_year(streams: list[Stream], labels: YearLabels, years: Rows) -> dict[tup
         if (wrong := steps != 1).any():
             problem = "the year {} is repeated, or follows a gap"
             advice = ". If its rows are for different groups, name them in a column `group`"
-            raise table.fault(labels.place, rows[wrong.argmax() + 1], problem + advice * (0 in steps))
+            raise table.fault(
+                labels.place, rows[wrong.argmax() + 1], problem + advice if 0 in steps else problem
+            )
         paid = np.bincount(years[rows], amounts[stream.place][rows], years.max() + 1).astype(float)
         key = (stream.group, stream.increase)
         found[key] = found[key] + paid if key in found else paid

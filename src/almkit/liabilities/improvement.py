@@ -18,6 +18,8 @@ _ULTIMATE = re.compile(r"\b(ult(imate)?|long[ -]?term|ltr|thereafter|later|onwar
 
 @dataclass(frozen=True)
 class Improvement:
+    """How far death rates have fallen since their base year."""
+
     cumulative: Array
     """(ages, years from today): each rate over the base year's."""
 
@@ -26,31 +28,31 @@ class Improvement:
         return self.cumulative[ages, np.minimum(np.arange(ages.shape[1]), AGES - 1)]
 
 
-def read_improvement(
-    source: float | FileSpec, sex: str, base_year: int, year: int, warnings: list[str]
-) -> Improvement:
+def read_improvement(source: float | FileSpec, sex: str, base_year: int, year: int) -> Improvement:
     """The rate labelled with a year moves mortality from the year before. The table's edges hold beyond it."""
     first = min(base_year, year)
     years = np.arange(first + 1, max(base_year, year + AGES) + 1)
     if isinstance(source, FileSpec):
-        rates = _scale(AgeTable.read(source), sex, years, warnings)
+        rates = _scale(AgeTable.read(source), sex, years)
     else:
         rates = np.full((AGES, len(years)), source)
     levels = np.cumprod(np.c_[np.ones(AGES), 1 - rates], axis=1)
     return Improvement(levels[:, year - first : year - first + AGES] / levels[:, [base_year - first]])
 
 
-def _scale(source: AgeTable, sex: str, years: np.ndarray, warnings: list[str]) -> Array:
+def _scale(source: AgeTable, sex: str, years: np.ndarray) -> Array:
     """A table's rates, (ages, years)."""
     table = source.table
     rows, ages = source.in_order(np.flatnonzero(source.rows_for(sex, {})))
     names = source.value_columns
     by_year = _year_columns(table.name, names) if len(names) > 1 else {}
     if by_year:
-        columns, start = list(by_year.values()), min(by_year)
+        columns = list(by_year.values())
+        start = min(by_year)
         what = f"by age and year from {start}, with '{columns[-1]}' for all later years"
     else:
-        columns, start = [_only_column(source, names, sex)], int(years[0])
+        columns = [_only_column(source, names, sex)]
+        start = int(years[0])
         what = f"by age alone, in '{columns[0]}'"
     if start > years[0]:
         table.warn(f"it starts in {start}, and those rates were used from {years[0]}.")
@@ -62,7 +64,7 @@ def _scale(source: AgeTable, sex: str, years: np.ndarray, warnings: list[str]) -
         raise InputError(f"{table.name}: improvements are decimals, and one is {np.abs(grid).max():g}")
     source.note_other_sex(columns[0], sex)
     what = f"{sex} mortality improvements at ages {ages[0]} to {ages[-1]}, {what}"
-    warnings += source.taken_as(what, chosen=not by_year)
+    source.taken_as(what, chosen=not by_year)
     of_age = np.clip(np.arange(AGES) - ages[0], 0, len(ages) - 1)
     of_year = np.clip(years - start, 0, len(columns) - 1)
     return grid[np.ix_(of_age, of_year)]
@@ -76,8 +78,8 @@ def _year_columns(where: str, names: list[str]) -> dict[int, str]:
     for name in names:
         if found := _YEAR.fullmatch(folded(name)):
             later = re.search(r"\b(after|post|beyond)\b|>(?!=)", found["before"]) is not None
-            own = worded if found["before"] or found["after"].strip("+ ") else plain
-            own.append((int(found["year"]) + later, name))
+            headings = worded if found["before"] or found["after"].strip("+ ") else plain
+            headings.append((int(found["year"]) + later, name))
         elif _ULTIMATE.search(folded(name)):
             ultimate.append(name)
     dated = sorted(plain + worded)

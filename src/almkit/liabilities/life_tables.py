@@ -10,6 +10,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, listing
 from almkit.liabilities.age_tables import AGES, AgeTable
 from almkit.liabilities.sexes import has_doubtful_m, heading_words, sex_named
+from almkit.notices import note
 from almkit.tables.cells import folded
 from almkit.tables.source import FileSpec
 
@@ -50,23 +51,13 @@ def read_rates(
     where: Mapping[str, str],
     below: tuple[int, str] | None,
     extend: bool,
-    warnings: list[str],
 ) -> tuple[Array, int]:
     """Rates for every age, and the table's first age. Younger ages, which only spouses reach, take its rate."""
     source = AgeTable.read(spec)
     table = source.table
-    content = source.published.content if source.published else ""
-    if "projection scale" in folded(content):
-        raise InputError(f"{table.name}: it is an improvement scale. Give it as the file of `improvement`")
-    if content and not re.search("mortality|life table|cso", folded(content)):
-        table.warn(f"it says that it holds '{content}', but its rates were taken for mortality.")
+    _check_content(source)
     kept = source.rows_for(sex, where)
-    sexes = _sexes(source.value_columns)
-    main = source.column(column) if column else _rate_column(source, sexes, sex)
-    if not column or sex in sexes.values():
-        source.note_other_sex(main, sex)
-        if not sex_named(main) and sexes.get(main) not in (sex, None):
-            table.warn(f"{sex} lives were given the rates of '{main}'. Set `mortality.{sex}.column`.")
+    main = _main_column(source, sex, column)
     by_age, taken_as = _death_rates(source, main, kind, kept, below[0] if below else 0, AGES)
     if below is not None:
         younger, also = _death_rates(source, source.column(below[1]), kind, kept, 0, below[0])
@@ -78,7 +69,7 @@ def read_rates(
     if (gaps := np.diff(ages) > 1).any():
         raise InputError(f"{table.name}: rates are missing before the age {ages[gaps.argmax() + 1]}")
     rates = by_age[ages]
-    warnings += source.taken_as(f"{sex} mortality at ages {ages[0]} to {ages[-1]}: {taken_as}", chosen=True)
+    source.taken_as(f"{sex} mortality at ages {ages[0]} to {ages[-1]}: {taken_as}", chosen=True)
     if rates.max() < 0.99:
         extension = _extension(rates, ages[-1]) if extend else np.empty(0)
         how = (
@@ -86,9 +77,30 @@ def read_rates(
             if len(extension)
             else f"no one lives past {ages[-1] + 1}"
         )
-        warnings.append(f"{table.name}: the table stops at age {ages[-1]} with lives remaining, so {how}.")
+        note(f"{table.name}: the table stops at age {ages[-1]} with lives remaining, so {how}.")
         rates = np.r_[rates, extension]
     return np.r_[np.full(ages[0], rates[0]), rates, np.ones(AGES)][:AGES], int(ages[0])
+
+
+def _check_content(source: AgeTable) -> None:
+    """A published table says what it holds."""
+    table = source.table
+    content = source.published.content if source.published else ""
+    if "projection scale" in folded(content):
+        raise InputError(f"{table.name}: it is an improvement scale. Give it as the file of `improvement`")
+    if content and not re.search("mortality|life table|cso", folded(content)):
+        table.warn(f"it says that it holds '{content}', but its rates were taken for mortality.")
+
+
+def _main_column(source: AgeTable, sex: str, stated: str | None) -> str:
+    """The column of this sex's rates, with a warning if it seems to be the other's."""
+    sexes = _sexes(source.value_columns)
+    main = source.column(stated) if stated else _rate_column(source, sexes, sex)
+    if not stated or sex in sexes.values():
+        source.note_other_sex(main, sex)
+        if not sex_named(main) and sexes.get(main) not in (sex, None):
+            source.table.warn(f"{sex} lives were given the rates of '{main}'. Set `mortality.{sex}.column`.")
+    return main
 
 
 def _sexes(names: list[str]) -> dict[str, str | None]:

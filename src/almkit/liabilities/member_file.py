@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -53,7 +53,6 @@ def read_members(
     sections: Mapping[str, Rules],
     today: dt.date | None,
     ages_covered: Array,
-    warnings: list[str],
 ) -> Membership:
     """`ages_covered` is the mortality's first and last age, a row a sex."""
     expected = [*spec.columns.values(), *(name for names in PLAIN_HEADINGS.values() for name in names)]
@@ -90,18 +89,34 @@ def read_members(
     salary = earning_salaries(rows, shared, np.where(active, salary, 0), section, accruing)
     heads = np.bincount(status, np.where(shared.repeats(), 0, count), len(STATUSES))
     heads[DEPENDANT] += heads[CHILD]
-    warnings += _end_reading(rows, heads[:CHILD].sum(), bool((status == CHILD).any()))
-    age = np.minimum(age, last)
-    shape, whole = (len(sections), len(STATUSES), 2, AGES), age.astype(int)
-    cells, part = ((section * len(STATUSES) + status) * 2 + sex) * AGES + whole, age - whole
-
-    def total(values: Array | float) -> np.ndarray:
-        weighted, size = count * values, int(np.prod(shape))
-        older = np.bincount(cells, weighted * part, size)
-        return (np.maximum(np.bincount(cells, weighted, size) - older, 0) + np.roll(older, 1)).reshape(shape)
-
+    _end_reading(rows, heads[:CHILD].sum(), bool((status == CHILD).any()))
     people = dict(zip(STATUSES[:CHILD], heads.tolist(), strict=False))
+    total = _cohort_totals(len(sections), section, status, sex, np.minimum(age, last), count)
     return Membership(total(1.0), total(pension), total(salary), total(by_formula), people, children_until)
+
+
+def _cohort_totals(
+    section_count: int,
+    section: np.ndarray,
+    status: np.ndarray,
+    sex: np.ndarray,
+    age: Array,
+    count: Array,
+) -> Callable[[Array | float], Array]:
+    """What sums an amount a head by (section, status, sex, age). An age is split between two birthdays."""
+    shape = (section_count, len(STATUSES), 2, AGES)
+    size = int(np.prod(shape))
+    last_birthday = age.astype(int)
+    fraction = age - last_birthday
+    cells = ((section * len(STATUSES) + status) * 2 + sex) * AGES + last_birthday
+
+    def total(amount: Array | float) -> Array:
+        weighted = count * amount
+        older = np.bincount(cells, weighted * fraction, size)
+        younger = np.maximum(np.bincount(cells, weighted, size) - older, 0)
+        return (younger + np.roll(older, 1)).reshape(shape)
+
+    return total
 
 
 def _require_columns(rows: MemberRows, sections: int) -> None:
@@ -198,9 +213,10 @@ def _pensions(
     return pension, by_formula
 
 
-def _end_reading(rows: MemberRows, people: float, has_children: bool) -> list[str]:
-    """Record what the file was taken to be, and return its warnings."""
-    table, spec = rows.table, rows.spec
+def _end_reading(rows: MemberRows, people: float, has_children: bool) -> None:
+    """Record what the file was taken to be, and raise its warnings."""
+    table = rows.table
+    spec = rows.spec
     for key in spec.amounts_per.keys() - rows.used.keys():
         table.warn(f"amounts_per.{key} has no effect, since the file has no column for the {key}.")
     if spec.children_until is not None and not has_children:
@@ -214,4 +230,4 @@ def _end_reading(rows: MemberRows, people: float, has_children: bool) -> list[st
             for row, text in table.heading_rows.items()
         }
     what = f"{people:,.10g} members in {len(table):,} rows, with {listing(rows.used.values())}"
-    return table.taken_as(what, [rows.names[key] for key in rows.used])
+    table.taken_as(what, [rows.names[key] for key in rows.used])

@@ -1,9 +1,9 @@
 """Liabilities from member records."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,13 @@ from almkit.liabilities.cohorts import Cohorts, Projector
 from almkit.liabilities.member_codes import STATUSES
 from almkit.liabilities.member_columns import MemberFile
 from almkit.liabilities.member_file import Membership, read_members
-from almkit.liabilities.mortality import SEXES, Mortality
+from almkit.liabilities.mortality import SEXES, Life, Mortality
 from almkit.liabilities.tranches import Tranche
-from almkit.liabilities.valued import CashFlowModel, FullBasis
+from almkit.liabilities.valued import CashFlowModel, FullBasis, LiabilityData
 from almkit.market import Paths
 from almkit.market.paths import coming_year
 from almkit.market.rates import rate_along
+from almkit.notices import caution
 
 Payments = Literal["yearly_in_advance", "yearly_in_arrears", "monthly_in_advance", "monthly_in_arrears"]
 
@@ -38,43 +39,31 @@ class Members(CashFlowModel, MemberFile):
 
     @property
     def in_arrears(self) -> bool:
+        """Whether pensions are paid at the end of their month or year."""
         return self.payments.endswith("arrears")
 
-    def _reader(
-        self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[FullBasis], CashFlows]:
+    def _read(self, benefits: Benefits | None, today: Paths) -> LiabilityData:
         if benefits is None:
             raise InputError("members need their rules, under [benefits]")
-        sections, date = benefits.by_section(), today.closing_dates()[-1]
+        sections = benefits.by_section()
+        date = today.closing_dates()[-1]
         year = None if date is None else coming_year(date)
-        lives = self.mortality.lives(year, warnings)
-        covered = np.array([(life.first_age, life.last_age) for life in lives])
-        members = read_members(self, sections, date, covered, warnings)
-        ages = np.flatnonzero(members.count.any(axis=(0, 1, 2)))
-        if not len(ages):
+        main_lives = self.mortality.lives(year)
+        ages_covered = np.array([(life.first_age, life.last_age) for life in main_lives])
+        members = read_members(self, sections, date, ages_covered)
+        if not members.count.any():
             raise InputError("every member's count is zero")
-        facts["members"] = pd.Series(members.people).round(6)
-        facts["life_expectancy_at_65"] = {
-            sex: life.expectancy(65) for sex, life in zip(SEXES, lives, strict=True)
-        }
-        for code, rules in enumerate(sections.values()):
-            if rules.retirement_age and members.count[code, :2, :, rules.retirement_age + 1 :].any():
-                warnings.append(
-                    "actives and deferreds past the retirement age are taken to retire today, with no uplift."
-                )
+        _warn_of_late_retirements(members, sections)
 
-        def on(basis: FullBasis) -> CashFlows:
+        def cash_flows_on(basis: FullBasis) -> CashFlows:
             if basis.mortality is None:
                 raise InputError("members need a `mortality`; {} is the Standard Ultimate Life Table")
-            own = lives if basis.mortality is self.mortality else basis.mortality.lives(year, warnings)
+            lives = main_lives if basis.mortality is self.mortality else basis.mortality.lives(year)
             with located("inflation"):
                 inflation = rate_along(basis.inflation or 0.0, today, 1)[-1, 0]
             projector = Projector(
-                lives=own,
-                years=max(life.last_age for life in own)
-                - int(ages[0])
-                + 1
-                + 20 * any(r.spouse for r in sections.values()),
+                lives=lives,
+                years=_years_of_payments(members, sections, lives),
                 instalments=12 if self.payments.startswith("monthly") else 1,
                 in_advance=not self.in_arrears,
                 salary_growth=basis.salary_growth,
@@ -87,7 +76,23 @@ class Members(CashFlowModel, MemberFile):
                 build(0), basis.discount_rate, accruing=self.future_accrual, with_longer_lives=build
             )
 
-        return on
+        expectancies = {sex: life.expectancy(65) for sex, life in zip(SEXES, main_lives, strict=True)}
+        return LiabilityData(cash_flows_on, pd.Series(members.people).round(6), expectancies)
+
+
+def _warn_of_late_retirements(members: Membership, sections: Mapping[str, Rules]) -> None:
+    for code, rules in enumerate(sections.values()):
+        if rules.retirement_age and members.count[code, :2, :, rules.retirement_age + 1 :].any():
+            caution(
+                "actives and deferreds past the retirement age are taken to retire today, with no uplift."
+            )
+
+
+def _years_of_payments(members: Membership, sections: Mapping[str, Rules], lives: tuple[Life, Life]) -> int:
+    """Until the youngest member has died, and twenty more for younger spouses."""
+    youngest = int(np.flatnonzero(members.count.any(axis=(0, 1, 2)))[0])
+    years = max(life.last_age for life in lives) - youngest + 1
+    return years + 20 if any(rules.spouse for rules in sections.values()) else years
 
 
 def _tranches(

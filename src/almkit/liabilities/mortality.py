@@ -13,6 +13,7 @@ from almkit.liabilities.age_tables import AGES
 from almkit.liabilities.improvement import Improvement, read_improvement
 from almkit.liabilities.life_tables import Kind, read_rates
 from almkit.merging import as_tables, merged, part_of
+from almkit.notices import caution
 from almkit.schema import Count, NonNegative, Number, Positive, Rate, Spec
 from almkit.tables.source import FileSpec, TableFile
 
@@ -52,6 +53,7 @@ class Life:
 
     @property
     def last_age(self) -> int:
+        """The first age at which death is certain."""
         return int(np.argmax(self.rates >= 1))
 
     def death_rates(self, ages: np.ndarray, years: int) -> Array:
@@ -67,7 +69,8 @@ class Life:
 
         Within a year a law holds exactly, and a table's deaths are spread evenly.
         """
-        rates, within = self.death_rates(ages, years)[..., None], np.asarray(within, float)
+        rates = self.death_rates(ages, years)[..., None]
+        within = np.asarray(within, float)
         alive = np.cumprod(np.hstack([np.ones((len(ages), 1, 1)), 1 - rates[:, :-1]]), axis=1)
         if self.law is None:
             return alive * (1 - within * rates)
@@ -128,15 +131,17 @@ class LifeTable(FileSpec):
     at_age: Count = 65
     """For `life_expectancy`."""
 
-    def life(self, sex: str, year: int | None, warnings: list[str]) -> Life:
+    def life(self, sex: str, year: int | None) -> Life:
+        """One sex's rates, scaled, shifted and improved. `year` is the calendar year that starts today."""
         law = None if self.file is not None else self.law or Law()
         if law is None:
             below = (self.younger.age, self.younger.column) if self.younger else None
             rates, first = read_rates(
-                self, sex, self.column, self.kind, self.where, below, self.closing == "extend", warnings
+                self, sex, self.column, self.kind, self.where, below, self.closing == "extend"
             )
         else:
-            rates, first = np.r_[-np.expm1(-law.hazard(np.arange(130.0), 1)), np.ones(AGES - 130)], 0
+            rates = np.r_[-np.expm1(-law.hazard(np.arange(130.0), 1)), np.ones(AGES - 130)]
+            first = 0
         rates = np.where(rates < 1, np.minimum(rates * self.scale, 1), 1)
         rates = np.r_[rates[np.clip(np.arange(AGES - 1) + self.age_shift, 0, AGES - 1)], 1]
         improvement = None
@@ -146,7 +151,7 @@ class LifeTable(FileSpec):
                     "an improvement needs `base_year`, and today's date from [history] or scheme.date"
                 )
             with located("improvement"):
-                improvement = read_improvement(self.improvement, sex, self.base_year, year, warnings)
+                improvement = read_improvement(self.improvement, sex, self.base_year, year)
         life = Life(rates, max(first - self.age_shift, 0), improvement, law)
         return life.expecting(self.life_expectancy, self.at_age) if self.life_expectancy else life
 
@@ -181,10 +186,10 @@ class Mortality(LifeTable):
             )
         ]
 
-    def lives(self, year: int | None, warnings: list[str]) -> tuple[Life, Life]:
+    def lives(self, year: int | None) -> tuple[Life, Life]:
         """Men's, then women's."""
         for key in self._unused():
-            warnings.append(f"mortality.{key} has no effect, since `male` and `female` each have their own.")
+            caution(f"mortality.{key} has no effect, since `male` and `female` each have their own.")
         with located("mortality"):
-            male, female = (self._of(sex).life(sex, year, warnings) for sex in SEXES)
+            male, female = (self._of(sex).life(sex, year) for sex in SEXES)
         return male, female

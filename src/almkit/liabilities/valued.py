@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
+import pandas as pd
 from pydantic import model_validator
 
 from almkit.errors import InputError, located, unknown
@@ -14,6 +15,7 @@ from almkit.liabilities.mortality import Mortality
 from almkit.market import Paths
 from almkit.market.rates import AnyRate, MarketRate
 from almkit.merging import merged, part_of, remove
+from almkit.notices import caution
 from almkit.schema import Positive, Spec
 
 
@@ -86,11 +88,25 @@ class Valued:
     main: CashFlows
     bases: Mapping[str, CashFlows]
     scale: float
-    facts: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    """By which every payment was multiplied, to meet the formal valuation."""
+    members: pd.Series | None = None
+    """How many there are of each status, if the liabilities come from member records."""
+    life_expectancy_at_65: dict[str, float] | None = None
+    """Theirs, by sex, on the main basis."""
+
+
+@dataclass(frozen=True)
+class LiabilityData:
+    """A model's files, read once for all its bases. The facts about members are those of `Valued`."""
+
+    cash_flows_on: Callable[[FullBasis], CashFlows]
+    members: pd.Series | None = None
+    life_expectancy_at_65: dict[str, float] | None = None
 
 
 class CashFlowModel(FullBasis):
+    """Liabilities that are valued as expected payments. Its own keys are the main basis."""
+
     price_index: str | None = None
     """The price index that increases follow on a path. Without one, expected inflation comes true."""
     money_unit: Positive = 1.0
@@ -109,37 +125,41 @@ class CashFlowModel(FullBasis):
         return self
 
     @abstractmethod
-    def _reader(
-        self, benefits: Benefits | None, today: Paths, facts: dict[str, Any], warnings: list[str]
-    ) -> Callable[[FullBasis], CashFlows]:
-        """Read the data once, and return a function from a basis to its cash flows."""
+    def _read(self, benefits: Benefits | None, today: Paths) -> LiabilityData:
+        """Read the model's files."""
 
     def load(self, benefits: Benefits | None, today: Paths) -> Valued:
-        facts: dict[str, Any] = {}
-        warnings: list[str] = []
-        on = self._reader(benefits, today, facts, warnings)
-        found = {"main": self._checked(on(self), self)}
+        """The cash flows on every basis, scaled to any formal valuation and in the study's unit of money."""
+        data = self._read(benefits, today)
+        by_basis = {"main": self._checked(data.cash_flows_on(self), self)}
         for name, changes in self.bases.items():
             with located(f"bases.{name}"):
                 basis, kept = changes.applied_to(self)
                 if kept:
-                    warnings.append(
+                    caution(
                         f"bases.{name} keeps the main basis's {', '.join(kept)}. "
                         "State each in the basis, or list it under the basis's `remove`."
                     )
-                found[name] = self._checked(on(basis), basis)
-                found[name].values(today)
-        formal = found[self.scale_to.basis or "main"].values(today).sum() if self.scale_to else 0
-        scale = self.scale_to.value * self.money_unit / formal if self.scale_to and formal else 1.0
+                by_basis[name] = self._checked(data.cash_flows_on(basis), basis)
+                by_basis[name].values(today)  # so that a fault in its rates is reported under its name
+        scale = self._scale(by_basis, today)
+        scaled = {
+            name: replace(flows.scaled(scale / self.money_unit), with_longer_lives=flows.with_longer_lives)
+            for name, flows in by_basis.items()
+        }
+        return Valued(scaled.pop("main"), scaled, scale, data.members, data.life_expectancy_at_65)
+
+    def _scale(self, by_basis: Mapping[str, CashFlows], today: Paths) -> float:
+        """The formal valuation over the value found here on its basis; 1 if there is none."""
+        if self.scale_to is None:
+            return 1.0
+        value = by_basis[self.scale_to.basis or "main"].values(today).sum()
+        scale = self.scale_to.value * self.money_unit / value if value else 1.0
         if abs(scale - 1) > 0.1:
-            warnings.append(
+            caution(
                 f"the liabilities were scaled by {scale:.3g} to meet the formal valuation. Check the data."
             )
-        scaled = {
-            k: replace(own.scaled(scale / self.money_unit), with_longer_lives=own.with_longer_lives)
-            for k, own in found.items()
-        }
-        return Valued(scaled.pop("main"), scaled, float(scale), facts, tuple(dict.fromkeys(warnings)))
+        return float(scale)
 
     def _checked(self, flows: CashFlows, basis: FullBasis) -> CashFlows:
         rules = [rule for tranche in flows.tranches for rule in tranche.rules]

@@ -111,9 +111,7 @@ def _valued(study: Study, scheme: SchemeModel) -> Valued | None:
         return None
     today = scheme.latest.rows(scheme.latest.steps)
     with located("liabilities"):
-        valued = study.liabilities.load(study.benefits, today)
-        note(*valued.warnings)
-    return valued
+        return study.liabilities.load(study.benefits, today)
 
 
 def _with_liabilities(study: Study, scheme: SchemeModel, valued: Valued | None) -> SchemeModel:

@@ -185,7 +185,7 @@ class Facts:
         valued = self.prepared.valued
         if valued is None or not isinstance(self.study.liabilities, Members):
             return False
-        return not valued.facts["members"][list(statuses)].any()
+        return valued.members is not None and not valued.members[list(statuses)].any()
 
     @property
     def indexed(self) -> bool:
