@@ -7,6 +7,7 @@ import xlsxwriter
 
 from almkit.errors import InputError
 from almkit.liabilities import Mortality
+from almkit.notices import gathering
 from almkit.tables.readings import gathering_readings
 
 AGES = np.arange(40, 111)
@@ -18,8 +19,8 @@ KINDS = {"Staff": 0.5, "Healthy Retired": 0.8, "Ill-health Retired": 1.0}
 
 def rates(**options):
     """Men's and women's at the table's ages, and the warnings."""
-    warnings = []
-    men, women = (life.rates[AGES] for life in Mortality(**options).lives(None, warnings))
+    with gathering() as warnings:
+        men, women = (life.rates[AGES] for life in Mortality(**options).lives(None))
     return men, women, " ".join(warnings)
 
 
@@ -175,8 +176,8 @@ def improved(folder, text, sex=0):
     """The factors at 60 and 61 in 2024, from a base of 2020; and the warnings."""
     file = folder / "scale.csv"
     file.write_text(text, encoding="utf-8")
-    warnings = []
-    life = Mortality(improvement={"file": file}, base_year=2020).lives(2024, warnings)[sex]
+    with gathering() as warnings:
+        life = Mortality(improvement={"file": file}, base_year=2020).lives(2024)[sex]
     return life.death_rates(np.array([60, 61]), 1)[:, 0] / life.rates[60:62], " ".join(warnings)
 
 

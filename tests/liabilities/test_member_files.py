@@ -11,6 +11,7 @@ from almkit.analyses.redesign.membership import read_groups
 from almkit.analyses.redesign.options import Redesign
 from almkit.errors import InputError
 from almkit.liabilities import Benefits
+from almkit.notices import gathering
 from almkit.tables.source import TableFile
 
 RULES = {"retirement_age": 65, "accrual_rate": 0.02, "increase": 0, "revaluation": 0}
@@ -150,11 +151,11 @@ def test_cohorts_may_be_respelt():
     cohorts = {"status": ["Active", "ACTIVES", "Retired"], "section": ["Staff", "staff ", "WORKS"]}
     cohorts |= {"age": [40, 40, 70], "count": [1, 2, 4], "pension": 5, "salary": 20, "site": "north"}
     options = Redesign.model_construct(members=TableFile(file=pd.DataFrame(cohorts)))
-    warnings = []
-    groups, _ = read_groups(options, Benefits(**RULES, sections={"staff": {}, "Works": {}}), warnings)
+    with gathering() as warnings:
+        groups, _ = read_groups(options, Benefits(**RULES, sections={"staff": {}, "Works": {}}))
     heads = {group.name: group.heads.sum(axis=1).tolist() for group in groups}
     assert heads == {"staff": [3, 0, 0], "Works": [0, 0, 4]}
-    assert "not used: site" in warnings[0]
+    assert "not used: site" in next(iter(warnings))
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_the_fast_path_agrees_with_a_member_by_member_loop(seed):
         "mortality": {"file": table},
     }
     fast = valued(frame, rules, payments=f"{'monthly' if monthly else 'yearly'}_in_advance", **options)
-    lives = Mortality(file=table).lives(None, [])
+    lives = Mortality(file=table).lives(None)
     slow = sum(
         one_by_one(m, rules, lives, rate, inflation, monthly)
         for m in frame.rename(columns={"count": "count_"}).itertuples()

@@ -9,12 +9,13 @@ from almkit.liabilities.benefits import Rules
 from almkit.liabilities.cash_flows import CashFlows
 from almkit.liabilities.cohorts import Cohorts, Projector
 from almkit.market.market import Market
+from almkit.notices import gathering
 
 TODAY = Market().unmoving()
 
 
 def life(year=None, sex=0, **options):
-    return Mortality(**options).lives(year, [])[sex]
+    return Mortality(**options).lives(year)[sex]
 
 
 def annuity(own, age, rate=0.05, instalments=1, advance=True, term=None, status="pensioner", **rules):
@@ -108,11 +109,12 @@ def test_improvements_that_change_sign():
 
 
 def test_national_tables_by_sex_and_period():
-    file, warnings = shared("data/uk_life_tables_ons.csv"), []
+    file = shared("data/uk_life_tables_ons.csv")
     printed = pd.read_csv(file).query("period == '2021-2023' and age == 65")[["male_ex", "female_ex"]]
-    lives = Mortality(file=file, where={"period": "2021-2023"}).lives(None, warnings)
+    with gathering() as warnings:
+        lives = Mortality(file=file, where={"period": "2021-2023"}).lives(None)
     assert [own.expectancy(65) for own in lives] == pytest.approx(printed.iloc[0].tolist(), abs=0.02)
-    assert "stops at age 100" in warnings[0]
+    assert "stops at age 100" in next(iter(warnings))
     assert life(file=file, where={"period": "2021-2023"}, closing="close").last_age == 101
     with pytest.raises(InputError, match="Choose one table with `where`"):
         life(file=file)

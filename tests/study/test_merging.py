@@ -9,6 +9,7 @@ from almkit.analyses.redesign.options import Design
 from almkit.errors import InputError
 from almkit.liabilities import Benefits, Members, Mortality
 from almkit.market.market import Market
+from almkit.notices import gathering
 
 SHARED = {"increase": {"floor": 0, "cap": 0.05}, "spouse": {"fraction": 0.6, "married": 0.9}}
 
@@ -40,13 +41,13 @@ def test_a_design_keeps_the_first_designs_rules_and_todays():
 
 
 def test_each_sex_keeps_the_shared_law_and_a_key_that_neither_uses_is_named():
-    warnings = []
     law = {"accident": 0.001, "growth": 1.1}
-    male, _ = Mortality(
-        law=law, scale=0.5, male={"law": {"growth": 1.11}, "scale": 1}, female={"scale": 1}
-    ).lives(None, warnings)
+    with gathering() as warnings:
+        male, _ = Mortality(
+            law=law, scale=0.5, male={"law": {"growth": 1.11}, "scale": 1}, female={"scale": 1}
+        ).lives(None)
     assert male.law.given() == {"accident": 0.001, "growth": 1.11}
-    assert warnings == ["mortality.scale has no effect, since `male` and `female` each have their own."]
+    assert list(warnings) == ["mortality.scale has no effect, since `male` and `female` each have their own."]
 
 
 def test_a_basis_with_its_own_source_says_what_it_keeps():
@@ -54,7 +55,9 @@ def test_a_basis_with_its_own_source_says_what_it_keeps():
     law = {"mortality": {"law": {"growth": 1.1}}}
     bases = {"kept": law, "stated": law | {"remove": ["mortality.scale"]}}
     members = Members(file=frame, discount_rate=0.03, mortality={"scale": 0.9}, bases=bases)
-    (warning,) = members.load(Benefits(increase=0), Market().unmoving()).warnings
+    with gathering() as warnings:
+        members.load(Benefits(increase=0), Market().unmoving())
+    (warning,) = warnings
     assert warning.startswith("bases.kept keeps the main basis's mortality.scale.")
 
 

@@ -60,7 +60,9 @@ def run(case: Case) -> dict[str, Any] | None:
         table = pd.DataFrame(
             {name: _basis(Exposures.of(own, {}, scheme.latest)) for name, own in bases.items()}
         ).T
-        valuation |= valued.facts | table.loc["main", ["service_cost", "payroll"]].to_dict()
+        if valued.members is not None:
+            valuation |= {"members": valued.members, "life_expectancy_at_65": valued.life_expectancy_at_65}
+        valuation |= table.loc["main", ["service_cost", "payroll"]].to_dict()
         valuation |= {
             "scale": valued.scale,
             "bases": table.assign(funding_ratio=scheme.fund / table["total"] if known else np.nan),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.market import Paths
@@ -93,7 +94,8 @@ class Liabilities(ABC):
 
     @property
     @abstractmethod
-    def groups(self) -> list[str]: ...
+    def groups(self) -> list[str]:
+        """The names of its groups of members, in the order of every axis of groups."""
 
     @abstractmethod
     def group_returns(self, paths: Paths) -> Array:
@@ -130,12 +132,15 @@ class NoLiabilities(Liabilities):
     """A fund that owes nothing, so that its surplus return is its asset return."""
 
     @property
+    @override
     def groups(self) -> list[str]:
         return []
 
+    @override
     def group_returns(self, paths: Paths) -> Array:
         return np.zeros((paths.steps, 0, paths.count))
 
+    @override
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
     ) -> LiabilityPaths:
@@ -144,6 +149,7 @@ class NoLiabilities(Liabilities):
 
 
 def known_by(valuations: Sequence[Any], paths: Paths) -> list[Any]:
+    """The valuations that have been made by the paths' last date."""
     return [valuation for valuation in valuations if paths.row_of(valuation.date) <= paths.steps]
 
 

@@ -37,6 +37,7 @@ class Indexation(Spec):
         return bool(self.tiers) or self.floor is not None or self.cap is not None
 
     def applied(self, inflation: Array) -> Array:
+        """The increase that a year's inflation gives, after the margin, tiers, floor and cap."""
         increase = rate = inflation + self.margin
         if self.tiers:
             increase = self.tiers[0][1] * np.minimum(rate, self.tiers[0][0])
@@ -110,9 +111,11 @@ class Rules(Spec):
         return Rules.parse(merged(own, part_of(Rules, changes)))
 
     def pay(self, ages: np.ndarray) -> Array:
+        """The salary scale at these ages; 1 if there is none."""
         return _by_age(self.salary_scale, ages, 1)
 
     def leavers(self, ages: np.ndarray) -> Array:
+        """The yearly chance of leaving service at these ages."""
         return _by_age(self.withdrawal, ages, 0)
 
 
@@ -127,6 +130,7 @@ class Benefits(Rules):
     """By name, the rules that differ. A member's section is in the column `section`."""
 
     def by_section(self) -> dict[str, Rules]:
+        """Each section's full rules. A scheme with no sections has one, named ""."""
         found = {}
         for name, own in (self.sections or {"": Rules()}).items():
             with located(f"benefits.sections.{name}"):

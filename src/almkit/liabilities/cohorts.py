@@ -33,6 +33,8 @@ class Cohorts:
 
 @dataclass(frozen=True)
 class Projector:
+    """Turns cohorts into expected payments over so many `years`, on one basis."""
+
     lives: tuple[Life, Life]
     years: int
     instalments: int
@@ -63,11 +65,14 @@ class Projector:
         return replace(self, lives=(male, female)).survival(sex, age) * paid[..., None]
 
     def tranches(self, cohorts: Cohorts, rules: Rules) -> list[Tranche]:
+        """Their pensions, and apart from those the spouses' pensions on death before retirement."""
         waiting = cohorts.status in ("active", "deferred")
-        for key in ("increase", *(("retirement_age", "revaluation") if waiting else ())):
+        needed = ("increase", "retirement_age", "revaluation") if waiting else ("increase",)
+        for key in needed:
             if getattr(rules, key) is None:
                 raise InputError(f"benefits.{key}: a value is missing")
-        group, increase = GROUP_OF[cohorts.status], rules.increase or 0.0
+        group = GROUP_OF[cohorts.status]
+        increase = rules.increase or 0.0
         starts = np.maximum((rules.retirement_age or 0) - cohorts.age, 0) * waiting
         drawing = self._as_children if cohorts.status == "child" else self.survival
         alive = drawing(cohorts.sex, cohorts.age)
@@ -79,11 +84,13 @@ class Projector:
                 1 - cohorts.sex, cohorts.age + rules.spouse.age_gap * (2 * cohorts.sex - 1)
             )
             widowed = rules.spouse.fraction * rules.spouse.married * partner * (1 - alive)
-        retired, each = (np.arange(self.years) >= starts[:, None])[..., None], np.arange(len(starts))
+        retired = (np.arange(self.years) >= starts[:, None])[..., None]
+        cohort = np.arange(len(starts))
         payments = (alive + widowed) * share * retired
         if waiting:
-            payments[each, starts, 0] += rules.lump_sum * alive[each, starts, 0]
-        pension, service = cohorts.pension[:, None], None
+            payments[cohort, starts, 0] += rules.lump_sum * alive[cohort, starts, 0]
+        pension = cohorts.pension[:, None]
+        service = None
         pensions = AccruedPensions(0 * pension, pension)
         if cohorts.status == "active":
             service, pensions, pension = self._service(cohorts, rules, starts, alive[..., 0])
@@ -105,7 +112,8 @@ class Projector:
         leaving = quits * np.c_[np.ones(len(ages)), staying[:, :-1]]
         final = rules.type == "final_salary"
         lags = np.arange(rules.final_average_years if final else 1)[:, None, None]
-        pay, salary = rules.pay(ages - lags) / rules.pay(cohorts.age)[:, None], cohorts.salary[:, None]
+        pay = rules.pay(ages - lags) / rules.pay(cohorts.age)[:, None]
+        salary = cohorts.salary[:, None]
         in_service = (
             rules.revaluation if rules.revaluation_in_service is None else rules.revaluation_in_service
         )

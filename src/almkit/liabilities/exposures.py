@@ -49,6 +49,7 @@ class Exposures:
 
     @classmethod
     def of(cls, liabilities: Liabilities, assets: Mapping[str, Asset], latest: Paths) -> Self:
+        """At the last date of one path. Liabilities that are not valued on rates are refused."""
         today = latest.rows(latest.steps)
         owed = liabilities.as_cash_flows(today)
         if not isinstance(owed, CashFlows):
@@ -62,6 +63,7 @@ class Exposures:
         return float(self.owed.values(self.today).sum())
 
     def liabilities(self, rates: Shift | None, inflation: Shift | None) -> float:
+        """Their value after a shift in the curves, over their value before it."""
         return float(self.owed.values(self.today, rates, inflation).sum()) / (self._total or 1)
 
     def payments(self, name: str) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+from typing_extensions import override
 
 from almkit.errors import InputError, listing, located, unknown
 from almkit.liabilities.flow_years import YearLabels, label_of
@@ -36,6 +37,7 @@ class Across(Table):
     described: dict[str, dict[str, str]] = field(default_factory=dict)
     """By the heading of each column of labels, what it says of each row of payments."""
 
+    @override
     def fault(self, column: str | int, index: int, problem: str) -> InputError:
         place = self._required(column)
         cell = repr(tidy(texts(self.columns[place])[index])[:60])

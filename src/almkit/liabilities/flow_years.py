@@ -65,6 +65,7 @@ class YearLabels:
 
     @classmethod
     def of(cls, table: Table, place: int) -> "YearLabels":
+        """From a table's column, in which every cell must label a year."""
         cells = table.texts(place)
         labels = [label_of(cell) for cell in cells]
         if labels[0] and labels[0].form == "date":  # 2011-12 among other months
@@ -81,6 +82,7 @@ class YearLabels:
 
     @property
     def form(self) -> Form:
+        """How the years are written."""
         return self.labels[0].form
 
     @property

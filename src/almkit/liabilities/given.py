@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths, known_by, shares_in_force
@@ -36,12 +37,15 @@ class GivenReturns(Spec, Liabilities):
     """A year's salaries, as a share of the liabilities."""
 
     @property
+    @override
     def groups(self) -> list[str]:
         return list({**self.shares, **{group: 0 for later in self.valuations for group in later.shares}})
 
+    @override
     def group_returns(self, paths: Paths) -> Array:
         return np.stack([paths.of_kind(group, "return")[1:] for group in self.groups], axis=1)
 
+    @override
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
     ) -> LiabilityPaths:
@@ -51,10 +55,12 @@ class GivenReturns(Spec, Liabilities):
         each = Flows(*np.broadcast_to(rates[:, None, None], (4, paths.steps, paths.count)))
         return LiabilityPaths.compounding(self.group_returns(paths), shares, flows=each if flows else None)
 
+    @override
     def aged(self, paths: Paths, flows: bool) -> "GivenReturns":
         # A group that only a later valuation names keeps its place.
         shares = dict.fromkeys(self.groups, 0.0) | self.shares
         return self.model_copy(update={"shares": shares, "valuations": known_by(self.valuations, paths)})
 
+    @override
     def follows(self, group: str) -> str:
         return group

@@ -71,11 +71,11 @@ def read_members(
     salary = rows.amounts("salary")
     service = rows.amounts("service")
     count = rows.amounts("count", 1)
-    rows.note("the count is missing", np.isnan(count))
+    rows.fault("the count is missing", np.isnan(count))
     children_until = spec.children_until or _CHILDREN_UNTIL
     status = _with_children(rows, status, age, children_until)
     active = status == ACTIVE
-    rows.note("the service is too long for the age", active & (service > age - 14))
+    rows.fault("the service is too long for the age", active & (service > age - 14))
     last = ages_covered[:, 1][sex]
     _check_ages(rows, status, age, ages_covered[:, 0][sex], last)
     shared = find_shared(rows, identities.result() if identities else None, section, status, sex, age)
@@ -146,12 +146,12 @@ def _require_columns(rows: MemberRows, sections: int) -> None:
 def _with_children(rows: MemberRows, status: np.ndarray, age: Array, until: int) -> np.ndarray:
     """Young dependants are children, unless they are spouses."""
     young = (age >= 0) & (age < ADULT)
-    rows.note(
+    rows.fault(
         f"a pensioner or spouse is under {ADULT}",
         young & ((status == PENSIONER) | (status == SPOUSE)),
         "Correct the century of their birth, or write their status as child.",
     )
-    rows.note(
+    rows.fault(
         f"a child has reached {until}",
         (status == CHILD) & (age >= until),
         "Raise `children_until`, or write the status as dependant if the pension is for life.",
@@ -168,9 +168,9 @@ def _with_children(rows: MemberRows, status: np.ndarray, age: Array, until: int)
 
 def _check_ages(rows: MemberRows, status: np.ndarray, age: Array, first: Array, last: Array) -> None:
     working = (status == ACTIVE) | (status == DEFERRED)
-    rows.note("the age is impossible", (age > 120) | (working & (age >= 0) & ((age < 14) | (age > 100))))
+    rows.fault("the age is impossible", (age > 120) | (working & (age >= 0) & ((age < 14) | (age > 100))))
     outside = ((age < first) & (status != CHILD)) | (age >= last + 1)
-    rows.note("the age is outside the mortality table", (age >= 0) & (age <= 120) & outside)
+    rows.fault("the age is outside the mortality table", (age >= 0) & (age <= 120) & outside)
 
 
 def _pensions(
@@ -190,9 +190,9 @@ def _pensions(
     worked_out = unstated | (active & np.isnan(pension))
     by_formula = np.where(worked_out, formula, 0)
     pension = np.where(worked_out, formula, pension)
-    rows.note("the pension is missing", (status > ACTIVE) & np.isnan(pension), rows.lacking("pension"))
-    rows.note("an active has no salary", active & np.isnan(salary), rows.lacking("salary"))
-    rows.note(
+    rows.fault("the pension is missing", (status > ACTIVE) & np.isnan(pension), rows.lacking("pension"))
+    rows.fault("an active has no salary", active & np.isnan(salary), rows.lacking("salary"))
+    rows.fault(
         "an active needs a pension, or service and a final-salary accrual_rate",
         active & ~np.isnan(salary) & np.isnan(pension),
         rows.lacking("pension") or rows.lacking("service"),

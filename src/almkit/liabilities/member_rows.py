@@ -37,6 +37,7 @@ class MemberRows:
         self.advice: list[str] = []
 
     def use(self, key: Holding, how: str = "") -> str:
+        """A column's heading. It is recorded as read, and how."""
         self.used[key] = f"{key.replace('_', ' ')} in '{self.names[key]}'{how}"
         return self.names[key]
 
@@ -49,12 +50,15 @@ class MemberRows:
         self.table.columns.append(pa.array([bare[text] for text in headings]))
         self.names[key] = GROUP_HEADINGS
 
-    def note(self, problem: str, rows: np.ndarray, advice: str = "") -> None:
+    def fault(self, problem: str, rows: np.ndarray, advice: str = "") -> None:
+        """Record the rows of a mask as faulty, for `finish` to report."""
         if rows.any():
             self.faults[problem] = self.table.rows[rows]
-            self.advice += [advice] * bool(advice)
+            if advice:
+                self.advice.append(advice)
 
     def warn(self, rows: np.ndarray, what: str, advice: str = "") -> None:
+        """Warn of the rows of a mask, by their numbers alone."""
         if rows.any():
             self.table.warn(f"{what}: {_spans(self.table.rows[rows], 12)}. {advice}".strip())
 
@@ -67,6 +71,7 @@ class MemberRows:
         return f'No column was found for the {key}. Name it with columns.{key} = "...".{among}'
 
     def is_blank(self, key: Holding) -> np.ndarray:
+        """Which rows have nothing in that column."""
         return blank_cells(self.table.columns[self.table.names.index(self.names[key])])
 
     def _labels(self, key: Holding) -> tuple[list[str], np.ndarray]:
@@ -90,10 +95,11 @@ class MemberRows:
         advice = f'If the file has codes for the {key}, give them as codes.{key} = {{ 1 = "{meanings[0]}" }}.'
         if self.names[key] == GROUP_HEADINGS:
             advice = f"It was sought in {GROUP_HEADINGS}, unless columns.{key} names a column. {advice}"
-        self.note(f"the {key} is not {allowed}", places[codes] < 0, advice)
+        self.fault(f"the {key} is not {allowed}", places[codes] < 0, advice)
         return places[codes]
 
     def statuses(self) -> np.ndarray:
+        """Each row's status, from `ACTIVE` to `SPOUSE`; −1 if it is faulty."""
         labels, codes = self._labels("status")
         usual = {spelling(label) for label in labels if not meaning_of(label, self.spec.codes.status)}
         for letter, other in (("d", "a dependant"), ("p", "a preserved pension")):
@@ -107,6 +113,7 @@ class MemberRows:
         return self._coded("status", labels, codes, STATUS_WORDS, (*STATUSES, "spouse"), allowed)
 
     def sexes(self) -> np.ndarray:
+        """0 for a man and 1 for a woman; −1 if it is faulty."""
         labels, codes = self._labels("sex")
         if not meaning_of("m", self.spec.codes.sex):
             advice = 'Set codes.sex = { M = "female" } if it stands for mujer, or { M = "male" }'
@@ -121,6 +128,7 @@ class MemberRows:
         return self._coded("sex", labels, codes, SEX_WORDS, ("male", "female"), "male or female")
 
     def sections(self, names: list[str]) -> np.ndarray:
+        """Each row's place among the sections' names; −1 if it is faulty."""
         for code, name in self.spec.codes.section.items():
             if name not in names:
                 raise InputError(f"codes.section.{code}: '{name}' is not a name under `benefits.sections`")
@@ -145,16 +153,17 @@ class MemberRows:
             factor *= money_factors(self.table, money.values())[money[key]]
         elif key == "service" and re.search(r"\b(months|days)\b", spelling(self.names[key])):
             raise InputError(f"{self.table.name}: '{self.names[key]}' must hold years of service")
-        found = self.table.attempt_numbers(self.use(key, f" times {factor:,.6g}" * (factor != 1)))
-        self.note(
+        found = self.table.attempt_numbers(self.use(key, "" if factor == 1 else f" times {factor:,.6g}"))
+        self.fault(
             f"the {key} is not a number", found.faulty | (False if found.percent is None else found.percent)
         )
-        self.note(f"the {key} is negative", found.values < 0)
+        self.fault(f"the {key} is negative", found.values < 0)
         values = found.values if factor == 1 else found.values * factor
         # A stand-in keeps a faulty cell from being reported twice.
         return np.where(found.faulty, 60 * (key == "age"), values) if found.faulty.any() else values
 
     def ages(self, today: dt.date | None, status: np.ndarray) -> Array:
+        """In years and fractions: as stated, or else from the date of birth."""
         ages = self.amounts("age")
         wanting = np.isnan(ages) | ((ages == 0) & (status != CHILD) & (status != DEPENDANT))
         if "date_of_birth" in self.names and wanting.any():
@@ -165,10 +174,10 @@ class MemberRows:
             worked = np.where(wanting, worked, np.nan)
             if any("two-digit" in note for note in self.table.warnings):
                 worked = self._with_centuries(worked, status)
-            self.note("the date of birth is not a whole date", ~np.isnan(worked) & (born.precision != DAY))
-            self.note("the date of birth is in the future", worked < 0)
+            self.fault("the date of birth is not a whole date", ~np.isnan(worked) & (born.precision != DAY))
+            self.fault("the date of birth is in the future", worked < 0)
             ages = np.where(wanting, worked, ages)
-        self.note("there is no age or valid date of birth", np.isnan(ages))
+        self.fault("there is no age or valid date of birth", np.isnan(ages))
         return ages
 
     def _with_centuries(self, ages: Array, status: np.ndarray) -> Array:
@@ -183,7 +192,7 @@ class MemberRows:
         self.warn(
             old, "pensioners and spouses with two-digit years of birth were taken to be aged 100 or more"
         )
-        self.note(
+        self.fault(
             "a dependant could be a child or over 100",
             either & (status == DEPENDANT),
             "Write those years of birth with four digits, or the status as child or spouse.",
@@ -191,6 +200,7 @@ class MemberRows:
         return ages + 100 * old
 
     def finish(self) -> None:
+        """Refuse the file if any row is faulty, with every fault listed."""
         if self.faults:
             count = len(np.unique(np.concatenate(list(self.faults.values()))))
             lines = [f"  {problem}: {_spans(rows)}" for problem, rows in self.faults.items()]
@@ -204,4 +214,5 @@ def _spans(rows: np.ndarray, most: int | None = None) -> str:
     lasts = rows[np.r_[gaps, -1]][:most]
     spans = [f"{a}-{b}" if b > a else f"{a}" for a, b in zip(firsts, lasts, strict=True)]
     more = np.count_nonzero(rows > lasts[-1])
-    return ("rows " if len(rows) > 1 else "row ") + ", ".join(spans) + f" and {more:,} more" * bool(more)
+    named = ("rows " if len(rows) > 1 else "row ") + ", ".join(spans)
+    return f"{named} and {more:,} more" if more else named

@@ -76,7 +76,7 @@ def find_shared(
         "If a member has a row for each tranche, name the column that tells them apart in `columns.tranche`."
     )
     if "id" in rows.spec.columns or folded(rows.names["id"]) in PLAIN_HEADINGS["id"]:
-        rows.note("the id is repeated", repeated, advice)
+        rows.fault("the id is repeated", repeated, advice)
     else:
         rows.warn(repeated, f"'{rows.names['id']}' is repeated, and each row's pension was valued", advice)
     facts = pd.DataFrame({"id": ids, "status": status, "sex": sex, "age": age}).iloc[places]
@@ -97,7 +97,7 @@ def filled_salaries(rows: MemberRows, shared: Shared, salary: Array, status: np.
     most = shared.greatest(stated)
     least = -shared.greatest(-stated)
     wanting = (status == ACTIVE) & np.isnan(stated) & (most > 0)
-    rows.note("a tranche has no salary, and the member's others differ", wanting & (least < most))
+    rows.fault("a tranche has no salary, and the member's others differ", wanting & (least < most))
     return np.where(wanting, most, salary)
 
 

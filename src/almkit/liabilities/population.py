@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import located
@@ -45,6 +46,7 @@ class Population(Spec, Liabilities):
     """The value of an average active's rights, as a share of a pensioner's."""
 
     @property
+    @override
     def groups(self) -> list[str]:
         return ["actives", "pensioners"]
 
@@ -76,6 +78,7 @@ class Population(Spec, Liabilities):
         """The value of a pensioner, for each 1 of salary."""
         return self.pension * annuity(rates[5], self.pension_years)
 
+    @override
     def group_returns(self, paths: Paths) -> Array:
         rates = self._rates(paths)
         price = self._price(rates)
@@ -86,10 +89,12 @@ class Population(Spec, Liabilities):
         )
         return np.stack([growth - 1] * 2, axis=1)
 
+    @override
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
     ) -> LiabilityPaths:
-        paths, period = paths.rows(first), 1 / paths.periods_per_year
+        paths = paths.rows(first)
+        period = 1 / paths.periods_per_year
         rates = self._rates(paths)
         actives, pensioners, salary = self._heads(rates, period)
         price = salary * self._price(rates)
@@ -114,6 +119,7 @@ class Population(Spec, Liabilities):
             flows=Flows(benefits, accrual, (period * salary * actives)[:-1], rates[5, :-1]),
         )
 
+    @override
     def aged(self, paths: Paths, flows: bool) -> "Population":
         if not flows:
             return self

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 from scipy.special import exprel
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import located, unknown
@@ -110,13 +111,16 @@ class ThreeGroups(Spec, Liabilities):
         return self
 
     @property
+    @override
     def groups(self) -> list[str]:
         return GROUPS
 
     @property
     def in_arrears(self) -> bool:
+        """Always: each year's pension is paid at its end."""
         return True
 
+    @override
     def group_returns(self, paths: Paths) -> Array:
         discount, inflation = self._rates(paths)
         people = self._demographics(paths)
@@ -129,11 +133,13 @@ class ThreeGroups(Spec, Liabilities):
             growth *= (1 + discount[:-1, None]) ** (1 / paths.periods_per_year)
         return growth - 1
 
+    @override
     def project(
         self, paths: Paths, first: int = 0, flows: bool = False, hedged: bool = False
     ) -> LiabilityPaths:
         later = paths.rows(first)
-        shares, returns = shares_in_force(self, self.valuations, GROUPS, later), self.group_returns(later)
+        shares = shares_in_force(self, self.valuations, GROUPS, later)
+        returns = self.group_returns(later)
         smoothed = self._smoothed(paths)[:, first:]
         pricing = self._pricing(later, smoothed, shares[:, 0]) if self.past_service else None
         moving = self._flows(later, returns, shares, smoothed) if flows else None
@@ -141,7 +147,8 @@ class ThreeGroups(Spec, Liabilities):
         return self._with_slopes(owed, later) if hedged else owed
 
     def _with_slopes(self, owed: LiabilityPaths, paths: Paths) -> LiabilityPaths:
-        (discount, inflation), people = self._rates(paths), self._demographics(paths)[:, :-1]
+        discount, inflation = self._rates(paths)
+        people = self._demographics(paths)[:, :-1]
         opening = self._values(discount[:-1], inflation[:-1], people)
 
         def growth(rate: Array, prices: Array) -> Array:
@@ -161,11 +168,13 @@ class ThreeGroups(Spec, Liabilities):
             :, -1, 0
         ]
         waits = (retirement_age - age, retirement_age - deferred_age, 0)
-        years, tranches = np.arange(int(max(waits) + max(pension_years, pensioner_years)) + 14), []
+        years = np.arange(int(max(waits) + max(pension_years, pensioner_years)) + 14)
+        tranches = []
         for group, wait, length in zip(
             GROUPS, waits, (pension_years, pension_years, pensioner_years), strict=True
         ):
-            starts, sizes = int(wait) + np.arange(2), np.array([[1 - wait % 1], [wait % 1]])
+            starts = int(wait) + np.arange(2)
+            sizes = np.array([[1 - wait % 1], [wait % 1]])
             paid = np.clip(starts[:, None] + length + 1 - years, 0, 1) * (years > starts[:, None])
             revaluation = Indexation(margin=self.salary_margin if group == "actives" else 0.0)
             payments = np.stack([paid, 0 * paid], axis=2)
@@ -178,6 +187,7 @@ class ThreeGroups(Spec, Liabilities):
             flows, tranches=tuple(t.scaled(factor) for t, factor in zip(tranches, factors, strict=True))
         )
 
+    @override
     def after(self, past: Paths) -> "ThreeGroups":
         if not self.smoothing_months:
             return self
@@ -186,6 +196,7 @@ class ThreeGroups(Spec, Liabilities):
         later._past = (*self._past, *zip(*months.tolist(), strict=True))[-self.smoothing_months :]
         return later
 
+    @override
     def aged(self, paths: Paths, flows: bool) -> "ThreeGroups":
         return self.after(paths).model_copy(update={"valuations": known_by(self.valuations, paths)})
 
@@ -208,7 +219,8 @@ class ThreeGroups(Spec, Liabilities):
 
     def _flows(self, paths: Paths, returns: Array, shares: Array, smoothed: Array) -> Flows:
         """As shares of the value. A revaluation moves the value but neither pensions nor salaries."""
-        (discount, inflation), period = self._rates(paths), 1 / paths.periods_per_year
+        discount, inflation = self._rates(paths)
+        period = 1 / paths.periods_per_year
         values = self._values(discount, inflation, self._demographics(paths))
         carry = (1 + discount[:-1]) ** period if self.returns == "total" else 1
         revaluation = (1 + (returns * shares[:-1]).sum(axis=1)) / carry

@@ -65,6 +65,7 @@ class Tranche:
 
     @cached_property
     def yearly(self) -> Array:
+        """The payments summed over each year's slots, (cohorts, years)."""
         return self.payments.sum(axis=2)
 
     @cached_property
@@ -81,8 +82,10 @@ class Tranche:
     def _on_leaving(self, chances: Array, indices: Indices, span: slice) -> Array:
         """What 1 in service becomes by leaving at the anniversaries of a span, (cohorts, paths)."""
         assert self.service is not None
-        growth, revaluation = indices(self.service.growth), indices(self.revaluation)
-        years, total = np.arange(chances.shape[2])[span], 0.0
+        growth = indices(self.service.growth)
+        revaluation = indices(self.revaluation)
+        years = np.arange(chances.shape[2])[span]
+        total = 0.0
         for lag, leaving in enumerate(chances):
             # Pay before today is taken to have grown as it does in the first year.
             pay = growth[np.maximum(years - lag, 0)] * growth[1] ** np.minimum(years - lag, 0)[:, None]
@@ -90,7 +93,7 @@ class Tranche:
         return np.asarray(total)
 
     def passing(self, pensions: AccruedPensions, indices: Indices, anniversary: int) -> AccruedPensions:
-        """The pots once that anniversary's leavers have left."""
+        """The accrued pensions once that anniversary's leavers have left."""
         if self.service is None:
             return pensions
         leavers = pensions.serving * self._on_leaving(
@@ -99,9 +102,10 @@ class Tranche:
         return replace(pensions, left=pensions.left + leavers)
 
     def earned(self, indices: Indices, year: int) -> Array:
-        """What that year's service adds to the serving pots."""
+        """What that year's service adds to the pensions of those in service."""
         assert self.service is not None
-        salary, growth = indices(self.service.salary), indices(self.service.growth)
+        salary = indices(self.service.salary)
+        growth = indices(self.service.growth)
         return self.service.accrual[:, year, None] * salary[year + 1] / growth[year + 1]
 
     def sizes(self, pensions: AccruedPensions, indices: Indices, year: int, served: float) -> Array:
@@ -125,6 +129,7 @@ class Tranche:
         return index[:-1] * (index[1:] / index[:-1]) ** self.lead if self.lead else index[:-1]
 
     def scaled(self, factor: float) -> Self:
+        """With its pensions, accrual and payroll multiplied by a factor."""
         service = self.service and replace(
             self.service, accrual=self.service.accrual * factor, payroll=self.service.payroll * factor
         )

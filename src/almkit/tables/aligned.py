@@ -65,7 +65,8 @@ def _spans(body: list[list[Word]], header: list[Word]) -> list[Span]:
 
 def _text_cells(words: list[Word], spans: list[Span]) -> list[str]:
     """The cells of a title, a header, or a record that is mostly text."""
-    phrases, width = _phrases(words), len(spans)
+    phrases = _phrases(words)
+    width = len(spans)
     if len(words) == 1 and is_date(words[0][0]):
         return _by_position(words, spans) or [words[0][0], *[""] * (width - 1)]
     indented = bool(words) and words[0][1] > spans[0][0]
@@ -85,7 +86,8 @@ def _text_cells(words: list[Word], spans: list[Span]) -> list[str]:
 def _words(line: str) -> list[Word]:
     """Words with their positions. A quoted name, a date such as 01 Sep 20, or 5 % is one word."""
     found = list(re.finditer(r'"[^"]*"|[^ ]+(?: [%€](?= |$))?', line))
-    words, index = [], 0
+    words = []
+    index = 0
     while index < len(found):
         last = index
         for end in (index + 2, index + 1):
@@ -94,7 +96,8 @@ def _words(line: str) -> list[Word]:
                 if "  " not in joined and re.search("[A-Za-z:]", joined) and is_date(joined):
                     last = end
                     break
-        start, stop = found[index].start(), found[last].end()
+        start = found[index].start()
+        stop = found[last].end()
         words.append((line[start:stop].strip('"'), start, stop))
         index = last + 1
     return words

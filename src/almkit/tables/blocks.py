@@ -25,6 +25,7 @@ class Block:
 
     @property
     def last(self) -> int:
+        """Its last row, which is its header if it has no body."""
         return int(self.body[-1]) if len(self.body) else self.header
 
 

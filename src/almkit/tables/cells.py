@@ -22,10 +22,12 @@ _NUMBER = re.compile(
 
 
 def is_number(cell: str) -> bool:
+    """Whether it is written as a number, with either decimal mark."""
     return cell.startswith(EXACT) or (len(cell) < 60 and _NUMBER.fullmatch(cell) is not None)
 
 
 def is_missing(cell: str) -> bool:
+    """Whether it is one of the usual marks for a gap."""
     return cell.lower() in MISSING
 
 

@@ -43,11 +43,13 @@ def read_dated(spec: FileSpec) -> DatedTable:
 
 
 def dated_table(grid: Grid, spec: FileSpec) -> DatedTable | None:
+    """The grid as series by date, with the dates down or across; None if it is not one."""
     assert spec.file is not None
     with located(grid.label(spec.file.name)):
         date_column = find_date_column(grid, spec)
         if spec.date_column is None and (date_row := find_date_row(grid, date_column)) is not None:
-            grid, date_column = grid.transposed(date_row), date_row
+            grid = grid.transposed(date_row)
+            date_column = date_row
             grid.warnings.append(
                 "dates run across the file, so its rows and columns are swapped in all messages."
             )
@@ -83,7 +85,8 @@ def _join_date_parts(table: Table, place: int) -> int:
         pieces[1] = ["Q" + piece.lstrip("Qq") for piece in pieces[1]]
     table.columns[place] = pa.array(["-".join(date) for date in zip(*pieces, strict=True)])
     kept = [k for k in range(len(table.names)) if k not in parts]
-    table.names, table.columns = [table.names[k] for k in kept], [table.columns[k] for k in kept]
+    table.names = [table.names[k] for k in kept]
+    table.columns = [table.columns[k] for k in kept]
     return kept.index(place)
 
 
@@ -111,7 +114,8 @@ def _arranged(table: Table, date_place: int) -> DatedTable:
     # Days are small whole numbers, so counting them is quicker than sorting them.
     offsets = (values - values.min()).view(np.int64)
     present = np.bincount(offsets) > 0
-    dates, days = values.min() + np.flatnonzero(present), (np.cumsum(present) - 1)[offsets]
+    dates = values.min() + np.flatnonzero(present)
+    days = (np.cumsum(present) - 1)[offsets]
     places = [place for place in range(len(table.names)) if place != date_place]
     text = [place for place in places if table.is_text(place)]
     numeric = [place for place in places if place not in text]

@@ -59,6 +59,7 @@ class DatedTable:
         return self.table.taken_as(f"{what}, from {self.layout}{unused}", range(len(self.table.names)))
 
     def column(self, name: str) -> pd.Series:
+        """One series by date, found by its name or by the code that ends it."""
         with located(self.table.name):
             index = find(name, self.names)
         coded = (
@@ -80,6 +81,7 @@ class DatedTable:
         return pd.Series(self._read(index), self.dates, name=self.names[index])
 
     def to_frame(self) -> pd.DataFrame:
+        """Every series, a column each, in the file's own units."""
         values = np.empty((len(self.names), len(self.dates)))
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
             list(pool.map(self._numbers, dict.fromkeys(series.place for series in self._series)))
@@ -90,7 +92,8 @@ class DatedTable:
     def _read(self, index: int) -> Array:
         series = self._series[index]
         self._asked.add(index)
-        values, days = self._numbers(series.place)[series.rows], self._days[series.rows]
+        values = self._numbers(series.place)[series.rows]
+        days = self._days[series.rows]
         if series.place in self._marked:
             self.percent.add(self.names[index])
         again = np.flatnonzero(days[1:] == days[:-1])

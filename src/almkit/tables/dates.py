@@ -14,7 +14,10 @@ from almkit.errors import InputError
 from almkit.tables.cells import EXACT
 from almkit.tables.source import settle
 
-DAY, MONTH, QUARTER, YEAR = 1, 2, 3, 4
+DAY = 1
+MONTH = 2
+QUARTER = 3
+YEAR = 4
 PRECISIONS = {DAY: "days", MONTH: "months", QUARTER: "quarters", YEAR: "years"}
 
 # English, German, French, Spanish, Italian, Dutch, Portuguese and Nordic; any unambiguous start will do.
@@ -109,7 +112,8 @@ def _shape(word: str) -> str:
 
 
 def _bare(digits: str, fraction: str) -> Parts | None:
-    number, year = int(digits), int(digits[:4])
+    number = int(digits)
+    year = int(digits[:4])
     if len(digits) == 5 and number < 80_000:
         date = _EXCEL_EPOCH + dt.timedelta(number)
         return Parts(DAY, date.year, date.month, date.day, bare=True)
@@ -126,10 +130,12 @@ def _bare(digits: str, fraction: str) -> Parts | None:
 
 
 def is_date(cell: str) -> bool:
+    """Whether it is a date or a period in any known form."""
     return parts_of(cell) is not None
 
 
 def is_serial(cell: str) -> bool:
+    """Whether it has the five digits of a spreadsheet's count of days."""
     return re.fullmatch(rf"{EXACT}?\d{{5}}([.,]\d+)?", cell) is not None
 
 
@@ -205,7 +211,10 @@ def _serials(
         for index, cell in enumerate(cells):
             if re.fullmatch(rf"{EXACT}?\d{{3,4}}", cell):
                 date = _EXCEL_EPOCH + dt.timedelta(int(cell.removeprefix(EXACT)))
-                precision[index], year[index], month[index], day[index] = DAY, date.year, date.month, date.day
+                precision[index] = DAY
+                year[index] = date.year
+                month[index] = date.month
+                day[index] = date.day
                 serial[index] = True
     return serial
 

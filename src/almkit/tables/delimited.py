@@ -26,12 +26,14 @@ _EDGE_LINES = 200
 
 
 def read_text(data: bytes, spec: FileSpec) -> Grid:
+    """A text file's cells. The encoding and the delimiter are found, unless they are stated."""
     data, code_page = as_utf8(data, spec.encoding)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:100], re.IGNORECASE):
         raise InputError("it is a web page or XML, not a table. Save it as CSV or xlsx")
     delimiter = _NAMED.get(spec.delimiter or "", spec.delimiter)
     if hint := re.match(rb'"?sep=([,;|\t])"?[,;]*(?=\n)', data):
-        delimiter, data = delimiter or hint[1].decode(), data[hint.end() :]
+        delimiter = delimiter or hint[1].decode()
+        data = data[hint.end() :]
     head = _line_end(data, _EDGE_LINES)
     for line in data[:head].split(b"\n"):
         sizes.require("columns", max(map(line.count, (b";", b"\t", b"|"))) + 1, sizes.COLUMNS)

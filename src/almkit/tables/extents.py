@@ -22,6 +22,7 @@ class Extent:
     filled: int = 0
 
     def add(self, row: int, column: int, count: int = 1) -> None:
+        """Count filled cells that reach as far as this row and column."""
         self.rows = max(self.rows, row)
         self.columns = max(self.columns, column)
         self.filled += count

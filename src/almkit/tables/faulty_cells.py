@@ -68,13 +68,15 @@ def _xlsx_faults(content: bytes) -> Iterator[Fault]:
         if _local(element.tag) != "row":
             continue
         # A row or cell that gives no address follows the one before.
-        row, column = int(element.get("r", row + 1)), 0
+        row = int(element.get("r", row + 1))
+        column = 0
         for cell in element:
             address = re.fullmatch(r"([A-Za-z]+)([1-9]\d*)", cell.get("r", ""))
             row, column = (
                 (int(address[2]), column_number(address[1].encode())) if address else (row, column + 1)
             )
-            held, kind = {_local(child.tag): child.text for child in cell}, cell.get("t")
+            held = {_local(child.tag): child.text for child in cell}
+            kind = cell.get("t")
             saved = held.get("v") or "is" in held or (kind == "str" and "v" in held)
             if kind == "e":
                 yield row - 1, column - 1, held.get("v") or "#ERROR"
@@ -90,10 +92,12 @@ def _ods_faults(content: bytes, sheet: str) -> Iterator[Fault]:
     table = {_attributes(found).get("name"): found for found in tables}[sheet]
     bottom = 0
     for element in table.iterfind(".//{*}table-row"):
-        top, bottom = bottom, bottom + int(_attributes(element).get("number-rows-repeated", 1))
+        top = bottom
+        bottom = bottom + int(_attributes(element).get("number-rows-repeated", 1))
         right = 0
         for cell in element:
-            left, right = right, right + int(_attributes(cell).get("number-columns-repeated", 1))
+            left = right
+            right = right + int(_attributes(cell).get("number-columns-repeated", 1))
             if text := _ods_fault(cell):
                 sizes.require("cells in a sheet", bottom * right, sizes.SHEET_CELLS)
                 yield from (

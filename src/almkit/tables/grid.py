@@ -56,6 +56,7 @@ class Grid:
 
     @property
     def height(self) -> int:
+        """The number of rows."""
         return len(self.columns[0]) if self.columns else 0
 
     def label(self, file: str) -> str:
@@ -70,6 +71,7 @@ class Grid:
         ]
 
     def row(self, index: int) -> list[str]:
+        """One row's cells as text, counted from 0."""
         return self.rows(index, 1)[0]
 
     def filled(self, among: Rows) -> Rows:
@@ -96,6 +98,7 @@ class Grid:
         return " ".join(tidy(cell) for cell in self.row(row) if cell)[:40]
 
     def first_of(self, rows: Sequence[int] | Rows) -> str:
+        """For a message: the number and the text of the first of these rows."""
         return f"first row {rows[0] + 1} ('{self.text(rows[0])}')"
 
 
@@ -113,19 +116,23 @@ def _batches(rows: Iterable[Sequence[str]]) -> Iterator[list[Sequence[str]]]:
 
 
 def trimmed(column: Column) -> Column:
+    """As text with no space around it, and "" for a null."""
     text = column if pa.types.is_string(column.type) else column.cast(pa.string())
     return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
 
 
 def texts(column: Column) -> list[str]:
+    """The trimmed cells, as Python strings."""
     return trimmed(column).to_pylist()
 
 
 def flags(column: Column) -> NDArray[np.bool_]:
+    """A column of booleans as a mask, false where it is null."""
     return np.asarray(pc.fill_null(column, False))
 
 
 def blank(column: Column) -> NDArray[np.bool_]:
+    """Which cells are empty or hold only spaces."""
     return flags(pc.equal(trimmed(column), ""))
 
 
@@ -145,6 +152,7 @@ def encoded(column: Column) -> Column:
 
 
 def decoded(column: Column) -> Column:
+    """As plain text, if it is dictionary-encoded."""
     return column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
 
 

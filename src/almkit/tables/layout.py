@@ -28,15 +28,19 @@ _IDENTIFIER = re.compile(r"(.*\b|\w\w)(id|code|identifier|mnemonic|ticker|symbol
 
 @dataclass(frozen=True)
 class Layout:
+    """Which row of a grid is a dated table's header, if any is, and which rows are its body."""
+
     header: int | None
     body: Rows
 
 
 def is_date_word(name: str) -> bool:
+    """Whether a heading, less any note in brackets, is a word for a date."""
     return _DATE_WORDS.fullmatch(re.sub(r"\s*[(\[].*|:\D*$", "", folded(name).strip("<>"))) is not None
 
 
 def is_birth_word(name: str) -> bool:
+    """Whether a heading names dates of birth, which date no series."""
     return re.search(r"birth ?(date|dt|day|year)|of birth|^(birth|born|dob)$", folded(name)) is not None
 
 
@@ -134,6 +138,7 @@ def _dated_blocks(grid: Grid, spec: FileSpec, date_column: int) -> tuple[list[Ro
 
 
 def find_layout(grid: Grid, spec: FileSpec, date_column: int) -> Layout:
+    """The rows of the dated table that `block` asks for, with warnings of those left out."""
     blocks, others = _dated_blocks(grid, spec, date_column)
     if len(blocks) < spec.block:
         raise InputError(f"it has {len(blocks)} dated tables, so there is no block {spec.block}")

@@ -15,6 +15,8 @@ _VALUE_WORDS = {"value", "values", "obs value", "observation", "wert", "valeur",
 
 
 class Keys(NamedTuple):
+    """The columns of a long table that say which series a row belongs to, and the labels that they make."""
+
     places: list[int]
     labels: list[str]
     codes: Rows

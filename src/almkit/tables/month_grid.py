@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from typing_extensions import override
 
 from almkit.errors import InputError, listing, located, unknown
 from almkit.tables.cells import folded, is_number
@@ -36,6 +37,7 @@ class MonthGrid(DatedTable):
         super().__init__(yearly.table, self._ends.sort_values(), MONTH, names, [], np.zeros(0, np.intp))
         self.percent = yearly.percent
 
+    @override
     def column(self, name: str) -> pd.Series:
         with located(self.table.name):
             index = find(name, self.names)
@@ -53,6 +55,7 @@ class MonthGrid(DatedTable):
             self._known_as = name
         return self._monthly(index or 0)
 
+    @override
     def to_frame(self) -> pd.DataFrame:
         frame = pd.concat([self._monthly(index) for index in range(len(self.names))], axis=1, sort=True)
         self.table.notes.append("it is a grid of years by months, and was read as monthly values.")
@@ -62,6 +65,7 @@ class MonthGrid(DatedTable):
         # A grid has cells for the months before a launch, and for those still to come.
         return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
 
+    @override
     def unused(self) -> list[str]:
         return self._yearly.unused()
 

@@ -64,7 +64,8 @@ def _fits(text: Column) -> dict[str, NDArray[np.bool_]]:
 
 
 def _votes(fits: dict[str, NDArray[np.bool_]]) -> dict[str, int]:
-    point, comma = fits["point"], fits["comma"]
+    point = fits["point"]
+    comma = fits["comma"]
     return {"point": int((point & ~comma).sum()), "comma": int((comma & ~point).sum())}
 
 

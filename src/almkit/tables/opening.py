@@ -16,6 +16,7 @@ from almkit.tables.xtbml import is_xtbml, read_xtbml
 
 
 def open_grid(spec: FileSpec) -> Grid:
+    """The cells of a frame or a file, whose format is told from its content."""
     assert spec.file is not None
     if not isinstance(spec.file.content, Path):
         grid = _of_frame(spec.file.content)

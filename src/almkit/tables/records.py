@@ -40,7 +40,8 @@ def read_any(spec: FileSpec) -> pd.DataFrame:
     with located(spec.file.name):
         grid = open_grid(spec)
     if not _is_about_records(grid, spec) and (dated := dated_table(grid, spec)):
-        frame, table = dated.to_frame(), dated.table
+        frame = dated.to_frame()
+        table = dated.table
         frame.attrs["date_unit"] = {MONTH: "M", YEAR: "Y"}.get(dated.precision, "D")
         if dated.percent:
             table.notes.append(f"these are in percent: {listing(sorted(dated.percent))}.")

@@ -16,17 +16,20 @@ CELLS_PER_FILLED_CELL = 50
 
 
 def require(what: str, size: int, limit: int) -> None:
+    """Refuse a count of something, such as rows or bytes, that is over its limit."""
     if size > limit:
         raise InputError(f"it has {size:,} {what}, and the limit is {limit:,}")
 
 
 def require_shape(rows: int, columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     require("rows", rows, ROWS)
     require("columns", columns, COLUMNS)
     require("cells", rows * columns, CELLS)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """The whole of an ordinary file that has at most `limit` bytes."""
     try:
         if not path.is_file():
             raise InputError("it is not an ordinary file" if path.exists() else "there is no such file")

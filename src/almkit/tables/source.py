@@ -26,9 +26,11 @@ class Source:
 
     @property
     def identity(self) -> object:
+        """What is equal for two sources of the same file, or of the very same frame."""
         return self.content if isinstance(self.content, Path) else id(self.content)
 
     def sha256(self) -> str | None:
+        """The digest of the content; None for a file that cannot be read."""
         if isinstance(self.content, Path):
             try:
                 if not self.content.is_file():  # named, but never needed

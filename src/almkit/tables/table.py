@@ -79,9 +79,12 @@ class Table:
 
     @classmethod
     def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
+        """From a grid's header row and body rows. Columns with no name and no cells are dropped."""
         assert spec.file is not None
         written = grid.names or (grid.row(header) if header is not None else [""] * len(grid.columns))
-        names, columns, positions = [], [], []
+        names = []
+        columns = []
+        positions = []
         for place, (name, whole) in enumerate(zip(written, grid.columns, strict=True)):
             column = take(whole, body)
             if grid.delimiter and header is not None and pa.types.is_string(whole.type):
@@ -140,6 +143,7 @@ class Table:
         return self.place(name) is not None
 
     def place(self, name: str) -> int | None:
+        """A column's index, as `find` matches its name; None if there is none."""
         try:
             return find(name, self.names)
         except InputError as error:
@@ -159,6 +163,7 @@ class Table:
         return InputError(f"{where}: {problem.replace('{}', repr(cell))}")
 
     def warn(self, warning: str) -> None:
+        """Add a warning, which is raised when the reading ends."""
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -217,6 +222,7 @@ class Table:
         return np.asarray(encoded(trimmed(self.columns[self._required(column)])).indices).astype(np.intp)
 
     def texts(self, column: str | int) -> list[str]:
+        """A column's cells as tidied text."""
         labels, codes = self.labels(column)
         return [labels[code] for code in codes]
 
@@ -279,6 +285,7 @@ class Table:
         return Dates(found.values[codes], found.precision[codes])
 
     def dates(self, column: str | int) -> Dates:
+        """A column's dates. A cell that is none is an error."""
         found = self.attempt_dates(column)
         if np.isnat(found.values).any():
             raise self.fault(column, int(np.isnat(found.values).argmax()), "{} is not a date")

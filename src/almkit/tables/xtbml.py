@@ -26,6 +26,7 @@ class RateTable:
 
     @property
     def is_select(self) -> bool:
+        """Whether its columns are years since selection, and not calendar years."""
         return self.rates.shape[1] > 1 and not re.fullmatch(r"\d{4}", str(self.rates.columns[0]))
 
 
@@ -52,6 +53,7 @@ class RateFile:
 
     @property
     def contents(self) -> str:
+        """For a message: each table's number and name."""
         return "; ".join(f"{number}, '{name}'" for number, name in enumerate(self.names, 1))
 
     def frame(self, block: int | None = None) -> tuple[pd.DataFrame, list[str]]:
@@ -77,6 +79,7 @@ class RateFile:
 
 
 def is_xtbml(data: bytes) -> bool:
+    """Whether a file opens as XTbML, in UTF-8 or UTF-16."""
     return b"<XTbML" in data[:2000].replace(b"\0", b"")
 
 
@@ -86,6 +89,7 @@ def read_xtbml(data: bytes, block: int | None = None) -> tuple[pd.DataFrame, lis
 
 
 def of_xtbml(data: bytes) -> RateFile:
+    """The tables of an XTbML file."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import ParseError, fromstring
 

@@ -58,15 +58,13 @@ class Lives:
         return np.cumprod(np.hstack([np.ones((len(ages), 1)), 1 - rates[:, :-1]]), axis=1)
 
 
-def read_groups(
-    options: Redesign, benefits: Benefits, warnings: list[str]
-) -> tuple[list[Group], dict[str, float]]:
+def read_groups(options: Redesign, benefits: Benefits) -> tuple[list[Group], dict[str, float]]:
     """The groups, scaled to the totals of heads and pay, and the factors that did it."""
     sections = benefits.by_section()
     table = read_table(options.members, ("status", "age", "count"))
     with located("members"):
         ages, cells, used = _cells(table, list(sections))
-    warnings += table.taken_as(f"{len(table):,} cohorts of members, aged {ages[0]} to {ages[-1]}", used)
+    table.taken_as(f"{len(table):,} cohorts of members, aged {ages[0]} to {ages[-1]}", used)
     totals = {str(key): value for key, value in options.totals.items()}
     factors = {}
     parts = {f"{status}s": (cells[:, :, k], cells[0, :, k]) for k, status in enumerate(STATUSES)}

@@ -16,7 +16,7 @@ from almkit.errors import located
 from almkit.liabilities import Benefits
 from almkit.market.assets import classes_of
 from almkit.measures.running import RunningStatistics
-from almkit.notices import caution, note
+from almkit.notices import caution
 from almkit.scenarios.source import blocks
 from almkit.strategies.base import decide
 from almkit.workers.parallel import spread
@@ -36,11 +36,8 @@ def _open_scheme(case: Case) -> OpenScheme | None:
     benefits = case.section(Benefits)
     if options is None or benefits is None:
         return None
-    warnings: list[str] = []
     with located("redesign"):
-        open_scheme = OpenScheme.load(options, benefits, case.scheme, warnings)
-        note(*warnings)
-    return open_scheme
+        return OpenScheme.load(options, benefits, case.scheme)
 
 
 def run(case: Case) -> dict[str, Any] | None:

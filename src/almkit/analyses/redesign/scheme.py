@@ -40,11 +40,11 @@ class OpenScheme:
     liabilities: float = np.nan
 
     @classmethod
-    def load(cls, options: Redesign, benefits: Benefits, scheme: SchemeModel, warnings: list[str]) -> Self:
+    def load(cls, options: Redesign, benefits: Benefits, scheme: SchemeModel) -> Self:
         """Read the members, check each design against them, and scale their pensions to any stated total."""
-        groups, factors = read_groups(options, benefits, warnings)
+        groups, factors = read_groups(options, benefits)
         today = scheme.market.today
-        male, female = options.mortality.lives(coming_year(today) if today else None, warnings)
+        male, female = options.mortality.lives(coming_year(today) if today else None)
         lives = Lives(male, female, options.male_share)
         open_scheme = cls(options, scheme, groups, lives, factors)
         for name, design in options.complete().items():

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
-from almkit.liabilities import GivenCashFlows, Members
+from almkit.liabilities import GivenCashFlows
 from almkit.liabilities.benefits import Indexation, Rules
 from almkit.liabilities.mortality import SEXES, LifeTable, Mortality
 from almkit.liabilities.valued import RateChange
@@ -183,9 +183,9 @@ class Facts:
     def has_no(self, *statuses: str) -> bool:
         """Whether the liabilities are members, with none of these statuses."""
         valued = self.prepared.valued
-        if valued is None or not isinstance(self.study.liabilities, Members):
+        if valued is None or valued.members is None:
             return False
-        return valued.members is not None and not valued.members[list(statuses)].any()
+        return not valued.members[list(statuses)].any()
 
     @property
     def indexed(self) -> bool:
