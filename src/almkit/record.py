@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from dataclasses import asdict, is_dataclass
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, WithJsonSchema
+from typing_extensions import override
 
 __all__: list[str] = []
 
-_T = TypeVar("_T")
-_KEEPS_NULL = "keeps null"
+_READING = object()
 _CELLS = {"type": "object", "additionalProperties": {"type": ["number", "string", "boolean", "null"]}}
 
 
@@ -19,17 +20,30 @@ class Record(BaseModel):
     """Figures under fixed names, each with a docstring for the reference.
 
     A field that is not given is left out of `results.json`, and so is a None whose default is None.
-    A key that the class does not know is kept, so that reading and writing lose nothing.
+    A record that was `read` is written as it was, with its nulls and any keys that the class does not know.
     """
 
-    model_config = ConfigDict(frozen=True, extra="allow", use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="allow", validate_by_name=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+    _was_read: bool = False
+
+    @override
+    def model_post_init(self, context: Any) -> None:
+        self._was_read = context is _READING
+
+    @classmethod
+    def read(cls, stored: Mapping[str, Any]) -> Self:
+        """From JSON's own types."""
+        return cls.model_validate(dict(stored), context=_READING)
 
     def entries(self) -> dict[str, Any]:
         """The keys that are written, each with its value as it is held."""
         entries = {}
         for name, field in type(self).model_fields.items():
             value = getattr(self, name)
-            is_blank = value is None and field.default is None and _KEEPS_NULL not in field.metadata
+            is_blank = value is None and field.default is None and not self._was_read
             if name in self.model_fields_set and not is_blank:
                 entries[field.alias or name] = value
         return entries | (self.model_extra or {})
@@ -41,16 +55,18 @@ class Record(BaseModel):
         Every field of the class must have a default.
         """
         try:
-            return cls.model_validate(dict(entries))
+            return cls.read(entries)
         except ValidationError as error:
             misfits = {fault["loc"][0] for fault in error.errors()}
-            return cls.model_validate({key: value for key, value in entries.items() if key not in misfits})
+            return cls.read({key: value for key, value in entries.items() if key not in misfits})
 
 
 def plain(value: Any) -> Any:
     """In JSON's own types. A DataFrame becomes a table of columns, and a figure that is not finite, None."""
     if isinstance(value, Record):
         value = value.entries()
+    elif is_dataclass(value) and type(value).__module__.startswith("almkit."):
+        value = asdict(value)  # type: ignore[arg-type]
     if isinstance(value, Mapping | pd.DataFrame | pd.Series):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -92,5 +108,3 @@ Frame = Annotated[
 """Stored by column and then by row. It is read back with every label as text."""
 Series = Annotated[pd.Series, PlainValidator(_series), WithJsonSchema(_CELLS | {"title": "series"})]
 """Stored by label. It is read back with every label as text."""
-Nullable = Annotated[_T | None, _KEEPS_NULL]
-"""For a key that may be absent and may also be null: a None that is given is written."""

@@ -11,6 +11,7 @@ from almkit.report.blocks import shown
 from almkit.report.chapters.findings import findings
 from almkit.report.chapters.summary import comparison
 from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 STRATEGIES = {
     name: {"method": "fixed", "weights": {asset: 1}}
@@ -37,12 +38,16 @@ def with_closing(results, part, key, values):
     return Results(figures)
 
 
+def table_of(results):
+    return comparison(StudyResults.of(results)).frame
+
+
 def text_of(results):
-    return " ".join(findings(results))
+    return " ".join(findings(StudyResults.of(results)))
 
 
 def test_ties_are_named_together_with_the_tables_figures(funded):
-    table, text = comparison(funded).frame, text_of(funded)
+    table, text = table_of(funded), text_of(funded)
     risk = shown(table.loc["safe", "Surplus risk (in sample)"], "percent")
     assert f"by {risk} of the liabilities in a year under ‘safe’ and ‘twin’, the steadiest" in text
     assert "at least 97.5% funded" in text
@@ -69,7 +74,7 @@ def test_ruin_is_in_the_sentence_and_the_table(funded):
     assert "dry" not in text_of(funded)
     results = with_closing(funded, "estimate", "dry", [0.3, 0.1, 0])
     assert "runs dry on 30.0% of paths under ‘bold’, and on fewer under ‘safe’." in text_of(results)
-    assert comparison(results).frame["Chance of running dry"].tolist() == [0.3, 0.1, 0]
+    assert table_of(results)["Chance of running dry"].tolist() == [0.3, 0.1, 0]
 
 
 def test_the_best_in_one_stress_is_not_left_looking_safe(funded):
@@ -86,7 +91,7 @@ def test_without_liabilities_the_bad_case_is_in_money_and_a_riskless_mix_is_not_
     assets = {"equity": {}, "bonds": {}, "cash": {}}
     sections = SECTIONS | {"strategies": strategies, "assets": assets}
     results = almkit.run(study_of(frame, liabilities=None, scheme={"assets": 1000}, **sections))
-    closing, text = comparison(results).frame["Assets in 1 year, 1 in 20 below"], text_of(results)
+    closing, text = table_of(results)["Assets in 1 year, 1 in 20 below"], text_of(results)
     assert f"at or below {closing.min():,.0f} under ‘safe’, and {closing.max():,.0f} under ‘twin’" in text
     assert "The lead over ‘safe’ is clear. There is no ratio for ‘twin’" in text
     assert "funded" not in text

@@ -179,7 +179,7 @@ def test_scores_and_a_target_say_what_they_were_taken_to_be(vendor, tmp_path):
         strategies={"aim": {"method": "dominance", "target": target}},
     )
     found = prepare(study)
-    lines = " ".join(file["taken_as"] for file in found.inputs["files"])
+    lines = " ".join(file.taken_as for file in found.inputs.files)
     assert found.scheme.scores["score"].droplevel(0).to_dict() == {"shares": 3}
     assert "scores of 1 assets" in lines
     assert "from 90% to 110%. Not used: other" in lines

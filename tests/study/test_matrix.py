@@ -11,6 +11,7 @@ import almkit
 from almkit.errors import InputError
 from almkit.report.chapters import chapters
 from almkit.strategies.catalogue import BuiltIn
+from almkit.study.top_record import StudyResults
 
 MIX = {"equity": 0.5, "bonds": 0.3, "cash": 0.2}
 TREE = {"branching": "6.3", "utility": {"type": "downside_quadratic", "aversion": 0.9}}
@@ -176,7 +177,7 @@ def test_it_runs_or_check_refuses_it(liabilities, view):
     results = almkit.run(study(accepted, liabilities, view))
     assert results.weights.sum().tolist() == pytest.approx([1] * len(accepted))
     assert set(results["downside"]["targets"]) == {"dominance", "expected_shortfall"}
-    assert {"Stress tests", "Projection"} <= {chapter.title for chapter in chapters(results)}
+    assert {"Stress tests", "Projection"} <= {chapter.title for chapter in chapters(StudyResults.of(results))}
 
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name != "guarantee"])
@@ -200,4 +201,4 @@ def test_every_strategy_runs_behind_a_screen_and_in_a_redesign(name):
         )
     )
     assert results.weights.loc["cash", name] == 0
-    assert {"Screening", "Redesign"} <= {chapter.title for chapter in chapters(results)}
+    assert {"Screening", "Redesign"} <= {chapter.title for chapter in chapters(StudyResults.of(results))}

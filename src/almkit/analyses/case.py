@@ -7,10 +7,14 @@ from typing import Any, TypeVar
 from almkit.analyses.scheme_model import SchemeModel
 from almkit.liabilities.valued import Valued
 from almkit.progress import Progress, silent
+from almkit.record import Record
 from almkit.strategies import Situation
 
 Options = TypeVar("Options")
 Answer = TypeVar("Answer")
+
+Part = Record | Mapping[str, Record] | None
+"""An analysis's part of the results: a record, one for each name, or nothing if the study does not ask."""
 
 Exports = Mapping[str, Callable[[], bytes]]
 """Files to write beside the results. Their names are known before any work, and their contents made after it."""
@@ -38,7 +42,7 @@ class Case:
     def named_sections(self, kind: type[Options]) -> Mapping[str, Options]:
         """Those of a class that the study lists by name, as it does stresses."""
         tables = (section for section in self.sections if isinstance(section, Mapping))
-        return {name: own for table in tables for name, own in table.items() if isinstance(own, kind)}
+        return {name: entry for table in tables for name, entry in table.items() if isinstance(entry, kind)}
 
     def once(self, work: Callable[["Case"], Answer]) -> Answer:
         """The answer to work that several analyses need, such as today's decisions."""
@@ -53,10 +57,10 @@ class Analysis:
 
     key: str
     """Of its part of the results."""
-    run: Callable[[Case], object]
+    run: Callable[[Case], Part]
     """Gives that part, or None."""
     check: Callable[[Case], None] | None = None
     """Refuses wrong options before any work is done."""
-    in_sensitivity: Callable[[Case], object] | None = None
+    in_sensitivity: Callable[[Case], Part] | None = None
     """Gives what a sensitivity repeats of it, if anything."""
     exports: Callable[[Case], Exports] | None = None

@@ -1,9 +1,9 @@
 """The analyses, in the order in which they are run."""
 
 from almkit.analyses import allocation, downside, hedging, market_model, screening, stress, valuation
-from almkit.analyses.backtest import result as backtest
+from almkit.analyses.backtest import performance as backtest
 from almkit.analyses.case import Analysis
-from almkit.analyses.projection import result as projection
+from almkit.analyses.projection import outcomes as projection
 from almkit.analyses.redesign import result as redesign
 
 WITHOUT_SOLVING = (

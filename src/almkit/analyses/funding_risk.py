@@ -13,6 +13,39 @@ from almkit.ledger.collateral import financing
 from almkit.ledger.experience import Experience
 from almkit.ledger.position import Position
 from almkit.market import Paths
+from almkit.record import Figure, Record
+
+
+class Expectations(Record):
+    """A mix's yearly figures, in sample. Those of the surplus are shares of the liabilities."""
+
+    asset_return: Figure
+    """The arithmetic mean."""
+    asset_volatility: Figure
+    """The standard deviation."""
+    surplus_return: Figure
+    """The funding ratio times the asset return, less the liability return."""
+    surplus_volatility: Figure
+    """Its standard deviation."""
+
+
+class RiskSources(Record):
+    """The yearly volatility of the surplus, as a share of the liabilities, in parts that add up."""
+
+    rates: Figure
+    """From interest rates."""
+    inflation: Figure
+    """From inflation."""
+    growth_assets: Figure
+    """From the assets that neither hedge nor are cash."""
+    curve_and_credit: Figure
+    """From what else parts the matching assets and the liabilities."""
+    currency: Figure | None = None
+    """From exchange rates, if any asset is foreign."""
+    total: Figure
+    """The volatility itself."""
+    mean: Figure
+    """The mean surplus return."""
 
 
 @dataclass(frozen=True)
@@ -85,17 +118,18 @@ class RiskSample:
             self.assets[:, self.scheme.balance_sheet.asset_names.get_loc(asset)].std() * self._per_year**0.5
         )
 
-    def expectations(self, held: Position) -> dict[str, float]:
+    def expectations(self, held: Position) -> Expectations:
         """The yearly mean and volatility, of the assets with their swaps and of the surplus."""
         earned = self.assets @ held.weights.to_numpy() + self._extras(held)
         surplus = self.scheme.funding_ratio * earned - self.liabilities
-        found = {}
-        for what, returns in (("asset", earned), ("surplus", surplus)):
-            found[f"{what}_return"] = returns.mean() * self._per_year
-            found[f"{what}_volatility"] = returns.std(ddof=1) * self._per_year**0.5
-        return found
+        return Expectations(
+            asset_return=earned.mean() * self._per_year,
+            asset_volatility=earned.std(ddof=1) * self._per_year**0.5,
+            surplus_return=surplus.mean() * self._per_year,
+            surplus_volatility=surplus.std(ddof=1) * self._per_year**0.5,
+        )
 
-    def attribution(self, held: Position) -> dict[str, float]:
+    def attribution(self, held: Position) -> RiskSources:
         """Each source's covariance with the surplus return over its volatility, so that the parts add up."""
         assets = self.scheme.balance_sheet.assets.values()
         ratio = self.scheme.funding_ratio
@@ -117,5 +151,7 @@ class RiskSample:
         surplus = np.sum(list(parts.values()), axis=0)
         volatility = surplus.std(ddof=1)
         yearly = self._per_year**0.5
-        found = {key: yearly * np.cov(part, surplus)[0, 1] / (volatility or 1) for key, part in parts.items()}
-        return found | {"total": yearly * volatility, "mean": self._per_year * surplus.mean()}
+        shares = {
+            key: yearly * np.cov(part, surplus)[0, 1] / (volatility or 1) for key, part in parts.items()
+        }
+        return RiskSources(**shares, total=yearly * volatility, mean=self._per_year * surplus.mean())

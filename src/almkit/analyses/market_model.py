@@ -1,7 +1,5 @@
 """The market model's figures: what was fitted, how far to trust it, and scenarios to hand on."""
 
-from typing import Any
-
 import pandas as pd
 
 from almkit.analyses.case import Case, Exports
@@ -9,10 +7,14 @@ from almkit.analyses.projection.simulation import Projection
 from almkit.analyses.scheme_model import SchemeModel
 from almkit.errors import EstimationError, located
 from almkit.machine import require_memory
+from almkit.market import Paths
 from almkit.notices import caution
+from almkit.record import Frame, Record, plain
 from almkit.scenarios import Bootstrap, checks
 from almkit.scenarios.arbitrage import tree_arbitrage
 from almkit.scenarios.bounds import bound_columns
+from almkit.scenarios.checks import Distributions, HeldOut
+from almkit.scenarios.findings import Findings
 from almkit.scenarios.frames import paths_frame, tree_frame
 from almkit.scenarios.source import Export, MarketModel, Scenarios
 from almkit.scenarios.stored import StoredTree
@@ -24,7 +26,30 @@ _BYTES_A_FIGURE = 36
 _BYTES_A_LABEL = 24
 
 
-def run(case: Case) -> dict[str, Any] | None:
+class ModelAssessment(Record):
+    """The market model, and how far to trust it. Its [findings](#findings) stand beside these keys."""
+
+    model: str
+    """As the study names it, or the class of a user's own."""
+    periods_per_year: int
+    """Of its steps."""
+    distributions: Distributions
+    """Against history's."""
+    calm_path: dict[str, Frame]
+    """By series, `history` and the `model` run without shocks from its start."""
+    held_out: HeldOut | None = None
+    """Absent if the model could not be fitted to the shorter history."""
+    arbitrage: Frame | None = None
+    """For a tree that is given or exported: by stage, the `nodes`, how many were `tested`, and the `share` with
+    one."""
+
+    @property
+    def findings(self) -> Findings:
+        """Those of the model's findings that the report can show."""
+        return Findings.salvaged(self.model_extra or {})
+
+
+def run(case: Case) -> ModelAssessment | None:
     """What was fitted, and the checks on it."""
     scheme = case.scheme
     model = scheme.market_model
@@ -36,29 +61,39 @@ def run(case: Case) -> dict[str, Any] | None:
     year = scenarios.today.periods_per_year
     years = projection.years if projection else 1
     steps = year * min(years, 10)
-    figures = {
-        "model": getattr(model, "model", type(model).__name__),
-        "periods_per_year": year,
-        **scenarios.findings,
-    }
     with located("scenarios"):
         shapes = checks.distributions(scheme.market, scenarios, steps, stream.child(0))
         low = checks.low_rates(scheme.market, scenarios, year * years, stream.child(2))
         shares = {name: rate.share for name, rate in low.items()}
-        figures["distributions"] = checks.Distributions(**shapes.entries(), negative_yields=shares)
         caution(*[_too_low(name, rate, years, model) for name, rate in low.items() if rate.share > 0.2])
         caution(*_cut_blocks(scheme))
-        figures["calm_path"] = checks.calm_path(scheme.market, scenarios)
+        calm_path = checks.calm_path(scheme.market, scenarios)
+        held_out = None
         try:
-            figures["held_out"] = checks.held_out(model, scheme.market, scenarios, stream.child(1))
+            held_out = checks.held_out(model, scheme.market, scenarios, stream.child(1))
         except EstimationError as error:
             caution(f"the market model could not be tested on held-out history: {error}.")
-        drawn = _drawn(scheme, model.export) if model.export and model.export.branching else None
-        tree = scenarios.stored if isinstance(scenarios, StoredTree) else drawn
-        if isinstance(tree, Tree) and scheme.balance_sheet.assets:
-            growth = [(1 + scheme.balance_sheet.returns(segment)).prod(axis=0) for segment in tree.segments]
-            figures["arbitrage"] = tree_arbitrage(tree.layers, growth)
-    return figures
+        arbitrage = _arbitrage(scheme, model)
+    findings = plain(scenarios.findings)
+    return ModelAssessment(
+        model=str(findings.get("model", getattr(model, "model", type(model).__name__))),
+        periods_per_year=year,
+        distributions=Distributions(**shapes.entries(), negative_yields=shares),
+        calm_path=calm_path,
+        held_out=held_out,
+        arbitrage=arbitrage,
+        **{key: finding for key, finding in findings.items() if key not in ModelAssessment.model_fields},
+    )
+
+
+def _arbitrage(scheme: SchemeModel, model: MarketModel) -> pd.DataFrame | None:
+    """On the tree that is given or exported, if there is one."""
+    drawn = _drawn(scheme, model.export) if model.export and model.export.branching else None
+    tree = scheme.scenarios.stored if isinstance(scheme.scenarios, StoredTree) else drawn
+    if not isinstance(tree, Tree) or not scheme.balance_sheet.assets:
+        return None
+    growth = [(1 + scheme.balance_sheet.returns(segment)).prod(axis=0) for segment in tree.segments]
+    return tree_arbitrage(tree.layers, growth)
 
 
 def check(case: Case) -> None:
@@ -90,7 +125,7 @@ def _cut_blocks(scheme: SchemeModel) -> list[str]:
     """A tree's every stage starts a new block, or a node would know what follows it."""
     if not isinstance(scheme.market_model, Bootstrap) or not (block := scheme.market_model.block_months):
         return []
-    shapes = {f"strategies.{name}": own for name, own in scheme.strategies.items()}
+    shapes = {f"strategies.{name}": strategy for name, strategy in scheme.strategies.items()}
     return [
         f"{where}: its tree's stages cut the blocks of {block} months, so it has less of history's trends than the "
         "paths have. Make `stage_months` a multiple of scenarios.block_months."
@@ -139,7 +174,7 @@ def _is_tree(scenarios: Scenarios, export: Export) -> bool:
     )
 
 
-def _drawn(scheme: SchemeModel, export: Export) -> Any:
+def _drawn(scheme: SchemeModel, export: Export) -> Tree | Paths:
     """The very tree that plans are made on, or the paths that a projection runs on, for the same shape."""
     scenarios = scheme.scenarios
     if _is_tree(scenarios, export):

@@ -1,7 +1,7 @@
 """The `[stress]` section: instant shocks, and replays of history from today's position."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from almkit.market.history import PeriodText
 from almkit.market.paths import calendar
 from almkit.market.rates import Shift
 from almkit.notices import caution
+from almkit.record import Figure, Frame, Record, plain
 from almkit.schema import ByYears, Margin, Number, Spec
 from almkit.strategies import Situation
 
@@ -47,6 +48,7 @@ class Stress(Spec):
         return self
 
     def experience(self, scheme: SchemeModel, today: Situation) -> Experience:
+        """The returns and liabilities along its one path."""
         if self.replay:
             return scheme.experience(_replayed(scheme, *self.replay), flows=False)
         return self._instant(scheme, today)
@@ -54,11 +56,38 @@ class Stress(Spec):
     def _instant(self, scheme: SchemeModel, today: Situation) -> Experience:
         require_known("asset or class", self.assets, names_and_classes(today.assets), "assets")
         changes = [
-            self.assets.get(name, self.assets.get(own.class_ or "", 0)) for name, own in today.assets.items()
+            self.assets.get(name, self.assets.get(asset.class_ or "", 0))
+            for name, asset in today.assets.items()
         ]
         return shocked(
             scheme, today, 1 + np.array(changes), _shift(self.rates), _shift(self.inflation), self.longevity
         )
+
+
+class StatedShocks(Record):
+    """The keys that a stress states."""
+
+    rates: float | dict[str, float] | None = None
+    """One shift, or by maturity."""
+    inflation: float | dict[str, float] | None = None
+    """One shift, or by maturity."""
+    assets: dict[str, float] | None = None
+    """Changes in value, by asset or class."""
+    longevity: float | None = None
+    """Years added to life expectancy at 65."""
+    replay: tuple[str, str] | None = None
+    """The first and last period."""
+
+
+class StressOutcome(Record):
+    """What one stress does."""
+
+    shocks: StatedShocks
+    """As in the study."""
+    liabilities: Figure
+    """Their value after it."""
+    mixes: Frame
+    """A row a mix: its `assets`, `funding_ratio`, `lowest_funding_ratio`, `surplus` and `forced_sales`."""
 
 
 def check(case: Case) -> None:
@@ -66,26 +95,25 @@ def check(case: Case) -> None:
     case.once(_experiences)
 
 
-def run(case: Case) -> dict[str, Any] | None:
+def run(case: Case) -> dict[str, StressOutcome] | None:
     """What each stress does to each mix. They are held without rebalancing, so the figures are the stress's alone."""
-    found = {}
+    outcomes = {}
     for name, test in case.named_sections(Stress).items():
-        experience = case.once(_experiences)[name]
         rows = {label: _outcome(case, name, label, held) for label, held in positions(case).items()}
-        found[name] = {
-            "shocks": test.given(),
-            "liabilities": experience.liabilities.value[-1, 0],
-            "mixes": pd.DataFrame(rows).T,
-        }
-    return found or None
+        outcomes[name] = StressOutcome(
+            shocks=StatedShocks.read(plain(test.given())),
+            liabilities=case.once(_experiences)[name].liabilities.value[-1, 0],
+            mixes=pd.DataFrame(rows).T,
+        )
+    return outcomes or None
 
 
 def _experiences(case: Case) -> dict[str, Experience]:
-    found = {}
+    experiences = {}
     for name, test in case.named_sections(Stress).items():
         with located(f"stress.{name}"):
-            found[name] = test.experience(case.scheme, case.today)
-    return found
+            experiences[name] = test.experience(case.scheme, case.today)
+    return experiences
 
 
 def _outcome(case: Case, name: str, label: str, held: Position) -> dict[str, float]:
@@ -104,7 +132,9 @@ def _outcome(case: Case, name: str, label: str, held: Position) -> dict[str, flo
 
 
 def _shift(given: float | dict[float, float] | None) -> Shift | None:
-    return (tuple(given.items()) if isinstance(given, dict) else ((0.0, given),)) if given else None
+    if not given:
+        return None
+    return tuple(given.items()) if isinstance(given, dict) else ((0.0, given),)
 
 
 def _replayed(scheme: SchemeModel, first: str, last: str) -> Paths:
@@ -112,7 +142,8 @@ def _replayed(scheme: SchemeModel, first: str, last: str) -> Paths:
     history = scheme.history
     dates = history.dates
     assert dates is not None
-    start, end = pd.Period(first).asfreq(dates.freq, "start"), pd.Period(last).asfreq(dates.freq, "end")
+    start = pd.Period(first).asfreq(dates.freq, "start")
+    end = pd.Period(last).asfreq(dates.freq, "end")
     if start > end:
         raise InputError("replay: give the earlier period first")
     if not dates[0] < start <= end <= dates[-1]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from almkit.report.blocks import Block
     from almkit.study import Results
+    from almkit.study.top_record import StudyResults
 
 _IN_ASCII = {"−": "-", "–": "-", "±": "+/-", "≤": "<=", "≥": ">=", "×": "x", "\u00a0": " "}
 
@@ -48,21 +49,25 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str) -> None:
+    """A line on standard output."""
     _console().print(inert(text), soft_wrap=True)
 
 
 def complain(kind: str, text: str) -> None:
+    """A line on standard error, led by its kind, such as Error."""
     console = _console(stderr=True)
     console.print(f"{kind}: ", style="bold red" if kind == "Error" else "yellow", end="")
     console.print(inert(text), soft_wrap=True)
 
 
 def warn(text: str) -> None:
+    """A warning on standard error."""
     complain("Warning", text)
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
+    """A bar a task while the block lasts, if standard error is a terminal."""
     console = _console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -82,6 +87,7 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def show_blocks(blocks: Iterable["Block"]) -> None:
+    """A report's text and tables, without its charts and folded tables."""
     from almkit.report.blocks import Chart, Text
 
     console = _console()
@@ -101,36 +107,46 @@ def show_blocks(blocks: Iterable["Block"]) -> None:
             console.print(inert(table.note), style="dim", end="\n\n" if table.note else "\n")
 
 
-def _show_warnings(results: "Results") -> None:
-    for warning in results["warnings"]:
+def _show_warnings(record: "StudyResults") -> None:
+    for warning in record.warnings:
         warn(warning)
 
 
 def show_check(results: "Results") -> None:
+    """How the study was understood, and its warnings."""
     from almkit.report.chapters import inputs, summary, valuation
+    from almkit.study.top_record import StudyResults
 
-    owed = valuation.chapter(results).blocks if "valuation" in results else []
-    show_blocks([summary.position(results), *owed, *inputs.chapter(results).blocks])
-    _show_warnings(results)
+    record = StudyResults.of(results)
+    owed = valuation.chapter(record.valuation, record).blocks if record.valuation else []
+    show_blocks([summary.position(record), *owed, *inputs.chapter(record.inputs, record).blocks])
+    _show_warnings(record)
     say("The study is ready to run.")
 
 
 def show_run(results: "Results", output: Path) -> None:
+    """The summary, today's mixes if they are narrow enough, and the warnings."""
     from almkit.report.blocks import Table, Text
-    from almkit.report.chapters import summary
+    from almkit.report.chapters import allocations, summary
+    from almkit.study.top_record import StudyResults
 
-    mixes = [Table("Today's mixes", results.weights.T, "percent")] if results["strategies"] else []
-    few = [table for table in mixes if table.frame.shape[1] <= 12]
-    show_blocks([Text(results["title"]), *summary.chapter(results).blocks, *few])
-    _show_warnings(results)
+    record = StudyResults.of(results)
+    blocks = [Text(record.title), *summary.chapter(record).blocks]
+    weights = allocations.weights(record.strategies)
+    if 0 < len(weights) <= 12:
+        blocks.append(Table("Today's mixes", weights.T, "percent"))
+    show_blocks(blocks)
+    _show_warnings(record)
     say(f"Wrote {output / 'report.html'}, with results.xlsx and results.json beside it.")
 
 
 def show_bounds(iteration: int, lower: float, upper: float) -> None:
+    """One iteration of Benders' method."""
     _console(stderr=True).print(f"Iteration {iteration}: lower bound {lower:.10g}, upper bound {upper:.10g}")
 
 
 def show_solution(found: dict[str, Any], as_json: bool) -> None:
+    """An SMPS problem's size, objective and first stage."""
     if as_json:
         print(json.dumps(found, indent=2))
         return
@@ -145,6 +161,7 @@ def show_solution(found: dict[str, Any], as_json: bool) -> None:
 
 
 def show_table(frame: "pd.DataFrame") -> None:
+    """As CSV, with its notes and warnings on standard error."""
     from almkit.tables.writing import write_csv
 
     for kind in ("Note", "Warning"):

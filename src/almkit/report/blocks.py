@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import pandas as pd
 
 from almkit.errors import inert
+from almkit.record import Record
 
 # A style's format for the page, and its format in a spreadsheet.
 STYLES = {
@@ -45,7 +46,14 @@ def words(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns=lambda key: str(key).replace("_", " ").capitalize())
 
 
+def as_rows(records: Mapping[str, Record]) -> pd.DataFrame:
+    """A row a record, and a column a key."""
+    return pd.DataFrame({name: record.entries() for name, record in records.items()}).T
+
+
 class Cell(NamedTuple):
+    """One figure of a table, with all that decides how it looks."""
+
     value: Any
     style: str
     best: bool
@@ -53,15 +61,19 @@ class Cell(NamedTuple):
 
     @property
     def figure(self) -> str:
+        """As the reader sees it."""
         return shown(self.value, self.style)
 
     @property
     def margin(self) -> str:
+        """The sampling error after a ±, if there is one."""
         return "" if self.error is None or pd.isna(self.error) else f"±\u00a0{shown(self.error, self.style)}"
 
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph."""
+
     kind: ClassVar = "text"
     text: str
 
@@ -76,12 +88,15 @@ class Cards:
 
     @property
     def table(self) -> "Table":
+        """The same for the workbook and the terminal."""
         frame = pd.DataFrame({"Value": {label: value for label, value, _ in self.items}})
         return Table(self.title, frame, {label: style for label, _, style in self.items}, by_row=True)
 
 
 @dataclass(frozen=True)
 class Table:
+    """Figures under a title: a table on the page, and a sheet in the workbook."""
+
     kind: ClassVar = "table"
     title: str
     frame: pd.DataFrame
@@ -97,6 +112,7 @@ class Table:
 
     @property
     def table(self) -> "Table":
+        """Itself, since every block but text has a table."""
         return self
 
     def rows(self) -> Iterator[tuple[Any, list[Cell]]]:
@@ -130,5 +146,7 @@ Block = Text | Cards | Table | Chart
 
 @dataclass(frozen=True)
 class Chapter:
+    """A part of the report. One without blocks is left out."""
+
     title: str
     blocks: list[Block]

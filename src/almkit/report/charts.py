@@ -37,10 +37,12 @@ def label(text: object) -> str:
 
 
 def values(column: Iterable[Any]) -> list[Any]:
+    """For a trace: seven digits, and None for a gap."""
     return [None if pd.isna(value) else float(f"{value:.7g}") for value in column]
 
 
 def axis(title: str, style: object = "general", **options: Any) -> dict[str, Any]:
+    """A Plotly axis whose ticks suit a table's style."""
     ticks = _TICKS.get(str(style), ",.4~r")
     return {
         "title": {"text": label(title), "standoff": 12},
@@ -130,7 +132,8 @@ def fans(
     """Bands between quantiles, with a choice among frames. With `styles`, all share one scale."""
     views = {}
     for name, frame in frames.items():
-        x, colour = _positions(frame.index)[0], styles[name]["color"] if styles else _OTHER_LINES[0]
+        x = _positions(frame.index)[0]
+        colour = styles[name]["color"] if styles else _OTHER_LINES[0]
         views[name] = [
             {
                 "name": band,
@@ -153,7 +156,8 @@ def fans(
             drawn, {"median": {"color": colour, "width": 2.5}, "history": {"color": "#000"}}
         )
     table = stacked(frames)
-    low, high = table["0.05"].min(), table["0.95"].max()
+    low = table["0.05"].min()
+    high = table["0.95"].max()
     scale = (
         {"range": values([low - (high - low) / 20, high + (high - low) / 20])}
         if styles and high > low
@@ -217,7 +221,8 @@ def mixes_over_time(table: Table, frames: Mapping[str, pd.DataFrame], x_axis: di
 
 
 def _bars(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    fills, x = _fills(frame.columns), _positions(frame.index)[0]
+    fills = _fills(frame.columns)
+    x = _positions(frame.index)[0]
     return [
         {
             "type": "bar",
@@ -244,6 +249,7 @@ def columns(table: Table, x_title: str, y_title: str, stack: bool = False) -> Ch
 def column_choice(
     title: str, frames: Mapping[str, pd.DataFrame], x_title: str, y_title: str, note: str = ""
 ) -> Chart:
+    """Bars along the rows, with a choice among frames."""
     layout = {"xaxis": axis(x_title, type="category"), "yaxis": axis(y_title)}
     return choice(
         Table(title, stacked(frames), note=note),

@@ -37,6 +37,8 @@ def held(path: Path, inputs: Collection[Path]) -> Iterator["OutputFolder"]:
 
 
 class OutputFolder:
+    """A folder held by one run, whose files are replaced together and are never the run's inputs."""
+
     def __init__(self, path: Path, inputs: Collection[Path]) -> None:
         self.path = path
         self._inputs = inputs

@@ -6,6 +6,7 @@ from almkit.report import page, workbook
 from almkit.report.chapters import chapters
 from almkit.report.folder import held
 from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 NAMES = ("results.xlsx", "report.html", "results.json")
 
@@ -19,10 +20,11 @@ def write(results: Results, folder: str | Path) -> Path:
 
 def rendered(results: Results) -> dict[str, bytes]:
     """By name. `results.json` is last, so that a folder which has it has them all."""
-    parts = chapters(results)
+    record = StudyResults.of(results)
+    parts = chapters(record)
     contents = (
-        workbook.render(results, parts),
-        page.render(results, parts).encode(),
+        workbook.render(record, parts),
+        page.render(record, parts).encode(),
         results.to_json().encode(),
     )
     return results.files | dict(zip(NAMES, contents, strict=True))

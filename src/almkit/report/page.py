@@ -6,10 +6,11 @@ from plotly.offline import get_plotlyjs
 
 from almkit.report.blocks import Chapter, plain, shown
 from almkit.report.charts import pens
-from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 
-def render(results: Results, chapters: list[Chapter]) -> str:
+def render(results: StudyResults, chapters: list[Chapter]) -> str:
+    """The page's HTML, with Plotly inside it if there are charts."""
     has_charts = any(block.kind == "chart" for chapter in chapters for block in chapter.blocks)
     plotly = Markup(get_plotlyjs() if has_charts else "")
 
@@ -31,6 +32,6 @@ def render(results: Results, chapters: list[Chapter]) -> str:
         results=results,
         chapters=chapters,
         shown=shown,
-        pens=pens(results["strategies"]),
+        pens=pens(results.strategies),
         plotly=plotly,
     )

@@ -12,20 +12,21 @@ import xlsxwriter
 
 from almkit.report.blocks import STYLES, Cards, Chapter, Chart, Table, Text, plain
 from almkit.report.charts import values
-from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 _HEADER_ROW = 3
 
 
-def render(results: Results, chapters: list[Chapter]) -> bytes:
+def render(results: StudyResults, chapters: list[Chapter]) -> bytes:
+    """A sheet of contents, and then a sheet for each table."""
     buffer = io.BytesIO()
-    names = {*results["strategies"], *results["inputs"]["assets"]["cost"]}
+    names = {*results.strategies, *results.inputs.assets.cost}
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         formats = cache(lambda **options: book.add_format(options))
         contents = book.add_worksheet("Contents")
         contents.set_column(0, 1, 34)
-        _write_text(contents, 0, 0, results["title"], formats(bold=True, font_size=14))
-        _write_text(contents, 1, 0, results["about_data"])
+        _write_text(contents, 0, 0, results.title, formats(bold=True, font_size=14))
+        _write_text(contents, 1, 0, results.about_data)
         row = _HEADER_ROW
         for chapter in chapters:
             for block in chapter.blocks:
@@ -37,7 +38,7 @@ def render(results: Results, chapters: list[Chapter]) -> bytes:
                     _write_table(book.add_worksheet(name), block.table, _labels(block, names), formats)
                     contents.write_url(row, 1, f"internal:'{name}'!A1", string=_text(block.table.title))
                 row += 1
-        for row_after, warning in enumerate(results["warnings"], row + 1):
+        for row_after, warning in enumerate(results.warnings, row + 1):
             _write_text(contents, row_after, 0, f"Warning: {warning}")
     return buffer.getvalue()
 
@@ -45,7 +46,8 @@ def render(results: Results, chapters: list[Chapter]) -> bytes:
 def _sheet_name(title: str, taken: list[str]) -> str:
     """Excel allows 31 characters, bans some, and ignores case."""
     base = re.sub(r"[\[\]:*?/\\'!\x00-\x1f]", "", plain(title)).strip()
-    name, copies = textwrap.shorten(base, 31, placeholder="").rstrip(",") or base[:31], 1
+    name = textwrap.shorten(base, 31, placeholder="").rstrip(",") or base[:31]
+    copies = 1
     while name.casefold() in [other.casefold() for other in [*taken, "History"]]:
         copies += 1
         name = f"{base[:27]} {copies}"

@@ -1,5 +1,9 @@
 """What the built-in market models report about their fit."""
 
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
 from typing_extensions import TypedDict
 
 from almkit.record import Figure, Frame, Record, Series
@@ -48,3 +52,18 @@ class Findings(Record):
     """Each series' yearly mean, as `fitted` and as `used`."""
     prices_of_risk: RiskPrices | None = None
     """Of a curve, if they were asked for."""
+
+    @field_validator("explained", "impulse_responses", "shock_correlation", "long_run")
+    @classmethod
+    def _only_numbers(cls, value: Any) -> Any:
+        """A user's finding may have one of these names, and hold what no chart can draw."""
+        tables = value.values() if isinstance(value, dict) else [value]
+        if value is not None and not all(
+            np.size(table) and np.all(table.map(_is_figure)) for table in tables
+        ):
+            raise ValueError("should hold numbers")
+        return value
+
+
+def _is_figure(cell: object) -> bool:
+    return cell is None or isinstance(cell, int | float)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -13,12 +12,15 @@ from almkit.market.frequency import frequency_name
 from almkit.market.market import Market
 from almkit.market.yield_curves import LoadedCurve
 from almkit.notices import note
+from almkit.study.inputs import AssumptionsRead, HistoryRead, MarketInputs
 from almkit.study.study import Study
 
 
-def load_market(study: Study) -> tuple[Market, dict[str, Any]]:
+def load_market(study: Study) -> tuple[Market, MarketInputs]:
     """The market, and how it was understood."""
-    inputs: dict[str, Any] = {}
+    history_read = None
+    curve_errors = None
+    assumptions_read = None
     warnings: list[str] = []
     opening: dict[str, float] = {}
     curves, history, assumed, today = {}, None, None, study.scheme.date
@@ -37,33 +39,30 @@ def load_market(study: Study) -> tuple[Market, dict[str, Any]]:
         assert history.dates is not None
         warnings += loaded.warnings
         warnings += [_held(name, curve, today) for name, curve in single.items()]
-        inputs["history"] = {
-            "frequency": frequency_name(history.periods_per_year),
-            "first": history.dates[1],
-            "last": history.dates[-1],
-            "periods": history.steps,
-            "series": loaded.description,
-        }
+        history_read = HistoryRead(
+            frequency=frequency_name(history.periods_per_year),
+            first=str(history.dates[1]),
+            last=str(history.dates[-1]),
+            periods=history.steps,
+            series=loaded.description,
+        )
     else:
         for name, curve in curves.items():
             opening |= _latest(name, curve, study, warnings) if curve.series else {}
     if fits := {name: 1e4 * curve.errors for name, curve in curves.items() if curve.errors is not None}:
-        inputs["curve_errors"] = pd.DataFrame(
-            {n: {"mean": e.mean(), "largest": e.max()} for n, e in fits.items()}
-        ).T
+        curve_errors = pd.DataFrame({n: {"mean": e.mean(), "largest": e.max()} for n, e in fits.items()}).T
     if study.assumptions is not None:
         with located("assumptions"):
             assumed = study.assumptions.load([name for curve in curves.values() for name in curve.series])
         warnings += [*assumed.warnings, *_unusable(assumed, shapes, study)]
         table = pd.DataFrame({"kind": assumed.kinds, "mean": assumed.mean, "volatility": assumed.volatility})
-        inputs["assumptions"] = {
-            "table": table,
-            "correlation": assumed.correlation,
-            "repairs": assumed.repairs,
-        }
+        assumptions_read = AssumptionsRead(
+            table=table, correlation=assumed.correlation, repairs=assumed.repairs
+        )
     for warning in warnings:
         span = re.match("history (start|end)s", warning)
         note(warning, place=f"history.{span[1]}" if span else "")
+    inputs = MarketInputs(history=history_read, curve_errors=curve_errors, assumptions=assumptions_read)
     return Market(history, assumed, shapes, today, opening), inputs
 
 

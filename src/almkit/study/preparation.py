@@ -1,7 +1,6 @@
 """Reading a study's data and checking that its parts fit, before anything is solved."""
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from almkit.analyses.case import Case
 from almkit.analyses.catalogue import ANALYSES
@@ -17,7 +16,7 @@ from almkit.scenarios import Bootstrap, FromAssumptions
 from almkit.scenarios.source import Stream
 from almkit.study.cautions import cautions
 from almkit.study.funding_cautions import funding_cautions
-from almkit.study.inputs import estimation, holdings_and_limits, settings
+from almkit.study.inputs import Estimation, Inputs, MarketInputs, as_stated, estimation
 from almkit.study.markets import load_market
 from almkit.study.same_scheme import same_scheme
 from almkit.study.study import Study
@@ -29,7 +28,7 @@ class Prepared(Case):
     """A study that is ready to run."""
 
     study: Study
-    inputs: dict[str, Any]
+    inputs: Inputs
     """How the study was understood."""
     notices: list[Notice] = field(default_factory=list)
     """The warnings from reading and checking it."""
@@ -42,17 +41,17 @@ def prepare(study: Study, base: Prepared | None = None) -> Prepared:
         market, inputs = load_market(study)
         try:
             prepared = _fitted_together(study, market, inputs, base)
+            estimated = _estimated(prepared)
             _check(prepared)
         except ShortHistoryError as error:
             # It is most often the work of one file.
             causes = [own.text for own in notices.values() if own.place in ("history.start", "history.end")]
             raise type(error)("\n".join([str(error), *causes])) from error
-    prepared.inputs["files"] = [asdict(reading) for reading in readings]
-    prepared.notices.extend(notices.values())
-    return prepared
+    understood = Inputs(**prepared.inputs.entries(), estimation=estimated, files=readings)
+    return replace(prepared, inputs=understood, notices=list(notices.values()))
 
 
-def _fitted_together(study: Study, market: Market, inputs: dict[str, Any], base: Prepared | None) -> Prepared:
+def _fitted_together(study: Study, market: Market, inputs: MarketInputs, base: Prepared | None) -> Prepared:
     scheme = _screened(study, _without_liabilities(study, market))
     stated = study
     if base is not None:
@@ -64,7 +63,6 @@ def _fitted_together(study: Study, market: Market, inputs: dict[str, Any], base:
     if study.scenarios or study.assumptions:
         caution(*scheme.scenarios.warnings, place="scenarios")
     today = replace(scheme.today(_window(study, scheme)), redesigned=study.redesign is not None)
-    inputs |= holdings_and_limits(study, scheme) | settings(study)
     sections = tuple(section for _, section in study)
     return Prepared(
         scheme=scheme,
@@ -73,16 +71,22 @@ def _fitted_together(study: Study, market: Market, inputs: dict[str, Any], base:
         sections=sections,
         is_sensitivity=base is not None,
         study=study,
-        inputs=inputs,
+        inputs=as_stated(study, scheme, inputs),
     )
+
+
+def _estimated(prepared: Prepared) -> Estimation | None:
+    """Today's moments, if there are strategies and the limits allow them a mix."""
+    if not prepared.study.strategies:
+        return None
+    prepared.scheme.region.require_feasible()
+    return estimation(prepared.today.narrowed)
 
 
 def _check(prepared: Prepared) -> None:
     study = prepared.study
     scheme = prepared.scheme
     if study.strategies:
-        scheme.region.require_feasible()
-        prepared.inputs["estimation"] = estimation(prepared.today.narrowed)
         cautions(study, scheme, prepared.today)
     funding_cautions(study, scheme)
     for analysis in ANALYSES:

@@ -5,13 +5,28 @@ import platform
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from almkit.errors import AlmkitError
+from almkit.record import Figure, Record
 from almkit.schema import is_built_in
 from almkit.study.study import Study
 
 _PACKAGES = ("almkit", "numpy", "scipy", "pandas", "clarabel", "highspy", "numba", "arch", "statsmodels")
+
+
+class Run(Record):
+    """What the figures depend on."""
+
+    versions: dict[str, str]
+    """Of Python and the libraries."""
+    seed: int
+    """Of all random numbers."""
+    inputs: dict[str, str | None]
+    """The SHA-256 of each file."""
+    time: str
+    """At which the run ended, in UTC."""
+    seconds: Figure
+    """That it took."""
 
 
 class Provenance:
@@ -54,14 +69,15 @@ class Provenance:
             if isinstance(source.content, Path) and source.sha256() != known
         ]
 
-    def record(self) -> dict[str, Any]:
+    def record(self, seconds: float) -> Run:
         """What the results hold under `run`."""
         hashes: dict[str, str | None] = {}
         for source, known in self._hashes.items():
             hashes[source.name if source.name not in hashes else f"{source.name} {len(hashes)}"] = known
-        return {
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
-            "seed": self._cases[0].seed,
-            "inputs": hashes,
-            "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-        }
+        return Run(
+            versions={"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            seed=self._cases[0].seed,
+            inputs=hashes,
+            time=dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+            seconds=seconds,
+        )

@@ -38,19 +38,15 @@ class Results(Mapping[str, Any]):
     def table(self, *keys: str) -> pd.DataFrame:
         """A part as a DataFrame: `table("backtest", "measures")`. Rows by date or by year have such an index."""
         frame = self.as_stored(*keys)
-        labels, names = (
-            [str(label) for label in frame.index],
-            {*self["inputs"]["assets"]["cost"], *self.get("strategies", ())},
-        )
+        labels = [str(label) for label in frame.index]
+        names = {*self["inputs"]["assets"]["cost"], *self.get("strategies", ())}
         if not labels or names.issuperset(labels):
             return frame
         if all(re.fullmatch(r"\d{4}-\d\d-\d\d", label) for label in labels):
             return frame.set_axis(pd.DatetimeIndex(labels))
-        return (
-            frame.set_axis(pd.to_numeric(labels))
-            if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels)
-            else frame
-        )
+        if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels):
+            return frame.set_axis(pd.to_numeric(labels))
+        return frame
 
     def as_stored(self, *keys: str) -> pd.DataFrame:
         """The same with every label as text."""
@@ -58,16 +54,17 @@ class Results(Mapping[str, Any]):
         for key in keys:
             require_known("part of the results", [key], part if isinstance(part, dict) else ())
             part = part[key]
-        if isinstance(part, dict) and not any(isinstance(own, dict | list) for own in part.values()):
+        if isinstance(part, dict) and not any(isinstance(item, dict | list) for item in part.values()):
             return pd.DataFrame({keys[-1]: part})
         return pd.DataFrame(part)
 
     @property
     def weights(self) -> pd.DataFrame:
         """Today's mixes, a row an asset and a column a strategy."""
-        return pd.DataFrame({name: found["weights"] for name, found in self["strategies"].items()})
+        return pd.DataFrame({name: mix["weights"] for name, mix in self["strategies"].items()})
 
     def to_json(self) -> str:
+        """The text of `results.json`."""
         return json.dumps(self._figures, indent=1, allow_nan=False)
 
     @classmethod

@@ -1,23 +1,23 @@
 """Running a study's sections into results."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from almkit.analyses.case import Analysis, Case
+from almkit.analyses.case import Analysis, Case, Exports, Part
 from almkit.analyses.catalogue import ANALYSES, WITHOUT_SOLVING
 from almkit.errors import located
 from almkit.notices import Notice, caution, gathering, repeat
 from almkit.progress import Progress, silent
 from almkit.study.idle_keys import with_idle_keys
 from almkit.study.preparation import Prepared, prepare
-from almkit.study.provenance import Provenance
+from almkit.study.provenance import Provenance, Run
 from almkit.study.results import FORMAT, Results
 from almkit.study.sensitivities import sensitivities
 from almkit.study.study import Study
+from almkit.study.top_record import StudyResults
 
 
 def check_study(study: Study) -> Results:
@@ -26,10 +26,10 @@ def check_study(study: Study) -> Results:
     with gathering() as notices:
         repeat(*base.notices)
         for name, case in cases.items():
-            own = [notice for notice in case.notices if notice.text not in notices]
-            repeat(*(replace(notice, text=f"sensitivity {name}: {notice.text}") for notice in own))
-        figures = _answers(base, WITHOUT_SOLVING)
-    return Results(_heading(study, notices.values()) | figures | {"inputs": base.inputs})
+            added = [notice for notice in case.notices if notice.text not in notices]
+            repeat(*(replace(notice, text=f"sensitivity {name}: {notice.text}") for notice in added))
+        parts = _answers(base, WITHOUT_SOLVING)
+    return Results(_top_record(base, notices.values(), parts).entries())
 
 
 def run_study(
@@ -49,43 +49,55 @@ def run_study(
         base, cases = with_idle_keys(*_prepare_all(study))
         base = replace(base, progress=progress)
         repeat(*base.notices)
-        exports = {name: make for own in ANALYSES if own.exports for name, make in own.exports(base).items()}
+        exports = _exports(base)
         if on_exports:
             on_exports(exports)
-        figures = _answers(base, ANALYSES)
+        parts = _answers(base, ANALYSES)
         files = {name: make() for name, make in exports.items()}
         if cases:
-            figures["sensitivities"] = sensitivities(study, cases, notices, progress)
+            parts["sensitivities"] = sensitivities(study, cases, notices, progress)
         caution(*provenance.changes())
-    run = provenance.record() | {"seconds": time.perf_counter() - started}
-    results = Results(
-        _heading(study, notices.values()) | {"run": run} | figures | {"inputs": base.inputs}, files
-    )
+    run = provenance.record(time.perf_counter() - started)
+    results = Results(_top_record(base, notices.values(), parts, run).entries(), files)
     results._read_from = provenance.files
     return results
 
 
-def _answers(case: Case, analyses: Sequence[Analysis]) -> dict[str, Any]:
+def _exports(case: Case) -> Exports:
+    files: dict[str, Callable[[], bytes]] = {}
+    for analysis in ANALYSES:
+        if analysis.exports:
+            files |= analysis.exports(case)
+    return files
+
+
+def _answers(case: Case, analyses: Sequence[Analysis]) -> dict[str, Part]:
     parts = {analysis.key: analysis.run(case) for analysis in analyses}
     return {key: part for key, part in parts.items() if part is not None}
 
 
 def _prepare_all(study: Study) -> tuple[Prepared, dict[str, Prepared]]:
     """Every case is checked first, so that a slip in the last does not waste the others' time."""
-    base, cases = prepare(study), {}
+    base = prepare(study)
+    cases = {}
     for name, changes in study.sensitivities.items():
         with located(f"sensitivities.{name}"):
             cases[name] = prepare(study.changed(changes), base)
     return base, cases
 
 
-def _heading(study: Study, notices: Iterable[Notice]) -> dict[str, Any]:
+def _top_record(
+    base: Prepared, notices: Iterable[Notice], parts: Mapping[str, Part], run: Run | None = None
+) -> StudyResults:
     """What could change a decision comes before the notes on reading."""
     ordered = sorted(notices, key=lambda notice: notice.weight != "decision")
-    return {
-        "format": FORMAT,
-        "title": study.title,
-        "about_data": study.about_data,
-        "warnings": [notice.text for notice in ordered],
-        "notices": [asdict(notice) for notice in ordered],
-    }
+    return StudyResults(
+        format=FORMAT,
+        title=base.study.title,
+        about_data=base.study.about_data,
+        warnings=[notice.text for notice in ordered],
+        notices=ordered,
+        run=run,
+        inputs=base.inputs,
+        **parts,
+    )

@@ -11,7 +11,9 @@ class Reading:
     """One use of one table."""
 
     file: str
+    """Its name."""
     taken_as: str
+    """What it was understood to hold."""
 
 
 _readings: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)

@@ -10,6 +10,7 @@ from almkit.analyses.backtest.scorecard import MEASURES, Sample
 from almkit.arrays import Array
 from almkit.measures import influence
 from almkit.measures.resampling import Statistic, block_length, block_samples, half_widths
+from almkit.record import Figure, Record
 
 # Only measures that ignore the order of the periods: resampling breaks up drawdowns and funding paths.
 TESTED: dict[str, Callable[[Sample], Array]] = {
@@ -23,7 +24,37 @@ TESTED: dict[str, Callable[[Sample], Array]] = {
 FEWEST_IN_TAIL = 3
 """Periods. A resample holds no loss that the sample lacks, so with fewer the tail's spread is unknown."""
 
-_COLUMNS = ["measure", "leader", "other", "margin", "low", "high", "clear", "too_short"]
+
+class Lead(Record):
+    """One strategy's lead over another on one measure."""
+
+    measure: str
+    """Its key."""
+    leader: str
+    """The better on it."""
+    other: str
+    """The worse."""
+    margin: Figure
+    """By how much."""
+    low: Figure
+    """The lower end of the margin's interval."""
+    high: Figure
+    """Its upper end."""
+    clear: bool
+    """Whether the interval lies above zero."""
+    too_short: bool = False
+    """Whether the sample allows no interval."""
+
+
+class Differences(Record):
+    """Whether the leads are more than noise."""
+
+    block_periods: int
+    """The length of the bootstrap's blocks."""
+    resamples: int
+    """How many were drawn."""
+    pairs: list[Lead]
+    """For each measure that can be tested, every pair, the best leader first."""
 
 
 def block_for(surplus: Array) -> int:
@@ -51,7 +82,7 @@ def differences(
     values = surplus.to_numpy()
     rows = block_samples(len(values), block, resamples, random)
     thin_tail = len(values) * (1 - tail) < FEWEST_IN_TAIL - 1e-9
-    found = []
+    leads = []
     for key, terms in TESTED.items():
         measure = on_values(MEASURES[key].formula)
         merits = measure(values) * (1 if MEASURES[key].better == "higher" else -1)
@@ -65,5 +96,5 @@ def differences(
             width = widths[leader, other]
             names = surplus.columns[leader], surplus.columns[other]
             interval = margin - width, margin + width
-            found.append((key, *names, margin, *interval, bool(interval[0] > 1e-6), bool(np.isnan(width))))
-    return pd.DataFrame(found, columns=_COLUMNS)
+            leads.append((key, *names, margin, *interval, bool(interval[0] > 1e-6), bool(np.isnan(width))))
+    return pd.DataFrame(leads, columns=list(Lead.model_fields))

@@ -23,19 +23,24 @@ class Sample:
 
     @property
     def mean(self) -> Array:
+        """Over time."""
         return self.values.mean(axis=0)
 
     @property
     def value_at_risk(self) -> Array:
+        """One period's loss at the tail confidence."""
         return returns.value_at_risk(self.values, self.tail)
 
     @property
     def tail_loss(self) -> Array:
+        """The mean loss beyond the value at risk."""
         return returns.conditional_value_at_risk(self.values, self.tail)
 
 
 @dataclass(frozen=True)
 class Measure:
+    """A row of the scorecard: the series that it is `of`, its formula, and that formula in words."""
+
     label: str
     of: Literal["surplus_returns", "asset_returns", "weights", "funding_ratio", "contribution_rate"]
     better: Literal["higher", "lower"]
@@ -154,7 +159,7 @@ def gather(tracks: Mapping[str, Track], series: str) -> Array | None:
 def scorecard(tracks: Mapping[str, Track], periods_per_year: int, tail: float) -> pd.DataFrame:
     """A row a measure and a column a strategy, without measures that the liabilities cannot give."""
     mixes = [
-        np.array([found.weights.to_numpy() for found in track.decisions.values()])
+        np.array([decision.weights.to_numpy() for decision in track.decisions.values()])
         for track in tracks.values()
     ]
     rows = {}
@@ -170,7 +175,8 @@ def ranks(scores: pd.DataFrame) -> pd.DataFrame:
     """Each strategy's place on each measure, 1 the best. Scores equal but for solver noise share one."""
     signs = np.array([1 if MEASURES[key].better == "higher" else -1 for key in scores.index])
     values = scores.to_numpy() * signs[:, None]
-    own, other = values[:, :, None], values[:, None, :]
+    own = values[:, :, None]
+    other = values[:, None, :]
     places = 1.0 + (other - own > 1e-9 + 1e-6 * np.abs(own)).sum(axis=2)
     table = pd.DataFrame(places, scores.index, scores.columns).where(scores.notna())
     table.loc["dominance_rank"] = scores.loc["dominance_rank"]

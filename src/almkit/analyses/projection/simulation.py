@@ -51,24 +51,29 @@ class Projection(Spec):
     """
 
     def replans(self, scheme: SchemeModel, name: str) -> bool:
+        """Whether this strategy is solved afresh along each path."""
         simulated = isinstance(scheme.scenarios, Simulation)
         wanted = simulated and self.count(scheme) <= 100 if self.replan is None else self.replan
         return wanted and isinstance(scheme.strategies[name], Multistage)
 
     def count(self, scheme: SchemeModel) -> int:
+        """The number of paths."""
         return self.paths or scheme.scenarios.available(unseen=True) or 5000
 
     def rebalance(self, periods_per_year: int) -> int:
+        """The periods between trades back to the mix; 0 for never."""
         with located("projection.rebalance_months"):
             return 1 if self.rebalance_months is None else periods_in(self.rebalance_months, periods_per_year)
 
     def market(self, scheme: SchemeModel, block: Block) -> tuple[Paths, Fund]:
+        """One block of unseen paths, and the fund along them."""
         steps = self.years * scheme.scenarios.today.periods_per_year
         with located("projection"):
             paths = scheme.scenarios.block(steps, block, unseen=True)
             return paths, scheme.fund_along(paths)
 
     def check(self, scheme: SchemeModel) -> None:
+        """Try two paths, and refuse sizes that would not fit."""
         _, fund = self.market(scheme, Block(self.count(scheme) - 2, 2, scheme.stream))
         self.rebalance(fund.experience.periods_per_year)
         fund.sponsor()
@@ -87,6 +92,7 @@ class Projection(Spec):
         decisions: Mapping[str, Decision],
         progress: Progress = silent,
     ) -> dict[str, RunningStatistics]:
+        """Each strategy's statistics, added up block by block."""
         count = self.count(scheme)
         outcomes = {name: RunningStatistics(exact=count <= _EXACT_PATHS) for name in decisions}
         slow = any(self.replans(scheme, name) for name in decisions)
@@ -111,25 +117,26 @@ class Projection(Spec):
                         scheme, strategy, decision, paths, fund.experience, block, fund.sponsor()
                     )
                     ledger = hedged.follow(planner, decision.weights, planner.pay)
-                    own = {"plan failures": np.array(planner.failures / block.count)}
+                    extras = {"plan failures": np.array(planner.failures / block.count)}
                 else:
                     # A built-in strategy reports its own breaches.
                     watched = None if is_built_in(strategy) else scheme.limits_today
                     every = self.rebalance(paths.periods_per_year)
                     rebalancer = Rebalancer(decision.weights, decision.rule, every, region=watched)
                     ledger = hedged.follow(rebalancer, decision.weights)
-                    own = {"strayed": np.array(rebalancer.strayed.mean())} if watched else {}
+                    extras = {"strayed": np.array(rebalancer.strayed.mean())} if watched else {}
             if decision.promise and decision.promise.months[-1] <= 12 * self.years:
                 rows = np.array(decision.promise.months) * paths.periods_per_year // 12
                 owed = fund.experience.liabilities.value[rows]
-                own["plan utility"] = decision.promise.utility(ledger.assets[rows], owed).mean()
+                extras["plan utility"] = decision.promise.utility(ledger.assets[rows], owed).mean()
             summaries[name] = self._summary(scheme, fund.experience, ledger)
-            summaries[name].estimates.update(own)
+            summaries[name].estimates.update(extras)
         return summaries
 
     def _summary(self, scheme: SchemeModel, experience: Experience, ledger: Ledger) -> Summary:
         collateral = ledger.calls
-        year, owed = experience.periods_per_year, experience.liabilities
+        year = experience.periods_per_year
+        owed = experience.liabilities
 
         def by_year(flows: Array) -> Array:
             return flows.reshape(self.years, year, -1).sum(axis=1)
@@ -171,10 +178,10 @@ class Projection(Spec):
                 "collateral forced_sales": collateral.forced.sum(axis=0).mean(),
             }
         digests = {key: Digest.of(values) for key, values in samples.items()}
-        own = tail_estimates(digests, self.tail_confidence)
+        tails = tail_estimates(digests, self.tail_confidence)
         if self.count(scheme) > _EXACT_PATHS:
             digests = {key: digest.compressed(200) for key, digest in digests.items()}
-        return Summary(ratio.shape[1], means | own, digests)
+        return Summary(ratio.shape[1], means | tails, digests)
 
 
 def tail_estimates(digests: Mapping[str, Digest], confidence: float) -> dict[str, Array]:

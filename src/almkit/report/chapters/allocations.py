@@ -1,11 +1,14 @@
 """Today's mixes and the efficient frontier."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
+from almkit.analyses.allocation import Allocation
 from almkit.report import charts
-from almkit.report.blocks import Block, Chapter, Chart, Table
+from almkit.report.blocks import Block, Chapter, Chart, Table, as_rows
 from almkit.report.chapters.hedging import uses_swaps
-from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 _EXPECTED = {
     "asset_return": "Asset return",
@@ -15,47 +18,50 @@ _EXPECTED = {
 }
 
 
-def chapter(results: Results) -> Chapter:
-    strategies = results["strategies"]
+def weights(strategies: Mapping[str, Allocation]) -> pd.DataFrame:
+    """A row an asset and a column a strategy."""
+    return pd.DataFrame({name: mix.weights for name, mix in strategies.items()})
+
+
+def chapter(strategies: Mapping[str, Allocation], results: StudyResults) -> Chapter:
+    """Each strategy's weights, method and expected figures, beside the frontier."""
     methods = pd.DataFrame(
         {
-            "Method": found["method"],
-            "Aim": found["description"],
-            "Status": "fall-back" if found["status"] == "fallback" else "as asked",
-            "Objective": found["objective"],
-            "Limits reached": "; ".join(limit.removeprefix("limits.") for limit in found["binding"])
-            or "none",
+            "Method": mix.method,
+            "Aim": mix.description,
+            "Status": "fall-back" if mix.status == "fallback" else "as asked",
+            "Objective": mix.objective,
+            "Limits reached": "; ".join(limit.removeprefix("limits.") for limit in mix.binding) or "none",
         }
-        for found in strategies.values()
+        for mix in strategies.values()
     ).set_axis(list(strategies))
-    expected = pd.DataFrame({name: found["expected"] for name, found in strategies.items()}).T
+    expected = as_rows({name: mix.expected for name, mix in strategies.items()})
     note = "Yearly, from the plain means and covariances."
-    if "valuation" in results:
+    if results.valuation:
         note += " The surplus return is a share of the liabilities."
     blocks: list[Block] = [
-        Table("Weights", results.weights, "percent"),
+        Table("Weights", weights(strategies), "percent"),
         Table(
             "Methods", methods, note="Each method has an objective of its own, so they cannot be compared."
         ),
         Table("Expected figures, in sample", _headed(results, expected), "fine_percent", note),
     ]
-    if "frontier" in results:
-        weights = results.as_stored("frontier", "weights")
+    if results.frontier:
         blocks += [
-            _frontier(results, expected),
-            Table("Mixes on the frontier", weights, "percent", folded=True),
+            _frontier(results.frontier.points, expected, results),
+            Table("Mixes on the frontier", results.frontier.weights, "percent", folded=True),
         ]
     return Chapter("Today's mixes", blocks)
 
 
-def _headed(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+def _headed(results: StudyResults, frame: pd.DataFrame) -> pd.DataFrame:
     """With no liabilities, the surplus is the assets over again."""
-    return (frame if "valuation" in results else frame.filter(like="asset")).rename(columns=_EXPECTED)
+    return (frame if results.valuation else frame.filter(like="asset")).rename(columns=_EXPECTED)
 
 
-def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
-    frontier = results.as_stored("frontier", "points")
-    x, y = "surplus_volatility", "surplus_return"
+def _frontier(frontier: pd.DataFrame, expected: pd.DataFrame, results: StudyResults) -> Chart:
+    x = "surplus_volatility"
+    y = "surplus_return"
     line = {
         "mode": "lines",
         "name": "efficient frontier",
@@ -64,11 +70,12 @@ def _frontier(results: Results, expected: pd.DataFrame) -> Chart:
         "line": {"color": "#888"},
     }
     note = "The most that the limits allow for each level of risk, if these means and covariances are right."
-    note += " It uses no swaps, so a mix that does may lie above it." * uses_swaps(results)
-    what = "Surplus" if "valuation" in results else "Asset"
+    if uses_swaps(results):
+        note += " It uses no swaps, so a mix that does may lie above it."
+    what = "Surplus" if results.valuation else "Asset"
     table = Table(f"{what} efficient frontier, in sample", _headed(results, frontier), "fine_percent", note)
     layout = {
         "xaxis": charts.axis(f"{what} volatility, a year", "percent"),
         "yaxis": charts.axis(f"{what} return, a year", "percent"),
     }
-    return Chart(table, [line, *charts.points(expected, x, y, charts.pens(results["strategies"]))], layout)
+    return Chart(table, [line, *charts.points(expected, x, y, charts.pens(results.strategies))], layout)

@@ -1,33 +1,27 @@
 """Next year's left tail."""
 
-import pandas as pd
-
+from almkit.analyses.downside import Downside
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, words
 from almkit.report.chapters.hedging import uses_swaps
-from almkit.study import Results
-
-_SAMPLES = {"unseen": "on unseen scenarios", "in_sample": "in sample"}
+from almkit.study.top_record import StudyResults
 
 
-def chapter(results: Results) -> Chapter:
-    found, pens = results["downside"], dict(charts.pens(results["strategies"]))
-    what = "Funding ratio" if "valuation" in results else "Fund, over today's"
-    targets = (
-        pd.DataFrame(found["targets"]).T.drop_duplicates().T.rename(columns=lambda name: f"target of {name}")
-    )
+def chapter(downside: Downside, results: StudyResults) -> Chapter:
+    """The tails and their statistics, on unseen scenarios and then in sample."""
+    pens = dict(charts.pens(results.strategies))
+    what = "Funding ratio" if results.valuation else "Fund, over today's"
+    targets = downside.targets.T.drop_duplicates().T.rename(columns=lambda name: f"target of {name}")
     pens |= {
         name: {"color": "#777", "dash": dash}
         for name, dash in zip(targets, ["dot", "dash", "dashdot"] * 9, strict=False)
     }
     blocks: list[Block] = []
-    for key, where in _SAMPLES.items():
-        if key not in found:
+    for where, sample in (("on unseen scenarios", downside.unseen), ("in sample", downside.in_sample)):
+        if sample is None:
             continue
-        tails = Table(
-            f"Next year's left tail, {where}", pd.DataFrame(found[key]["tails"]).join(targets), "percent"
-        )
-        statistics, errors = (words(pd.DataFrame(found[key][part]).T).T for part in ("statistics", "errors"))
+        tails = Table(f"Next year's left tail, {where}", sample.tails.join(targets), "percent")
+        statistics = words(sample.statistics.T).T
         styles = dict.fromkeys(statistics.index, "fine_percent") | {
             "Scenarios": "count",
             "Sharpe ratio": "number",
@@ -35,9 +29,9 @@ def chapter(results: Results) -> Chapter:
         }
         note = (
             "The first rows are of the fund's return, with ratios measured from zero; the others are of the funding ratio "
-            f"after cash flows, with the shortfall measured from {found['level']:.0%}. ± is one standard error."
+            f"after cash flows, with the shortfall measured from {downside.level:.0%}. ± is one standard error."
         )
-        if found.get("from_ledger"):
+        if downside.from_ledger:
             note += " Each mix is left to drift unless its rule moves it. Costs, borrowing and any swaps are included."
         elif uses_swaps(results):
             note += " Swaps are left out here; the projection includes them."
@@ -49,7 +43,7 @@ def chapter(results: Results) -> Chapter:
                 styles,
                 note,
                 by_row=True,
-                errors=errors if key == "unseen" else None,
+                errors=words(sample.errors.T).T if sample is downside.unseen else None,
             ),
         ]
     return Chapter("Downside", blocks)

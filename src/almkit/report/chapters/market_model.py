@@ -5,53 +5,53 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from almkit.analyses.market_model import ModelAssessment
+from almkit.arrays import Array
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text, words
 from almkit.report.chapters.findings import quoted
-from almkit.study import Results
+from almkit.scenarios.checks import Distributions
+from almkit.scenarios.findings import Findings, FittedTerm
+from almkit.study.top_record import StudyResults
 
 _SCALE = "A yield, or an index that starts at 1"
 
 
-def chapter(results: Results) -> Chapter:
-    model = results["scenarios"]
-    blocks: list[Block] = [Text(_verdict(model))]
-    if model["calm_path"]:
+def chapter(model: ModelAssessment, results: StudyResults) -> Chapter:
+    """The model against history, and then what was fitted."""
+    findings = model.findings
+    blocks: list[Block] = [Text(_verdict(model, findings))]
+    if model.calm_path:
+        title = "The path without shocks, against history"
         note = (
             "The model's central path should follow history, unless its long-run means were set. In sample."
         )
-        blocks.append(
-            charts.line_choice(
-                "The path without shocks, against history",
-                _frames(model["calm_path"]),
-                "",
-                "A yield, or the log of an index",
-                note,
-            )
-        )
-    if held := model.get("held_out"):
+        blocks.append(charts.line_choice(title, model.calm_path, "", "A yield, or the log of an index", note))
+    if model.held_out and model.held_out.coverage is not None:
         note = "The model was fitted without these years. One path can show up a bad model, not prove a good one."
         blocks += [
             charts.fans(
-                "Held-out history against the simulation",
-                _frames(held["fans"]),
-                None,
-                _SCALE,
-                "general",
-                note,
+                "Held-out history against the simulation", model.held_out.fans, None, _SCALE, "general", note
             ),
-            Table(
-                "Share of held-out dates within each band", words(pd.DataFrame(held["coverage"])), "percent"
-            ),
+            Table("Share of held-out dates within each band", words(model.held_out.coverage), "percent"),
         ]
-    spread = model["distributions"]
-    summary = words(pd.DataFrame(spread["summary"]))
+    blocks += _distributions(model.distributions)
+    blocks += _fit(findings)
+    if model.arbitrage is not None:
+        blocks.append(arbitrage(model.arbitrage))
+    return Chapter("Market model", blocks)
+
+
+def _distributions(distributions: Distributions) -> list[Block]:
+    summary = words(distributions.summary)
     styles = dict.fromkeys(summary, "fine_percent") | {"Skewness": "number", "Excess kurtosis": "number"}
-    note = f"One period's changes, on {spread['paths']:,} paths. The outer bins hold all that lies beyond."
-    blocks += [
+    note = (
+        f"One period's changes, on {distributions.paths:,} paths. The outer bins hold all that lies beyond."
+    )
+    return [
         charts.line_choice(
             "Distributions of returns",
-            _frames(spread["histograms"]),
+            distributions.histograms,
             "Change in one period",
             "Share of periods",
             note,
@@ -60,76 +60,63 @@ def chapter(results: Results) -> Chapter:
         ),
         Table("The shapes of those distributions", summary, styles, folded=len(summary) > 16),
     ]
-    if "terms" in model:
-        blocks += _terms(model)
-    if "impulse_responses" in model:
+
+
+def _fit(findings: Findings) -> list[Block]:
+    blocks = _terms(findings.terms, findings.explained) if findings.terms else []
+    if responses := findings.impulse_responses:
         note = (
             "Choose the series that is shocked, by one standard deviation. Returns and growth are logarithms."
         )
         blocks.append(
-            charts.line_choice(
-                "Impulse responses",
-                _frames(model["impulse_responses"]),
-                "Periods after the shock",
-                "Response",
-                note,
-            )
+            charts.line_choice("Impulse responses", responses, "Periods after the shock", "Response", note)
         )
-    if "long_run" in model:
+    if findings.long_run is not None:
         note = "Yearly: a yield's level, or geometric growth. A series that never settles has none."
-        blocks.append(Table("Long-run means", words(pd.DataFrame(model["long_run"])), "fine_percent", note))
-    if "shock_correlation" in model:
-        blocks.append(
-            Table(
-                "Correlations of the shocks", pd.DataFrame(model["shock_correlation"]), "number", folded=True
-            )
-        )
-    if risk := model.get("prices_of_risk"):
-        note = f"The yield model misses history's curves by {risk['error_basis_points']:.1f} basis points."
-        table = Table("Prices of risk in the yield curve", pd.DataFrame(risk["prices"]), "number", note)
+        blocks.append(Table("Long-run means", words(findings.long_run), "fine_percent", note))
+    if findings.shock_correlation is not None:
+        blocks.append(Table("Correlations of the shocks", findings.shock_correlation, "number", folded=True))
+    if risk := findings.prices_of_risk:
+        note = f"The yield model misses history's curves by {risk.error_basis_points:.1f} basis points."
+        table = Table("Prices of risk in the yield curve", risk.prices, "number", note)
         blocks.append(charts.lines(table, charts.other_pens(table.frame), "Excess drift over volatility"))
-    if "arbitrage" in model:
-        blocks.append(arbitrage(model["arbitrage"]))
-    return Chapter("Market model", blocks)
+    return blocks
 
 
-def arbitrage(found: dict[str, Any], title: str = "Nodes with an arbitrage") -> Table:
+def arbitrage(by_stage: pd.DataFrame, title: str = "Nodes with an arbitrage") -> Table:
+    """The share of a tree's nodes at which some trade gains for nothing."""
     note = (
         "At such a node some trade gains for nothing, as it usually can when a node has no more children than "
         "assets. Long-only limits bound the harm."
     )
-    frame = words(pd.DataFrame(found)).rename(index=lambda stage: f"stage {stage}")
+    frame = words(by_stage).rename(index=lambda stage: f"stage {stage}")
     return Table(title, frame, {"Nodes": "count", "Tested": "count", "Share": "percent"}, note)
 
 
-def _frames(parts: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    return {name: pd.DataFrame(part) for name, part in parts.items()}
-
-
-def _verdict(model: dict[str, Any]) -> str:
-    text = f"The scenarios come from the model '{model['model']}'"
-    text += f", with {model['lags']} lag{'s' * (model['lags'] != 1)}." if "lags" in model else "."
-    if "stable" in model:
-        verdict = "stable: shocks die away" if model["stable"] else "not stable: shocks last or grow"
-        text += f" Its largest root is {model['largest_root']:.4f}, so it is {verdict}."
-    coverage = model.get("held_out", {}).get("coverage", {}).get("middle_90%", {})
-    if missed := [name for name, share in coverage.items() if share < 0.5]:
+def _verdict(model: ModelAssessment, findings: Findings) -> str:
+    text = f"The scenarios come from the model '{model.model}'"
+    if findings.lags is not None:
+        text += ", with 1 lag" if findings.lags == 1 else f", with {findings.lags} lags"
+    text += "."
+    if findings.stable is not None and findings.largest_root is not None:
+        verdict = "stable: shocks die away" if findings.stable else "not stable: shocks last or grow"
+        text += f" Its largest root is {findings.largest_root:.4f}, so it is {verdict}."
+    coverage = model.held_out.coverage if model.held_out else None
+    if coverage is not None and (missed := list(coverage.index[coverage["middle_90%"] < 0.5])):
         text += (
             f" Tested on history that it had not seen, it was mostly wide of the mark for {quoted(missed)}."
         )
     return f"{text} Every projected figure is only as good as this model."
 
 
-def _terms(model: dict[str, Any]) -> list[Block]:
-    terms = pd.DataFrame(model["terms"])
+def _terms(fitted: list[FittedTerm], explained: pd.Series | None) -> list[Block]:
+    terms = pd.DataFrame(fitted)
     links = terms[terms["significant"] & terms["source"].notna()]
     frame = terms[["coefficient", "error"]].set_axis(terms["equation"] + ": " + terms["term"])
     table = Table("Coefficients and their standard errors", words(frame), folded=True)
-    return (
-        [_influences(links, model["explained"], words(frame.iloc[links.index])), table]
-        if len(links)
-        else [table]
-    )
+    if links.empty or explained is None:
+        return [table]
+    return [_influences(links, explained.to_dict(), words(frame.iloc[links.index])), table]
 
 
 def _influences(links: pd.DataFrame, explained: dict[str, float], frame: pd.DataFrame) -> Chart:
@@ -139,28 +126,9 @@ def _influences(links: pd.DataFrame, explained: dict[str, float], frame: pd.Data
     angles = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5) / len(names)
     spots = dict(zip(names, np.c_[np.cos(angles), np.sin(angles)], strict=True))
     links = links.assign(target=links["equation"].str.split(" over ").str[0])
-    own = set(links.query("source == target")["source"])
-    traces: list[dict[str, Any]] = []
-    for (source, target), lag in (
-        links.query("source != target").groupby(["source", "target"])["lag"].min().items()
-    ):
-        way = spots[target] - spots[source]
-        way /= np.hypot(*way)
-        ends = np.array([spots[source] + 0.06 * way, spots[target] - 0.07 * way]) + 0.012 * np.array(
-            [way[1], -way[0]]
-        )
-        marker = {"symbol": "arrow", "angleref": "previous", "size": [0, 11]}
-        line = {"color": "#586574", "width": 1.2, "dash": "solid" if lag == 1 else "dot"}
-        traces.append(
-            {
-                "mode": "lines+markers",
-                "x": charts.values(ends[:, 0]),
-                "y": charts.values(ends[:, 1]),
-                "marker": marker,
-                "line": line,
-                "hoverinfo": "skip",
-            }
-        )
+    autoregressive = set(links.query("source == target")["source"])
+    shortest_lags = links.query("source != target").groupby(["source", "target"])["lag"].min()
+    traces = [_arrow(spots[source], spots[target], lag) for (source, target), lag in shortest_lags.items()]
     labels = [f"{name} ({explained[equations[name]]:.0%})" if name in equations else name for name in names]
     traces.append(
         {
@@ -168,13 +136,10 @@ def _influences(links: pd.DataFrame, explained: dict[str, float], frame: pd.Data
             "x": charts.values(np.cos(angles)),
             "y": charts.values(np.sin(angles)),
             "text": [charts.label(text) for text in labels],
-            "textposition": [
-                f"{'top' if y > 0.3 else 'bottom' if y < -0.3 else 'middle'} {'right' if x > 0 else 'left'}"
-                for x, y in spots.values()
-            ],
+            "textposition": [_outside(x, y) for x, y in spots.values()],
             "marker": {
                 "size": 15,
-                "color": ["#332288" if name in own else "#fff" for name in names],
+                "color": ["#332288" if name in autoregressive else "#fff" for name in names],
                 "line": {"color": "#332288", "width": 2},
             },
             "hoverinfo": "text",
@@ -191,3 +156,26 @@ def _influences(links: pd.DataFrame, explained: dict[str, float], frame: pd.Data
         "yaxis": {"visible": False, "range": [-1.2, 1.2]},
     }
     return Chart(Table("Influence diagram", frame, note=note), traces, layout)
+
+
+def _arrow(start: Array, end: Array, lag: int) -> dict[str, Any]:
+    """A little short at both ends, and to one side so that an arrow back does not cover it."""
+    way = end - start
+    way /= np.hypot(*way)
+    ends = np.array([start + 0.06 * way, end - 0.07 * way]) + 0.012 * np.array([way[1], -way[0]])
+    return {
+        "mode": "lines+markers",
+        "x": charts.values(ends[:, 0]),
+        "y": charts.values(ends[:, 1]),
+        "marker": {"symbol": "arrow", "angleref": "previous", "size": [0, 11]},
+        "line": {"color": "#586574", "width": 1.2, "dash": "solid" if lag == 1 else "dot"},
+        "hoverinfo": "skip",
+    }
+
+
+def _outside(x: float, y: float) -> str:
+    """Where a label goes for a point on the ring."""
+    side = "right" if x > 0 else "left"
+    if abs(y) <= 0.3:
+        return f"middle {side}"
+    return f"top {side}" if y > 0 else f"bottom {side}"

@@ -1,45 +1,46 @@
 """Who gains and who pays when the rules change."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
+from almkit.analyses.redesign.result import DesignChange, DesignComparison, DesignedFund, MartingaleCheck
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Chart, Table, Text, words
 from almkit.report.chapters.findings import redesign_findings
 from almkit.report.money import money_style, money_unit
-from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 _MEASURES = {"market_consistent": "market-consistent", "riskless": "at riskless rates"}
 
 
-def chapter(results: Results) -> Chapter:
-    found = results["redesign"]
+def chapter(redesign: DesignComparison, results: StudyResults) -> Chapter:
+    """The fund under each design, each change's worth by cohort, and the martingale check."""
     blocks: list[Block] = [
         Text(
-            f"The open scheme is projected for {found['years']} years on {found['paths']:,} paths under each set of rules, "
+            f"The open scheme is projected for {redesign.years} years on {redesign.paths:,} paths under each set of rules, "
             "and then run off. A party's value is what it receives less what it pays, from today. Rights already earned "
             "keep their rules. " + " ".join(redesign_findings(results))
         ),
-        *_funds(found["funds"]),
+        *_funds(redesign.funds),
     ]
-    for name, change in found["changes"].items():
-        blocks += _change(name, change, results)
-    if check := found.get("martingale"):
+    for name, change in redesign.changes.items():
+        blocks += _change(name, change, redesign.cohorts, results)
+    if check := redesign.martingale:
         blocks += _martingale(check, results)
-    if found["scaled_by"]:
+    if redesign.scaled_by:
         blocks.append(
             Table(
                 "How the members' table was scaled to the totals",
-                pd.DataFrame({"Factor": found["scaled_by"]}),
+                pd.DataFrame({"Factor": redesign.scaled_by}),
                 "ratio",
             )
         )
     return Chapter("Redesign", blocks)
 
 
-def _funds(funds: dict[str, Any]) -> list[Block]:
-    cases = {f"{design}, {strategy}": fund for design, own in funds.items() for strategy, fund in own.items()}
+def _funds(funds: Mapping[str, Mapping[str, DesignedFund]]) -> list[Block]:
+    cases = {f"{design}, {strategy}": fund for design in funds for strategy, fund in funds[design].items()}
     colours = charts.pens(next(iter(funds.values())))
     dashes = dict(zip(funds, ["dot", "solid", "dash", "dashdot"] * len(funds), strict=False))
     pens = {
@@ -52,11 +53,9 @@ def _funds(funds: dict[str, Any]) -> list[Block]:
         ("funding_ratio", "Mean funding ratio"),
         ("contribution_rate", "Mean contribution rate, members and sponsor"),
     ):
-        frame = pd.DataFrame(
-            {name: fund["by_year"][key] for name, fund in cases.items()}, dtype=float
-        ).dropna()
+        frame = pd.DataFrame({name: fund.by_year[key] for name, fund in cases.items()}, dtype=float).dropna()
         blocks.append(charts.lines(Table(title, frame, "percent"), pens, title.split(",")[0]))
-    mixes = {name: pd.DataFrame(fund["mix"]) for name, fund in cases.items()}
+    mixes = {name: fund.mix for name, fund in cases.items()}
     blocks.append(
         charts.mixes_over_time(
             Table("The mean mix", charts.stacked(mixes), "percent"), mixes, charts.axis("Years from today")
@@ -67,9 +66,7 @@ def _funds(funds: dict[str, Any]) -> list[Block]:
         ("deviation_over_years", "Standard deviations of the mean, from year to year"),
         ("deviation_over_paths", "Standard deviations from path to path, in the mean year"),
     ):
-        frame = pd.DataFrame(
-            {name: fund["summary"][part] for name, fund in cases.items()}, dtype=float
-        ).dropna()
+        frame = pd.DataFrame({name: fund.summary[part] for name, fund in cases.items()}, dtype=float).dropna()
         blocks.append(Table(title, words(frame.T), "percent", folded=part != "mean"))
     return blocks
 
@@ -86,8 +83,8 @@ def _by_age(
     frames = {
         view: pd.DataFrame(
             {
-                f"{group}{label}": values[own.index].set_axis(own["age"].astype(float))
-                for group, own in cohorts.groupby("group", sort=False)
+                f"{group}{label}": values[bands.index].set_axis(bands["age"].astype(float))
+                for group, bands in cohorts.groupby("group", sort=False)
                 for label, values in figures.items()
             },
             dtype=float,
@@ -97,14 +94,14 @@ def _by_age(
     return charts.line_choice(title, frames, "Age today", y_title, note, "general", style)
 
 
-def _change(name: str, change: dict[str, Any], results: Results) -> list[Block]:
-    cohorts, money, unit = results.as_stored("redesign", "cohorts"), money_style(results), money_unit(results)
+def _change(name: str, change: DesignChange, cohorts: pd.DataFrame, results: StudyResults) -> list[Block]:
+    money = money_style(results)
+    unit = money_unit(results)
     frames = {
-        f"{strategy}, {_MEASURES[measure]}": pd.DataFrame(frame, dtype=float)
-        for strategy, own in change["by_strategy"].items()
-        for measure, frame in own.items()
+        f"{strategy}, {_MEASURES[measure]}": frame.astype(float)
+        for strategy, by_measure in change.by_strategy.items()
+        for measure, frame in by_measure.items()
     }
-    riskless = {view: frame for view, frame in frames.items() if "10%" in frame}
     styles = dict.fromkeys(["Before", "After", "Change", "Error", "10%", "90%"], money) | {
         "Percent": "percent",
         "Per head": "money",
@@ -115,55 +112,16 @@ def _change(name: str, change: dict[str, Any], results: Results) -> list[Block]:
         "The error is the simulation's. At riskless rates the assets' risk premium counts as a gain, so changes need not "
         "sum to zero. 10% and 90% are percentiles of the change."
     )
-    blocks: list[Block] = [
-        Table(
-            f"{name}: the change in value{unit}",
-            words(totals[["before", "change", "error", "percent", "10%", "90%"]]),
-            styles,
-            note,
-        )
-    ]
-    for key, title, y_title, style in (
-        ("percent", "in percent", "Change in value", "percent"),
-        ("per_head", "for each head", "Change in value, a head", "money"),
-        ("change", "for each cohort", f"Change in value{unit}", money),
-    ):
-        views = {view: {"": frame[key]} for view, frame in frames.items()}
-        blocks.append(
-            _by_age(
-                f"{name}: the change {title}",
-                views,
-                cohorts,
-                y_title,
-                style,
-                "A negative age is that of members not yet born.",
-            )
-        )
-    ranges = {
-        view: {f", {key}": frame[key] / frame["before"].abs() for key in ("10%", "90%")}
-        for view, frame in riskless.items()
-    }
-    variation = {
-        view: {f", {key}": frame[f"variation_{key}"] for key in ("before", "after")}
-        for view, frame in riskless.items()
-    }
-    by_rule = pd.DataFrame(change["by_rule"])
+    columns = ["before", "change", "error", "percent", "10%", "90%"]
+    pensions = {name: {"": change.pension_at_65.astype(float)}}
     return [
-        *blocks,
-        _by_age(f"{name}: the range of the change", ranges, cohorts, "Change in value", "percent"),
-        _by_age(
-            f"{name}: how uncertain each value is", variation, cohorts, "Coefficient of variation", "number"
-        ),
-        _by_age(
-            f"{name}: the pension earned by 65",
-            {name: {"": pd.Series(change["pension_at_65"], dtype=float)}},
-            cohorts,
-            "Change",
-            "percent",
-        ),
+        Table(f"{name}: the change in value{unit}", words(totals[columns]), styles, note),
+        *_changes_by_age(name, frames, cohorts, results),
+        *_risks_by_age(name, frames, cohorts),
+        _by_age(f"{name}: the pension earned by 65", pensions, cohorts, "Change", "percent"),
         Table(
             f"{name}: each rule changed alone{unit}",
-            words(by_rule),
+            words(change.by_rule),
             money,
             f"Under {next(iter(frames))}. The interaction is what the rules do together, beyond their sum. "
             "The error is the sponsor's.",
@@ -172,12 +130,42 @@ def _change(name: str, change: dict[str, Any], results: Results) -> list[Block]:
     ]
 
 
-def _martingale(check: dict[str, Any], results: Results) -> list[Block]:
-    mean, error = pd.DataFrame(check["mean"]), pd.DataFrame(check["error"])
+def _changes_by_age(
+    name: str, frames: Mapping[str, pd.DataFrame], cohorts: pd.DataFrame, results: StudyResults
+) -> list[Chart]:
+    note = "A negative age is that of members not yet born."
+    drawn = []
+    for column, title, y_title, style in (
+        ("percent", "in percent", "Change in value", "percent"),
+        ("per_head", "for each head", "Change in value, a head", "money"),
+        ("change", "for each cohort", f"Change in value{money_unit(results)}", money_style(results)),
+    ):
+        views = {view: {"": frame[column]} for view, frame in frames.items()}
+        drawn.append(_by_age(f"{name}: the change {title}", views, cohorts, y_title, style, note))
+    return drawn
+
+
+def _risks_by_age(name: str, frames: Mapping[str, pd.DataFrame], cohorts: pd.DataFrame) -> list[Chart]:
+    ranges = {}
+    variation = {}
+    for view, frame in frames.items():
+        if "10%" in frame:  # only values at riskless rates have a spread
+            ranges[view] = {f", {key}": frame[key] / frame["before"].abs() for key in ("10%", "90%")}
+            variation[view] = {f", {key}": frame[f"variation_{key}"] for key in ("before", "after")}
+    return [
+        _by_age(f"{name}: the range of the change", ranges, cohorts, "Change in value", "percent"),
+        _by_age(
+            f"{name}: how uncertain each value is", variation, cohorts, "Coefficient of variation", "number"
+        ),
+    ]
+
+
+def _martingale(check: MartingaleCheck, results: StudyResults) -> list[Block]:
+    mean = check.mean
     rows = list(dict.fromkeys([mean.index[0], *mean.index[9::10], mean.index[-1]]))
-    note = f"Each should be 1, within its error; the check {'passes' if check['passed'] else 'fails'}."
-    if check["deflators"]:
-        note += f" The deflators leave an effective {check['effective_paths']:,.0f} of the paths."
+    note = f"Each should be 1, within its error; the check {'passes' if check.passed else 'fails'}."
+    if check.deflators:
+        note += f" The deflators leave an effective {check.effective_paths:,.0f} of the paths."
     shown = mean.loc[rows].rename(index=lambda year: f"year {year}").T
     return [
         Table(
@@ -185,11 +173,11 @@ def _martingale(check: dict[str, Any], results: Results) -> list[Block]:
             shown,
             "ratio",
             note,
-            errors=error.loc[rows].T,
+            errors=check.error.loc[rows].T,
         ),
         Table(
             f"The market-consistent value of investment gains{money_unit(results)}",
-            words(pd.DataFrame(check["investment_gains"])),
+            words(check.investment_gains),
             money_style(results),
             "Each should be 0, within its error. It is left out of the values above, to which it would only add noise.",
             folded=True,

@@ -1,45 +1,51 @@
 """What each stress does to each mix."""
 
-from itertools import starmap
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
+from almkit.analyses.stress import StatedShocks, StressOutcome
 from almkit.report import charts
 from almkit.report.blocks import Block, Chapter, Table, words
 from almkit.report.money import money_style, money_unit
-from almkit.study import Results
+from almkit.study.top_record import StudyResults
 
 
-def _in_words(key: str, size: Any) -> str:
-    def signed(change: float) -> str:
-        return f"{change * 100:+g}%".replace("-", "−")
-
-    if key == "replay":
-        return f"history from {size[0]} to {size[1]}"
-    if key == "longevity":
-        return f"life expectancy at 65 {'up' if size >= 0 else 'down'} by {abs(size):g} years"
-    if key == "assets":
-        return ", ".join(f"{name} {signed(change)}" for name, change in size.items())
-    if isinstance(size, dict):
-        return f"{key} " + ", ".join(
-            f"{signed(change)} at {float(years):g} years" for years, change in size.items()
-        )
-    return f"{key} {signed(size or 0)}"
+def _signed(change: float) -> str:
+    return f"{change * 100:+g}%".replace("-", "−")
 
 
-def chapter(results: Results) -> Chapter:
-    tests, money, unit = results["stress"], money_style(results), money_unit(results)
+def _in_words(shocks: StatedShocks) -> str:
+    phrases = []
+    for what, shift in (("rates", shocks.rates), ("inflation", shocks.inflation)):
+        if isinstance(shift, dict):
+            points = (f"{_signed(change)} at {float(years):g} years" for years, change in shift.items())
+            phrases.append(f"{what} {', '.join(points)}")
+        elif shift is not None:
+            phrases.append(f"{what} {_signed(shift)}")
+    if shocks.assets is not None:
+        phrases.append(", ".join(f"{name} {_signed(change)}" for name, change in shocks.assets.items()))
+    if shocks.longevity is not None:
+        way = "up" if shocks.longevity >= 0 else "down"
+        phrases.append(f"life expectancy at 65 {way} by {abs(shocks.longevity):g} years")
+    if shocks.replay:
+        phrases.append(f"history from {shocks.replay[0]} to {shocks.replay[1]}")
+    return "; ".join(phrases)
 
-    def table(key: str) -> pd.DataFrame:
-        return pd.DataFrame({name: test["mixes"][key] for name, test in tests.items()}).T
 
-    shocks = {name: "; ".join(starmap(_in_words, test["shocks"].items())) for name, test in tests.items()}
-    described = pd.DataFrame({"Shocks": shocks})
+def chapter(tests: Mapping[str, StressOutcome], results: StudyResults) -> Chapter:
+    """The position after each stress, and what the stresses were."""
+    money = money_style(results)
+    unit = money_unit(results)
+
+    def table(column: str) -> pd.DataFrame:
+        return pd.DataFrame({name: test.mixes[column] for name, test in tests.items()}).T
+
+    described = pd.DataFrame({"Shocks": {name: _in_words(test.shocks) for name, test in tests.items()}})
     blocks: list[Block] = []
-    if "valuation" in results:
-        described[f"Liabilities after{unit}"] = [test["liabilities"] for test in tests.values()]
-        note = f"Today it is {results['valuation']['funding_ratio']:.1%}. Mixes are held without rebalancing."
+    if results.valuation:
+        described[f"Liabilities after{unit}"] = [test.liabilities for test in tests.values()]
+        note = f"Today it is {results.valuation.funding_ratio:.1%}. Mixes are held without rebalancing."
         ratios = Table("Funding ratio after each stress", table("funding_ratio"), "percent", note)
         blocks += [ratios, Table(f"Surplus after each stress{unit}", table("surplus"), money)]
     else:
@@ -49,7 +55,7 @@ def chapter(results: Results) -> Chapter:
         blocks.append(
             Table(f"Sales forced by calls for collateral{unit}", forced.loc[:, forced.any()], money)
         )
-    whole = words(charts.stacked({name: pd.DataFrame(test["mixes"]) for name, test in tests.items()}))
+    whole = words(charts.stacked({name: test.mixes for name, test in tests.items()}))
     styles = {column: "percent" if "ratio" in column else money for column in whole}
     return Chapter(
         "Stress tests",
