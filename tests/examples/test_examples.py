@@ -6,6 +6,7 @@ import sys
 import openpyxl
 import pytest
 from browser import read_through
+from stored_results import assert_as_documented
 
 import almkit
 
@@ -53,6 +54,11 @@ def test_it_runs_and_says_what_is_made_up(example, folder, name):
     sheets = openpyxl.load_workbook(folder(name) / "results.xlsx", read_only=True)
     cells = [cell for sheet in sheets.worksheets[:8] for row in sheet.iter_rows() for cell in row]
     assert any(isinstance(cell.value, float) and cell.number_format == "0.0%" for cell in cells)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_its_results_are_as_documented(example, name):
+    assert_as_documented(example(name))
 
 
 @pytest.mark.parametrize("name", ["starter", "redesign"])

@@ -20,7 +20,8 @@ def caution_if_still(name: str, strategy: Strategy, dates: list[dt.date | None])
         return
     entries = strategy.schedule if isinstance(strategy, Fixed) else strategy.steps
     moves = [entry.date for entry in entries if entry.date]
-    if moves and moves[0] > first_day_held(dates[-2]):
+    last_opening = dates[-2]
+    if moves and last_opening and moves[0] > first_day_held(last_opening):
         caution(
             f"{name} first moves on {moves[0]}, too late for the backtest, which tests only its opening mix.",
             place=f"strategies.{name}",
