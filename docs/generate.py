@@ -24,9 +24,9 @@ RESULTS_INTRO = """# Results reference
 Generated from the records by `make docs`. It lists the keys of `results.json`, which are also those of `Results` in Python.
 [results.schema.json](results.schema.json) says the same for a program.
 
-Rates are yearly decimals. A number is null where it has no meaning. A *series* has a figure for each label. A *frame* has a
-series for each column, and `results.table("backtest", "measures")` gives it as a DataFrame. A key that is not always there is
-absent where it does not apply, and in results stored by a release that lacked it.
+Rates are yearly decimals. A number is null where it has no meaning. A *series* has a figure for each label. A *frame*
+has a series for each column, and `results.table("backtest", "measures")` gives it as a DataFrame.
+A key that is not always there is absent where it does not apply, and in results stored by a release that lacked it.
 """
 WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false", "object": "table"}
 
@@ -38,8 +38,8 @@ SHARED = {"FileSpec": "the keys for reading a file", "Strategy": "the keys of ev
 
 def kind(field: dict) -> str:
     """What a key takes, in words and links."""
-    if field.get("title") in ("number", "series", "frame"):
-        return field["title"]
+    if "format" in field:
+        return field["format"]
     if "$ref" in field:
         name = field["$ref"].rsplit("/", 1)[1]
         return f"[{name}](#{name.lower()})"
@@ -53,7 +53,7 @@ def kind(field: dict) -> str:
         return f"list of {kind(field['items'])}"
     if isinstance(field.get("additionalProperties"), dict):
         return f"table of {kind(field['additionalProperties'])}"
-    return field.get("format") or WORDS.get(field.get("type"), field.get("type", "any"))
+    return WORDS.get(field.get("type"), field.get("type", "any"))
 
 
 def row(name: str, key: str, field: dict, third: str) -> str:

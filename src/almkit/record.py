@@ -97,14 +97,14 @@ def _series(value: Any) -> pd.Series:
 Figure = Annotated[
     float,
     BeforeValidator(lambda value: math.nan if value is None else value),
-    WithJsonSchema({"type": ["number", "null"], "title": "number"}),
+    WithJsonSchema({"type": ["number", "null"], "format": "number"}),
 ]
 """A number, which is NaN here and null in the file where it has no meaning."""
 Frame = Annotated[
     pd.DataFrame,
     PlainValidator(_frame),
-    WithJsonSchema({"type": "object", "additionalProperties": _CELLS, "title": "frame"}),
+    WithJsonSchema({"type": "object", "additionalProperties": _CELLS, "format": "frame"}),
 ]
 """Stored by column and then by row. It is read back with every label as text."""
-Series = Annotated[pd.Series, PlainValidator(_series), WithJsonSchema(_CELLS | {"title": "series"})]
+Series = Annotated[pd.Series, PlainValidator(_series), WithJsonSchema(_CELLS | {"format": "series"})]
 """Stored by label. It is read back with every label as text."""

@@ -27,7 +27,7 @@ class Sensitivity(Record):
     warnings: list[str]
     """Those that the study itself does not have."""
     scheme: SchemePosition
-    """Today's date and fund."""
+    """Where the scheme stands today."""
     valuation: Valuation | None = None
     """If there are liabilities."""
     strategies: dict[str, Allocation]

@@ -39,7 +39,7 @@ class StudyResults(Record):
     run: Run | None = None
     """What the figures depend on."""
     scheme: SchemePosition
-    """Today's date and fund."""
+    """Where the scheme stands today."""
     valuation: Valuation | None = None
     """If there are liabilities."""
     strategies: dict[str, Allocation] = {}
