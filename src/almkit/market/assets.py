@@ -41,6 +41,7 @@ class Bond(Spec):
         return times, amounts / np.maximum(values[:, -1:], 1)
 
     def returns(self, paths: Paths) -> Array:
+        """Of a bond that is bought new at each period's start and sold at its end, (steps, paths)."""
         period = 1 / paths.periods_per_year
         if self.maturity < period:
             raise InputError("the bond matures within one period of the data; use `cash` instead")
@@ -78,6 +79,7 @@ class Currency(Spec):
     """The short rate abroad."""
 
     def appreciation(self, paths: Paths) -> Array:
+        """The foreign currency's gain against the scheme's in each period, (steps, paths)."""
         rate = paths.of_kind(self.series, "level") / (paths.of_kind(self.over, "level") if self.over else 1)
         return (rate[1:] / rate[:-1] if self.quote == "home_per_foreign" else rate[:-1] / rate[1:]) - 1
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, unknown
+from almkit.notices import caution
 from almkit.schema import Spec
 from almkit.tables.cells import folded
 from almkit.tables.table import Table
@@ -80,7 +81,6 @@ class Figures:
     average: Average | None
     """Which kind the means are, if the study or the heading says."""
     pairs: list[Pair]
-    warnings: list[str]
 
 
 def read_figures(
@@ -109,17 +109,17 @@ def read_figures(
         f"'{mean.text}' ({units[0]}), volatilities in '{risk.text}' ({units[1]})"
         + (f", and {len(used)} columns of correlations" if used else "")
     )
+    table.taken_as(what, [column, mean.text, risk.text, *used])
     return Figures(
         dict(zip(names, means, strict=True)),
         dict(zip(names, volatilities, strict=True)),
         average,
         pairs,
-        table.taken_as(what, [column, mean.text, risk.text, *used]),
     )
 
 
-def read_correlations(table: Table, series: Collection[str]) -> tuple[list[Pair], list[str]]:
-    """The correlations among `series` in a matrix that may hold more, and the warnings."""
+def read_correlations(table: Table, series: Collection[str]) -> list[Pair]:
+    """The correlations among `series` in a matrix that may hold more."""
     _name_numbered(table, None)
     column = _name_column(table, len(table.names), 'Head that one "name"')
     spelt = {folded(name): name for name in series}
@@ -141,23 +141,26 @@ def read_correlations(table: Table, series: Collection[str]) -> tuple[list[Pair]
     what = (
         f"correlations among {len({name for pair in pairs for name in pair[:2]})} series named in '{column}'"
     )
-    return pairs, table.taken_as(what, [column, *used, *(name for name in others if name in table)])
+    table.taken_as(what, [column, *used, *(name for name in others if name in table)])
+    return pairs
 
 
 def _choose(table: Table, headings: list[_Heading], role: str, average: Average | None) -> _Heading:
     """The one column of means or of volatilities."""
-    found = [
+    candidates = [
         heading
         for heading in headings
         if heading.says(role, *(("geometric", "arithmetic") if role == "mean" else ()))
         and not (role == "mean" and heading.says("volatility"))
         and not (role == "volatility" and heading.says("mean") and heading.says("volatility") == "risk")
     ]
-    found = [heading for heading in found if not table.is_text(table.names.index(heading.text))] or found
-    asked = [heading for heading in found if average and heading.says(average)]
-    plain = [heading for heading in found if heading.without("percent", "yearly") in _PLAIN[role]]
-    qualified = [heading for heading in found if heading.words.startswith(_PLAIN[role])]
-    choices = asked or plain or qualified or found
+    candidates = [
+        heading for heading in candidates if not table.is_text(table.names.index(heading.text))
+    ] or candidates
+    asked = [heading for heading in candidates if average and heading.says(average)]
+    plain = [heading for heading in candidates if heading.without("percent", "yearly") in _PLAIN[role]]
+    qualified = [heading for heading in candidates if heading.words.startswith(_PLAIN[role])]
+    choices = asked or plain or qualified or candidates
     if len(choices) == 1:
         return choices[0]
     if not choices:
@@ -171,34 +174,46 @@ def _choose(table: Table, headings: list[_Heading], role: str, average: Average 
     )
 
 
+def _doubt(table: Table, text: str) -> None:
+    """Warn of a reading that would change the figures if it were wrong."""
+    caution(f"{table.name}: {text}")
+
+
 def _decimals(
     table: Table, mean: _Heading, risk: _Heading, unit: str | None
 ) -> tuple[list[Array], list[str]]:
     """The means and the volatilities, and the unit that each was in."""
     raw = [table.numbers(heading.text) for heading in (mean, risk)]
     large = np.abs(raw[0]).max() > 0.5 or raw[1].max() > 1.5
-    figures, units = [], []
+    figures = []
+    units = []
     for heading, values in zip((mean, risk), raw, strict=True):
         if table.checked(heading.text, table.attempt_numbers(heading.text)):
-            own, divisor = "percent", 1
+            read_as = "percent"
+            divisor = 1  # the cells' signs have divided them already
         elif heading.says("basis_points"):
-            own, divisor = "basis points", 10_000
+            read_as = "basis points"
+            divisor = 10_000
         elif unit == "percent" or (unit is None and heading.says("percent") and large):
-            own, divisor = "percent", 100
+            read_as = "percent"
+            divisor = 100
         else:
-            own, divisor = "decimals", 1
-        if own == "decimals" and unit is None and heading.says("percent"):
-            table.warn(
+            read_as = "decimals"
+            divisor = 1
+        if read_as == "decimals" and unit is None and heading.says("percent"):
+            _doubt(
+                table,
                 f"'{heading.text}' was read as decimals, which its figures suggest, despite its heading. "
-                'Set unit = "decimal" or "percent" to say which.'
+                'Set unit = "decimal" or "percent" to say which.',
             )
         if divisor == 100 and 0 < np.abs(values).max() < (0.2 if heading is mean else 0.4):
-            table.warn(
+            _doubt(
+                table,
                 f"'{heading.text}' is very small once read as percent. If the file is in decimals, "
-                'set unit = "decimal".'
+                'set unit = "decimal".',
             )
         figures.append(values / divisor)
-        units.append(own)
+        units.append(read_as)
     return figures, units
 
 
@@ -227,15 +242,16 @@ def _heed_titles(table: Table, mean: _Heading, average: Average | None) -> Avera
             raise InputError(f"{table.name}: {where}. Are the means arithmetic or geometric? Set `average`")
         if said and not average:
             average = said[0]
-            table.warn(f"{where}, so the means were taken as {average}. `average` settles it.")
+            _doubt(table, f"{where}, so the means were taken as {average}. `average` settles it.")
         elif said and average not in said:
-            table.warn(f"{where}, but the means were taken as {average}, as `average` says.")
+            _doubt(table, f"{where}, but the means were taken as {average}, as `average` says.")
         settled |= bool(said)
         if title.says("real") and not mean.says("real") and "nominal" not in mean.words:
-            table.warn(f"{where}. If these are real returns, add inflation in the file: none was added.")
+            _doubt(table, f"{where}. If these are real returns, add inflation in the file: none was added.")
         if _Heading(title.without("real")).says("excess") and not mean.says("excess"):
-            table.warn(
-                f"{where}. If these are excess returns, each asset that follows one needs `excess_over`."
+            _doubt(
+                table,
+                f"{where}. If these are excess returns, each asset that follows one needs `excess_over`.",
             )
     return average
 
@@ -277,19 +293,22 @@ def _weigh_words(table: Table, heading: _Heading, role: str, average: Average | 
     else:
         known += ["real", "excess", "geometric", "arithmetic"]
         if heading.says("real"):
-            table.warn(
+            _doubt(
+                table,
                 f"'{heading.text}' gives real returns, and inflation was not added. "
-                "Add it in the file, unless the liabilities are in real terms too."
+                "Add it in the file, unless the liabilities are in real terms too.",
             )
         elif heading.says("excess"):
-            table.warn(
+            _doubt(
+                table,
                 f"'{heading.text}' gives excess returns, and nothing was added to them. "
-                "Each asset that follows one needs `excess_over`: the rate that they are measured from."
+                "Each asset that follows one needs `excess_over`: the rate that they are measured from.",
             )
         if heading.says("annualised") and not average:
-            table.warn(
+            _doubt(
+                table,
                 f"'{heading.text}' was taken as arithmetic, though an annualised return is often compound. "
-                'Set average = "geometric" or "arithmetic" to say which.'
+                'Set average = "geometric" or "arithmetic" to say which.',
             )
     if rest := heading.without(*known):
         table.warn(f"in the heading '{heading.text}', these words had no effect: {rest}.")

@@ -1,7 +1,7 @@
 """The `[assumptions]` section: a table of means, volatilities and correlations."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from almkit.market.assumption_tables import (
 from almkit.market.correlations import from_pairs, nearest_correlation, require_valid
 from almkit.market.moments import Moments
 from almkit.market.paths import Kind
+from almkit.notices import caution, gathering, repeat
 from almkit.schema import ByName, Fraction, Number, Rate, Spec
 from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec, TableFile
@@ -53,6 +54,7 @@ class RateAndNoise(Spec):
     """With the equities."""
 
     def added(self, name: str, covariance: pd.DataFrame) -> pd.DataFrame:
+        """The covariance matrix with a row and a column for this series."""
         loadings = pd.Series(0.0, covariance.index)
         leaning = self.noise_volatility * self.noise_correlation
         for series, size in ((self.bonds, self.rate_volatility), (self.equities, leaning)):
@@ -61,9 +63,12 @@ class RateAndNoise(Spec):
             if size:
                 loadings[series] += size / covariance.at[series, series] ** 0.5
         cross = covariance @ loadings
-        own = cross @ loadings + self.noise_volatility**2 - leaning**2
+        variance = cross @ loadings + self.noise_volatility**2 - leaning**2
         return pd.concat(
-            [covariance.assign(**{name: cross}), pd.DataFrame([[*cross, own]], [name], [*cross.index, name])]
+            [
+                covariance.assign(**{name: cross}),
+                pd.DataFrame([[*cross, variance]], [name], [*cross.index, name]),
+            ]
         )
 
 
@@ -77,9 +82,11 @@ class Assumed:
     correlation: pd.DataFrame
     kinds: dict[str, Kind]
     repairs: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    """Those that were raised in reading them."""
 
     def start(self, name: str) -> float:
+        """A yield's opening value."""
         given = self.options.yields[name].start
         return self.mean[name] if given is None else given
 
@@ -138,36 +145,39 @@ class Assumptions(FileSpec):
 
     def load(self, rates: Collection[str] = ()) -> Assumed:
         """Read and check the figures. The series in `rates` make up curves, and so are yields unasked."""
+        with gathering() as notices:
+            assumed = self._read(rates)
+        repeat(*notices.values())
+        return replace(assumed, warnings=tuple(notices))
+
+    def _read(self, rates: Collection[str]) -> Assumed:
         figures = self._from_file()
         mean = figures.mean | self.mean
         volatility = figures.volatility | self.volatility
         average = figures.average or self.average
         pairs = figures.pairs
-        warnings = list(figures.warnings)
         if isinstance(self.correlation, TableFile):
-            pairs, notes = read_correlations(read_table(self.correlation, list(mean)), mean)
-            warnings += notes
+            pairs = read_correlations(read_table(self.correlation, list(mean)), mean)
         else:
             stated = {frozenset(pair[:2]) for pair in self.correlation}
             pairs = [pair for pair in pairs if frozenset(pair[:2]) not in stated] + self.correlation
         self._check(mean, volatility)
         yields = {name: AssumedYield() for name in mean if name in rates} | self.yields
-        means, deviations = pd.Series(mean), pd.Series(volatility)[list(mean)]
-        kinds: dict[str, Kind] = {
-            name: "yield" if name in yields else "level" if name in self.levels else "return" for name in mean
-        }
+        means = pd.Series(mean)
+        deviations = pd.Series(volatility)[list(mean)]
+        kinds: dict[str, Kind] = dict.fromkeys(mean, "return")
+        kinds |= dict.fromkeys(self.levels, "level")
+        kinds |= dict.fromkeys(yields, "yield")
         with located("correlation"):
-            correlation, repairs = self._correlation(from_pairs(list(mean), pairs), deviations, warnings)
-        for name, parts in self.rate_and_noise.items():
+            correlation, repairs = self._correlation(from_pairs(list(mean), pairs), deviations)
+        for name, recipe in self.rate_and_noise.items():
             if name in kinds:
                 raise InputError(f"rate_and_noise: '{name}' has a mean of its own already")
             with located("rate_and_noise"):
-                covariance = parts.added(name, correlation * np.outer(deviations, deviations))
-            means[name], deviations[name], kinds[name] = (
-                parts.mean,
-                covariance.at[name, name] ** 0.5,
-                "return",
-            )
+                covariance = recipe.added(name, correlation * np.outer(deviations, deviations))
+            means[name] = recipe.mean
+            deviations[name] = covariance.at[name, name] ** 0.5
+            kinds[name] = "return"
             scale = deviations.where(deviations > 0, 1)
             correlation = covariance / np.outer(scale, scale) + np.diag(deviations == 0)
         if average == "geometric":
@@ -176,14 +186,14 @@ class Assumptions(FileSpec):
             arithmetic = np.sqrt((growth + np.sqrt(growth**2 + 4 * growth * deviations**2)) / 2) - 1
             means = means.where(means.index.isin(yields), arithmetic)
         options = self.model_copy(update={"yields": yields, "average": average})
-        return Assumed(options, means, deviations, correlation, kinds, repairs, tuple(warnings))
+        return Assumed(options, means, deviations, correlation, kinds, repairs)
 
     def _stated(self, key: str) -> Any:
         return getattr(self, key) if key in self.model_fields_set else None
 
     def _from_file(self) -> Figures:
         if self.file is None:
-            return Figures({}, {}, None, [], [])
+            return Figures({}, {}, None, [])
         table = read_table(self, [*HEADINGS, *filter(None, self.columns.model_dump().values())])
         matrix = not isinstance(self.correlation, TableFile)
         figures = read_figures(table, self.columns, self._stated("unit"), self._stated("average"), matrix)
@@ -207,23 +217,19 @@ class Assumptions(FileSpec):
                     'decimals, and a volatility is not negative; for a file in percent, set unit = "percent"'
                 )
 
-    def _correlation(
-        self, given: pd.DataFrame, deviations: pd.Series, warnings: list[str]
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _correlation(self, given: pd.DataFrame, deviations: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
         names = given.index
         upper = [(one, other) for k, one in enumerate(names) for other in names[k + 1 :]]
         blank = [
             f"{a} and {b}" for a, b in upper if np.isnan(given.at[a, b]) and deviations[a] * deviations[b]
         ]
         if blank:
-            warnings.append(
-                f"assumptions: correlations that are not given were taken as zero: {listing(blank, 5)}."
-            )
+            caution(f"assumptions: correlations that are not given were taken as zero: {listing(blank, 5)}.")
         given = used = given.fillna(0.0)
         if self.repair and np.linalg.eigvalsh(given)[0] < -1e-10:
             used = pd.DataFrame(nearest_correlation(given.to_numpy()), names, names)
             largest = (used - given).abs().max(axis=None)
-            warnings.append(
+            caution(
                 f"assumptions: the correlations were not valid, and were repaired by up to {largest:.3f}."
             )
         require_valid(used, ", or set repair = true")

@@ -23,6 +23,7 @@ def from_pairs(names: Sequence[str], pairs: Sequence[tuple[str, str, float]]) ->
 
 
 def require_valid(matrix: pd.DataFrame, advice: str = "") -> None:
+    """Refuse correlations with a negative eigenvalue, and name the series most involved."""
     values, vectors = np.linalg.eigh(matrix.to_numpy())
     if values[0] < -1e-10:
         involved = matrix.index[np.abs(vectors[:, 0]) > 0.3 * np.abs(vectors[:, 0]).max()]
@@ -34,7 +35,8 @@ def require_valid(matrix: pd.DataFrame, advice: str = "") -> None:
 
 def nearest_correlation(matrix: Array) -> Array:
     """The valid matrix with the least sum of squared changes, by Higham's (2002) alternating projections."""
-    unit, correction = matrix, np.zeros_like(matrix)
+    unit = matrix
+    correction = np.zeros_like(matrix)
     for _ in range(10_000):
         values, vectors = np.linalg.eigh(unit - correction)
         valid = (vectors * np.maximum(values, 0)) @ vectors.T

@@ -72,7 +72,8 @@ def zero_from_par(par: Array, maturities: Array, coupons: int) -> Array:
     if not known.any():
         return par
     times = np.arange(1, np.ceil(maturities.max() * coupons) + 1) / coupons
-    prices, annuity = [], 0.0
+    prices = []
+    annuity = 0.0
     for coupon in np.interp(times, maturities[known], par[known]) / coupons:
         prices.append((1 - coupon * annuity) / (1 + coupon))
         annuity += prices[-1]

@@ -21,7 +21,8 @@ def bayes_stein(sample: Moments) -> tuple[Moments, float]:
     p = sample.observations
     if p is None:
         raise InputError(NO_SAMPLE)
-    mean, covariance = sample.mean.to_numpy(), sample.covariance.to_numpy()
+    mean = sample.mean.to_numpy()
+    covariance = sample.covariance.to_numpy()
     varies = np.sqrt(np.diag(covariance)) > _CONSTANT
     if p <= varies.sum() + 2 or not varies.any():
         raise EstimationError(
@@ -30,7 +31,8 @@ def bayes_stein(sample: Moments) -> tuple[Moments, float]:
         )
     whiten = _whitener(covariance[np.ix_(varies, varies)])
     n = len(whiten)
-    ones, means = whiten.sum(axis=1), whiten @ mean[varies]
+    ones = whiten.sum(axis=1)
+    means = whiten @ mean[varies]
     norm = ones @ means / (ones @ ones)
     inflation = (p - 1) / (p - n - 2)
     distance = ((means - norm * ones) ** 2).sum() / inflation
@@ -56,7 +58,8 @@ def black_litterman(
     `picks` has a row a view and a column a series. A view's variance is its `doubt` times the
     variance of its portfolio. The form used inverts no covariance, so a singular one does no harm.
     """
-    names, covariance = sample.mean.index, sample.covariance.to_numpy()
+    names = sample.mean.index
+    covariance = sample.covariance.to_numpy()
     pick = picks.reindex(columns=names).fillna(0).to_numpy(float)
     implied = risk_aversion * covariance @ reference.reindex(names, fill_value=0).to_numpy()
     variances = np.einsum("ij,jk,ik->i", pick, covariance, pick)
@@ -65,7 +68,8 @@ def black_litterman(
     certain = variances <= _CONSTANT**2
     if certain.any():
         implied = implied + np.linalg.lstsq(pick[certain], (views - pick @ implied)[certain])[0]
-    pick, noise = pick[~certain], np.diag((doubt * variances)[~certain])
+    pick = pick[~certain]
+    noise = np.diag((doubt * variances)[~certain])
     gain = np.linalg.solve(pick @ prior @ pick.T + noise, pick @ prior).T
     mean = implied + gain @ (views[~certain] - pick @ implied)
     return _relabelled(sample, mean, covariance + prior - gain @ pick @ prior)
@@ -73,7 +77,8 @@ def black_litterman(
 
 def ledoit_wolf(sample: Moments, returns: Array) -> Moments:
     """The covariance shrunk toward equal variances and no correlation (Ledoit and Wolf 2004), with divisor n."""
-    centred, (count, size) = returns - returns.mean(axis=0), returns.shape
+    count, size = returns.shape
+    centred = returns - returns.mean(axis=0)
     covariance = centred.T @ centred / count
     target = np.trace(covariance) / size * np.eye(size)
     distance = ((covariance - target) ** 2).sum()

@@ -25,7 +25,8 @@ class FactorModel:
     @classmethod
     def fit(cls, joint: Moments, names: Sequence[str], factors: Sequence[str]) -> Self:
         """From the joint moments of the returns and the factors."""
-        p, m = joint.observations, len(factors)
+        p = joint.observations
+        m = len(factors)
         if p is None:
             raise InputError(NO_SAMPLE)
         if p < m + 3:

@@ -16,6 +16,7 @@ _DAYS_OF_GRACE = 7
 
 
 def frequency_name(periods_per_year: int) -> str:
+    """The word for so many periods a year, such as "monthly" for 12."""
     return _NAMES[periods_per_year]
 
 

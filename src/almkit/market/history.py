@@ -16,6 +16,7 @@ from almkit.market.paths import Kind, Paths
 from almkit.market.plausibility import check_values
 from almkit.market.series import Series
 from almkit.market.yield_curves import LoadedCurve
+from almkit.notices import caution, gathering, note, repeat
 from almkit.schema import Count
 from almkit.tables.dated import DatedTable, read_dated
 from almkit.tables.source import FileSpec
@@ -39,6 +40,7 @@ class LoadedHistory:
     path: Paths
     description: pd.DataFrame
     warnings: tuple[str, ...]
+    """Those that were raised in reading them."""
 
 
 class History(FileSpec):
@@ -57,14 +59,21 @@ class History(FileSpec):
 
     def load(self, curves: Mapping[str, LoadedCurve] | None = None) -> LoadedHistory:
         """Read, check and join the series. Nothing is filled in, and what is left out is a warning."""
-        warnings: list[str] = []
-        observed, specs = self._observe(warnings), dict(self.series)
+        with gathering() as notices:
+            path, description = self._read(curves or {})
+        repeat(*notices.values())
+        return LoadedHistory(path, description, tuple(notices))
+
+    def _read(self, curves: Mapping[str, LoadedCurve]) -> tuple[Paths, pd.DataFrame]:
+        observed = self._observe()
+        specs = dict(self.series)
         sources = {name: self._source(series) for name, series in specs.items()}
-        for curve in (curves or {}).values():
+        for curve in curves.values():
             for name, values in curve.series.items():
                 with located(curve.source):
                     observed[name] = (values, observed_frequency(values.dropna().index))
-                specs[name], sources[name] = Series(kind="yield", unit=curve.unit), curve.source
+                specs[name] = Series(kind="yield", unit=curve.unit)
+                sources[name] = curve.source
         if not observed:
             raise InputError("history.series: no series is read from a file")
         coarsest = min(12, *(frequency for _, frequency in observed.values()))
@@ -72,20 +81,13 @@ class History(FileSpec):
         columns = {}
         for name, (values, frequency) in observed.items():
             where = f"history.series.{name}" if name in self.series else sources[name]
-            with located(where):
-                columns[name], notes = resample(values, specs[name].kind == "return", frequency, per_year)
-                if columns[name].empty:
-                    raise InputError(
-                        f"it runs from {values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}, which closes no whole "
-                        "period. Beside [history] every file must cover the same span"
-                    )
-            warnings += [f"{where}: {note}." for note in notes]
+            columns[name] = _resampled(values, specs[name], frequency, per_year, where)
         for name, series in self.series.items():
             if series.trailing:
                 with located(f"history.series.{name}"):
                     columns[name] = self._trailing(series, columns, per_year)
         files = {name: values for name, (values, _) in observed.items()}
-        frame = self._join({name: columns[name] for name in specs}, files, per_year, warnings)
+        frame = self._join({name: columns[name] for name in specs}, files, per_year)
         kinds: dict[str, Kind] = {}
         for name, series in specs.items():
             kinds[name] = "return" if series.kind == "price" else series.kind
@@ -103,21 +105,20 @@ class History(FileSpec):
             for name, series in specs.items()
         ).set_axis(list(specs))
         arrays = {name: frame[[name]].to_numpy(float) for name in frame}
-        shapes = {name: curve.curve for name, curve in (curves or {}).items()}
-        path = Paths(arrays, kinds, per_year, frame.index, shapes)
-        return LoadedHistory(path, description, tuple(dict.fromkeys(warnings)))
+        shapes = {name: curve.curve for name, curve in curves.items()}
+        return Paths(arrays, kinds, per_year, frame.index, shapes), description
 
     def _file(self, series: Series) -> FileSpec:
         keys = set(FileSpec.model_fields)
         shared = {} if series.file else {key: getattr(self, key) for key in keys}
-        own = {key: getattr(series, key) for key in keys & series.model_fields_set}
-        return FileSpec(**shared | own)
+        stated = {key: getattr(series, key) for key in keys & series.model_fields_set}
+        return FileSpec(**shared | stated)
 
     def _source(self, series: Series) -> str:
         file = self._file(series).file
         return file.name if file and not series.trailing else f"{series.years:g} years of {series.trailing}"
 
-    def _observe(self, warnings: list[str]) -> dict[str, tuple[pd.Series, int]]:
+    def _observe(self) -> dict[str, tuple[pd.Series, int]]:
         """Each series that is in a file, on its own dates, with its observations a year."""
         tables: dict[tuple[object, str], DatedTable] = {}
         uses: dict[tuple[object, str], list[str]] = {}
@@ -134,12 +135,12 @@ class History(FileSpec):
                     tables[key] = read_dated(spec)
                 values = series.read(name, tables[key])
                 frequency = observed_frequency(values.dropna().index)
-                doubts = check_values(values, series, frequency)
-            warnings += [f"history.series.{name}: {doubt}" for doubt in doubts]
+                if doubt := check_values(values, series, frequency):
+                    caution(f"history.series.{name}: {doubt}")
             observed[name] = (series.compounded_yearly(values), frequency)
             uses.setdefault(key, []).append(f"{name} ({frequency_name(frequency)} {series.kind}s)")
         for key, dated in tables.items():
-            warnings += dated.taken_as(f"the history of {listing(uses[key])}")
+            dated.taken_as(f"the history of {listing(uses[key])}")
         return observed
 
     def _trailing(self, series: Series, columns: dict[str, pd.Series], per_year: int) -> pd.Series:
@@ -154,16 +155,22 @@ class History(FileSpec):
             raise InputError(f"'{series.trailing}' is shorter than {series.years:g} years")
         return rates
 
-    def _join(
-        self, columns: dict[str, pd.Series], files: dict[str, pd.Series], per_year: int, warnings: list[str]
-    ) -> pd.DataFrame:
-        """The span that all series cover, led by an opening row in which returns are empty."""
-        flows = [name for name, series in self.series.items() if series.kind == "return"]
-        firsts = {name: values.index[0] + int(name not in flows) for name, values in columns.items()}
+    @property
+    def _returns(self) -> list[str]:
+        return [name for name, series in self.series.items() if series.kind == "return"]
+
+    @property
+    def _partial(self) -> list[str]:
+        return [name for name, series in self.series.items() if series.partial]
+
+    def _span(
+        self, columns: dict[str, pd.Series], files: dict[str, pd.Series], per_year: int
+    ) -> tuple[pd.Period, pd.Period]:
+        """The first and last periods of returns: those stated, or else those that all series cover."""
+        firsts = {name: values.index[0] + int(name not in self._returns) for name, values in columns.items()}
         lasts = {name: values.index[-1] for name, values in columns.items()}
-        partial = [name for name, series in self.series.items() if series.partial]
-        firsts |= dict.fromkeys(partial, min(firsts.values()))
-        lasts |= dict.fromkeys(partial, max(lasts.values()))
+        firsts |= dict.fromkeys(self._partial, min(firsts.values()))
+        lasts |= dict.fromkeys(self._partial, max(lasts.values()))
         first = pd.Period(self.start).asfreq(CODES[per_year], "start") if self.start else max(firsts.values())
         last = pd.Period(self.end).asfreq(CODES[per_year], "end") if self.end else min(lasts.values())
         if last <= first:
@@ -172,27 +179,39 @@ class History(FileSpec):
         late = [name for name in columns if firsts[name] == first]
         early = [name for name in columns if lasts[name] == last]
         if not self.start and min(firsts.values()) < first - 1:
-            warnings.append(
-                f"history starts in {first} with {listing(late)}; earlier data are unused. Set `start`."
+            caution(
+                f"history starts in {first} with {listing(late)}; earlier data are unused. Set `start`.",
+                place="history.start",
             )
         elif not self.start and all(_is_empty_beyond(files.get(name), columns[name], 0) for name in late):
-            warnings.append(
-                f"history starts in {first}, as the first cells of {listing(late)} are empty. Fill them, or set `start`."
+            caution(
+                f"history starts in {first}, as the first cells of {listing(late)} are empty. Fill them, or set `start`.",
+                place="history.start",
             )
         if not self.end and max(lasts.values()) > last:
-            warnings.append(
-                f"history ends in {last} with {listing(early)}; later data are unused. Set `end`."
+            caution(
+                f"history ends in {last} with {listing(early)}; later data are unused. Set `end`.",
+                place="history.end",
             )
         elif not self.end and all(_is_empty_beyond(files.get(name), columns[name], -1) for name in early):
-            warnings.append(
-                f"history ends in {last}, as the last cells of {listing(early)} are empty. Fill them, or set `end`."
+            caution(
+                f"history ends in {last}, as the last cells of {listing(early)} are empty. Fill them, or set `end`.",
+                place="history.end",
             )
+        return first, last
+
+    def _join(
+        self, columns: dict[str, pd.Series], files: dict[str, pd.Series], per_year: int
+    ) -> pd.DataFrame:
+        """The series over their span, led by an opening row in which returns are empty."""
+        first, last = self._span(columns, files, per_year)
         dates = pd.period_range(first - 1, last)
         frame = pd.DataFrame({name: values.reindex(dates) for name, values in columns.items()})
-        frame.loc[dates[0], flows] = np.nan
+        frame.loc[dates[0], self._returns] = np.nan
         gaps = frame.isna()
-        gaps.loc[dates[0], flows] = False
-        gaps[partial] &= frame[partial].ffill().notna() & frame[partial].bfill().notna()
+        gaps.loc[dates[0], self._returns] = False
+        partial = frame[self._partial]
+        gaps[self._partial] &= partial.ffill().notna() & partial.bfill().notna()
         if gaps.any(axis=None):
             lines = [
                 f"history.series.{name}: no value for {listing(dates[gaps[name]], 4)}."
@@ -201,6 +220,19 @@ class History(FileSpec):
             advice = "Gaps are never filled: mend the data, or set history.start and history.end around them."
             raise InputError("\n".join([*lines, advice]))
         return frame
+
+
+def _resampled(values: pd.Series, series: Series, frequency: int, per_year: int, place: str) -> pd.Series:
+    """A series with `frequency` observations a year, in whole periods of the history."""
+    with located(place):
+        column, remarks = resample(values, series.kind == "return", frequency, per_year)
+        if column.empty:
+            raise InputError(
+                f"it runs from {values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}, which closes no whole "
+                "period. Beside [history] every file must cover the same span"
+            )
+        note(*(f"{place}: {remark}." for remark in remarks))
+    return column
 
 
 def _is_empty_beyond(in_file: pd.Series | None, column: pd.Series, end: int) -> bool:

@@ -13,6 +13,8 @@ from almkit.market.paths import Paths, calendar
 
 @dataclass(frozen=True)
 class Market:
+    """History, assumptions and curves, any of which a study may lack."""
+
     history: Paths | None = None
     assumed: Assumed | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
@@ -21,6 +23,7 @@ class Market:
     """Without history, today's value of each series that a curve's file gives."""
 
     def require_history(self) -> Paths:
+        """The history, or an error for a study that has none."""
         if self.history is None:
             raise InputError("this needs [history]")
         return self.history

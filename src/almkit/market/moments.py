@@ -33,14 +33,13 @@ class Moments:
 
     def yearly(self) -> Self:
         """Of a year's compounded returns, with its periods independent."""
-        growth, year = 1 + self.mean, self.periods_per_year
+        periods = self.periods_per_year
+        if periods <= 1:
+            return self
+        growth = 1 + self.mean
         product = np.outer(growth, growth)
-        covariance = (self.covariance + product) ** year - product**year
-        return (
-            replace(self, mean=growth**year - 1, covariance=covariance, periods_per_year=1)
-            if year > 1
-            else self
-        )
+        covariance = (self.covariance + product) ** periods - product**periods
+        return replace(self, mean=growth**periods - 1, covariance=covariance, periods_per_year=1)
 
     @classmethod
     def of_sample(cls, returns: pd.DataFrame, periods_per_year: int) -> Self:
@@ -49,6 +48,7 @@ class Moments:
             raise ShortHistoryError(
                 f"the history is too short: {len(returns)} returns, where 3 are the least"
             )
-        values, names = returns.to_numpy(), returns.columns
+        values = returns.to_numpy()
+        names = returns.columns
         covariance = pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), names, names)
         return cls(pd.Series(values.mean(axis=0), names), covariance, periods_per_year, len(returns))

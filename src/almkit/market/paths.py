@@ -31,13 +31,16 @@ class Paths:
 
     @property
     def steps(self) -> int:
+        """The number of periods, one less than the rows."""
         return len(next(iter(self.series.values()))) - 1 if self.series else 0
 
     @property
     def count(self) -> int:
+        """The number of paths."""
         return next(iter(self.series.values())).shape[1] if self.series else 1
 
     def closing_dates(self) -> list[dt.date | None]:
+        """Each row's last day, or None for each if the paths have no dates."""
         return [None] * (self.steps + 1) if self.dates is None else list(self.dates.end_time.date)
 
     def of_kind(self, name: str, *kinds: Kind) -> Array:
@@ -86,7 +89,8 @@ class Paths:
     def coarsened(self, periods_per_year: int) -> Self:
         """With fewer, longer steps that end on the same last date."""
         stride = self.periods_per_year // periods_per_year
-        first, series = self.steps % stride, {}
+        first = self.steps % stride
+        series = {}
         for name, values in self.series.items():
             series[name] = values[first::stride].copy()
             if self.kinds[name] == "return":

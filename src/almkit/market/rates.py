@@ -55,10 +55,12 @@ class TermStructure:
     shift: Shift | None = None
 
     def shifted(self, shift: Shift | None) -> "TermStructure":
+        """With this shift to its yearly rates; unchanged if there is none."""
         return replace(self, shift=shift) if shift else self
 
     @property
     def flat(self) -> bool:
+        """Whether, before any shift, every maturity has the same rate."""
         bounded = self.curve.floor or self.curve.cap
         return len(self.curve.nodes) == 1 and not bounded and (self.less is None or self.less.flat)
 
@@ -78,10 +80,12 @@ class TermStructure:
 
 
 def spread_of(rate: AnyRate) -> float:
+    """What is added to a market rate; zero for any other."""
     return rate.spread if isinstance(rate, MarketRate) else 0.0
 
 
 def shift_at(shift: Shift | None, times: Array | float) -> Array:
+    """The shift at each time: straight between its points, and flat beyond them."""
     points = np.array(shift or ((0, 0),))
     return np.asarray(np.interp(times, points[:, 0], points[:, 1]))
 
@@ -113,7 +117,8 @@ def rate_along(rate: AnyRate, paths: Paths, maturity: float | None = None) -> Ar
         return _node(rate, paths)
     wanted: float | tuple[int, int] | None = maturity
     if isinstance(rate, MarketRate) and rate.maturity is not None:
-        wanted, rate = rate.maturity, rate.model_copy(update={"maturity": None})
+        wanted = rate.maturity
+        rate = rate.model_copy(update={"maturity": None})
     structure = term_structure(rate, paths)
     if wanted is None and not structure.flat:
         raise InputError('one rate is needed here, not a curve: write { curve = "...", maturity = 20 }')

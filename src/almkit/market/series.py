@@ -65,6 +65,7 @@ class Series(FileSpec):
         return 100
 
     def compounded_yearly(self, yields: pd.Series) -> pd.Series:
+        """Yields as quoted, turned into those with yearly compounding."""
         if self.compounding == "yearly":
             return yields
         if self.compounding == "continuous":

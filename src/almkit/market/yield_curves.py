@@ -14,6 +14,7 @@ from almkit.market.curves import FACTORS, Curve, fit_nelson_siegel, zero_from_pa
 from almkit.market.plausibility import check_values
 from almkit.market.series import TIMES_A_YEAR, Compounding, Series, Unit
 from almkit.market.terms_down import TermsDown, find_terms_down, long_term_column, years_of
+from almkit.notices import caution, gathering, note, repeat
 from almkit.schema import ByYears, Positive, Rate
 from almkit.tables.cells import folded
 from almkit.tables.dated import dated_table
@@ -37,14 +38,17 @@ _QUALIFIERS = {
 
 @dataclass(frozen=True)
 class LoadedCurve:
+    """A curve, with the series that its file gives."""
+
     curve: Curve
     series: dict[str, pd.Series]
     """What it adds to history, on the file's dates."""
     source: str = ""
-    warnings: tuple[str, ...] = ()
     errors: pd.Series | None = None
     """Of a Nelson-Siegel fit, by date."""
     unit: Unit | None = None
+    warnings: tuple[str, ...] = ()
+    """Those that were raised in reading it."""
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -57,6 +61,7 @@ class LoadedCurve:
         return bool(self.series) and len(self.dates) < 2
 
     def latest(self, until: pd.Timestamp | None = None) -> dict[str, float]:
+        """Each series on the last date, up to `until`, on which the whole curve is known."""
         frame = pd.DataFrame(self.series).dropna().loc[:until]
         return {series: float(value) for series, value in frame.iloc[-1].items()}
 
@@ -97,12 +102,19 @@ class YieldCurve(FileSpec):
         return self
 
     def load(self, name: str) -> LoadedCurve:
+        """Read the curve. Its series and its warnings are named after it, since curves may share a file."""
+        with gathering() as notices:
+            loaded = self._read(name)
+        repeat(*(replace(notice, text=f"curves.{name}: {text}") for text, notice in notices.items()))
+        return replace(loaded, warnings=tuple(notices))
+
+    def _read(self, name: str) -> LoadedCurve:
         if self.points:
             return LoadedCurve(Curve(tuple(self.points.values()), tuple(self.points)), {})
         factors = tuple(f"{name}.{factor}" for factor in FACTORS)
         if self.file is None:
             return LoadedCurve(Curve(factors, decay=self.decay), {})
-        rates, warnings = self._zero_rates()
+        rates = self._zero_rates()
         years = rates.columns.to_numpy(float)
         if self.fit == "nelson_siegel":
             fitted, errors = fit_nelson_siegel(rates.to_numpy(), years, self.decay)
@@ -111,25 +123,21 @@ class YieldCurve(FileSpec):
             if np.isnan(fitted).all():
                 raise InputError('three factors need at least three maturities. Set fit = "interpolate"')
             if len(rates) == 1 and errors[0] > 1e-4 and "fit" not in self.model_fields_set:
-                warnings += (
+                caution(
                     f"three factors were fitted, which miss the file's rates by {1e4 * errors[0]:.0f} basis "
-                    'points on average. fit = "interpolate" keeps its own rates.',
+                    'points on average. fit = "interpolate" keeps its own rates.'
                 )
-            return LoadedCurve(
-                curve, series, self.file.name, warnings, pd.Series(errors, rates.index), self.unit
-            )
+            return LoadedCurve(curve, series, self.file.name, pd.Series(errors, rates.index), self.unit)
         quoted = rates.notna().any(axis=1)
         if blanks := rates[quoted].isna().any(axis=1).sum():
-            warnings += (
-                f"on {blanks} dates some maturities are blank; the curve joins the others, and is flat beyond.",
+            note(
+                f"on {blanks} dates some maturities are blank; the curve joins the others, and is flat beyond."
             )
         rates = np.expm1(rates.interpolate("index", axis=1, limit_direction="both"))
         series = {f"{name}.{year:g}": values for year, values in rates.items()}
-        return LoadedCurve(
-            Curve(tuple(series), tuple(years)), series, self.file.name, warnings, unit=self.unit
-        )
+        return LoadedCurve(Curve(tuple(series), tuple(years)), series, self.file.name, unit=self.unit)
 
-    def _zero_rates(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    def _zero_rates(self) -> pd.DataFrame:
         """Continuous rates, a column a maturity."""
         assert self.file is not None
         with located(self.file.name):
@@ -141,18 +149,20 @@ class YieldCurve(FileSpec):
             raise InputError(f"{table.name}: it has no rates")
         quote = self._quote
         typical = frame.median(axis=1).dropna()
-        doubts = check_values(typical, quote, periods_per_year=1)
+        if doubt := check_values(typical, quote, periods_per_year=1):
+            caution(doubt)
         values: Array = np.log1p(quote.compounded_yearly(frame)).to_numpy()
         if self.quote == "par":
-            coupons, maturities = TIMES_A_YEAR[self.compounding], frame.columns.to_numpy(float)
+            coupons = TIMES_A_YEAR[self.compounding]
+            maturities = frame.columns.to_numpy(float)
             values = np.array([zero_from_par(row, maturities, coupons) for row in frame.to_numpy()])
         what = (
             f"{self.quote} rates{f' of {self.column}' if self.column else ''} at {frame.shape[1]} terms from "
             f"{frame.columns[0]:.3g} to {frame.columns[-1]:.3g} years, {_span(typical.index)}, "
             f"with {self.compounding.replace('_', '-')} compounding"
         )
-        warnings = table.taken_as(what, used, chosen=bool(self.column or self.maturities))
-        return pd.DataFrame(values, frame.index, frame.columns), (*warnings, *doubts)
+        table.taken_as(what, used, chosen=bool(self.column or self.maturities))
+        return pd.DataFrame(values, frame.index, frame.columns)
 
     @property
     def _quote(self) -> Series:
@@ -223,10 +233,10 @@ class YieldCurve(FileSpec):
         if self.column is None and len(places) != 1:
             raise InputError(f"{table.name}: say which `column` holds the curve: {listing(names, 60)}")
         with located(table.name):
-            found = find(self.column, names) if self.column else 0
-            if found is None:
+            index = find(self.column, names) if self.column else 0
+            if index is None:
                 raise InputError(unknown("column", self.column, names))
-        return places[found]
+        return places[index]
 
     def _heed_heading(self, table: Table, place: int, percent: bool) -> None:
         """What a heading says of its rates is not passed over, unless the study says otherwise."""
@@ -259,7 +269,7 @@ class YieldCurve(FileSpec):
                 problem = f"above the rates it says '{title[:100]}'. {advice}"
                 if refused:
                     raise InputError(f"{table.name}: {problem}")
-                table.warn(f"{problem}.")
+                caution(f"{table.name}: {problem}.")
 
 
 def _require_distinct(years: dict[str, float]) -> None:

@@ -63,7 +63,8 @@ class Equations:
             raise InputError(
                 "areas: exactly one area has no `exchange_rate`, since the others are quoted against it"
             )
-        self.areas, self.home = areas, home or bases[0]
+        self.areas = areas
+        self.home = home or bases[0]
         if self.home not in areas:
             raise InputError(f"home: {unknown('area', home, areas)}")
         kinds: list[tuple[str, Kind]] = []
@@ -88,9 +89,11 @@ class Equations:
         """A series' level and its last change, which span the paper's values at t and t − 1."""
         now, before = (self._at(name, part) - self._at(less, part) for part in ("now", "before"))
         if self.kinds[name] == "yield":
-            level, change = now, now - before
+            level = now
+            change = now - before
         else:
-            level, change = self._at(name, "level") - self._at(less, "level"), now
+            level = self._at(name, "level") - self._at(less, "level")
+            change = now
         label = label or name
         return [
             Term(f"{label} level", name, 1, level, self.kinds[name] != "yield"),
@@ -99,11 +102,12 @@ class Equations:
 
     def _exchange(self, area: str) -> tuple[str, str | None, str]:
         """An area's exchange rate against home: a series, one to take from it, and a name."""
-        own, home = self.areas[area].exchange_rate, self.areas[self.home].exchange_rate
-        if own is None:
+        foreign = self.areas[area].exchange_rate
+        home = self.areas[self.home].exchange_rate
+        if foreign is None:
             assert home is not None
             return home, None, home
-        return own, home, f"{own} over {home}" if home else own
+        return foreign, home, f"{foreign} over {home}" if home else foreign
 
     def _equation(
         self, name: str, terms: list[Term], less: str | None = None, label: str | None = None
@@ -114,27 +118,25 @@ class Equations:
         return Equation(label or name, now[: len(self.kinds)], kept, terms, grows)
 
     def build(self, index_levels: bool, averaged: bool) -> list[Equation]:
-        home, equations = self.areas[self.home], []
+        """Every area's equations. Terms in index levels need `index_levels`; markets' last changes go if `averaged`."""
+        home = self.areas[self.home]
+        equations = []
         foreign = [name for name in self.areas if name != self.home]
 
         def terms(*series: str, trending: bool = False, market: bool = True) -> list[Term]:
             return allowed([term for name in series for term in self._pair(name)], trending, market)
 
-        def allowed(found: list[Term], trending: bool = False, market: bool = True) -> list[Term]:
-            return [
-                t
-                for t in found
-                if (not (averaged and market) if t.lag == 2 else index_levels or not trending)
-            ]
+        def allowed(candidates: list[Term], trending: bool = False, market: bool = True) -> list[Term]:
+            changes = not (averaged and market)
+            levels = index_levels or not trending
+            return [term for term in candidates if (changes if term.lag == 2 else levels)]
 
         for name, area in self.areas.items():
             # As in the paper, the home area looks at one foreign currency.
             abroad = [name] if name != self.home else foreign[-1:]
             exchange = [term for other in abroad for term in allowed(self._pair(*self._exchange(other)))]
-            economy, equity = (
-                terms(*area.economy, trending=True, market=False),
-                terms(area.equity, trending=True),
-            )
+            economy = terms(*area.economy, trending=True, market=False)
+            equity = terms(area.equity, trending=True)
             local = equity + terms(area.short_rate, area.long_rate) + exchange + economy
             equations += [
                 self._equation(series, local) for series in (area.equity, area.short_rate, area.long_rate)
@@ -143,8 +145,8 @@ class Equations:
             if name != self.home:
                 gaps = [
                     term
-                    for own, ours in ((area.short_rate, home.short_rate), (area.long_rate, home.long_rate))
-                    for term in allowed(self._pair(own, ours, f"{own} less {ours}"))
+                    for theirs, ours in ((area.short_rate, home.short_rate), (area.long_rate, home.long_rate))
+                    for term in allowed(self._pair(theirs, ours, f"{theirs} less {ours}"))
                 ]
                 series, less, label = self._exchange(name)
                 equations.append(self._equation(series, equity + gaps + exchange, less, label))

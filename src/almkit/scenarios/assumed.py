@@ -6,9 +6,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError
+from almkit.market.assumptions import Assumed
 from almkit.market.correlations import nearest_correlation
 from almkit.market.frequency import PER_YEAR, Frequency
 from almkit.market.market import Market
@@ -25,33 +27,20 @@ class FromAssumptions(SimulatedModel):
     frequency: Frequency = "yearly"
     """Of the steps."""
 
+    @override
     def dynamics(self, market: Market) -> Dynamics:
         assumed = market.assumed
         if assumed is None:
             raise InputError("this model needs [assumptions]")
-        options, per_year = assumed.options, PER_YEAR[self.frequency]
+        options = assumed.options
+        per_year = PER_YEAR[self.frequency]
         freedom = options.degrees_of_freedom if options.distribution == "t" else None
         grows = np.array([kind != "yield" for kind in assumed.kinds.values()])
-        growth = np.where(grows, 1 + assumed.mean, 1)
-        relative = assumed.moments.covariance.to_numpy() / np.outer(growth, growth)
-        both = np.outer(grows, grows)
         kept = np.array(
             [1 - options.yields[n].reversion if n in options.yields else 1 for n in assumed.kinds]
         )
         persistence = kept ** (1 / per_year)
-        # How much of each period's shock, or pair of shocks, is left at the year's end.
-        lasting = sum(np.outer(persistence, persistence) ** period for period in range(per_year))
-        if relative[both].min(initial=0) <= -1:
-            raise InputError("the assumptions are too volatile for their negative correlations")
-        logs = np.where(both, np.log1p(np.where(both, relative, 0)), relative) / lasting
-        if options.distribution == "lognormal":
-            covariance, drift = logs, np.log(growth) / per_year - np.diag(logs) / 2
-        else:
-            each = growth ** (1 / per_year)
-            covariance, drift = np.where(both, np.expm1(logs), logs) * np.outer(each, each), each - 1
-            if options.average == "geometric":
-                log_growth = np.log(growth) / per_year - np.diag(logs) / 2
-                drift = _compounding_at(log_growth, np.sqrt(np.diag(covariance)), freedom)
+        covariance, drift = _per_period(assumed, grows, persistence, per_year, freedom)
         covariance, warnings = _attainable(covariance)
         stated = [name for name, given in options.yields.items() if given.start is not None]
         warnings += market.overruled(stated)
@@ -75,6 +64,31 @@ class FromAssumptions(SimulatedModel):
         return replace(walk, start=np.where(pd.Index(assumed.kinds).isin(stated), walk.start, latest))
 
 
+def _per_period(
+    assumed: Assumed, grows: np.ndarray, persistence: Array, per_year: int, freedom: float | None
+) -> tuple[Array, Array]:
+    """The covariance of a period's shocks, and the drift of what grows, that give the yearly figures."""
+    growth = np.where(grows, 1 + assumed.mean, 1)
+    relative = assumed.moments.covariance.to_numpy() / np.outer(growth, growth)
+    both = np.outer(grows, grows)
+    # How much of each period's shock, or pair of shocks, is left at the year's end.
+    lasting = sum(np.outer(persistence, persistence) ** period for period in range(per_year))
+    if relative[both].min(initial=0) <= -1:
+        raise InputError("the assumptions are too volatile for their negative correlations")
+    logs = np.where(both, np.log1p(np.where(both, relative, 0)), relative) / lasting
+    if assumed.options.distribution == "lognormal":
+        covariance = logs
+        drift = np.log(growth) / per_year - np.diag(logs) / 2
+    else:
+        each = growth ** (1 / per_year)
+        covariance = np.where(both, np.expm1(logs), logs) * np.outer(each, each)
+        drift = each - 1
+        if assumed.options.average == "geometric":
+            log_growth = np.log(growth) / per_year - np.diag(logs) / 2
+            drift = _compounding_at(log_growth, np.sqrt(np.diag(covariance)), freedom)
+    return covariance, drift
+
+
 def _compounding_at(log_growth: Array, sizes: Array, freedom: float | None) -> Array:
     """The means at which normal or t returns, short of a total loss, have these mean logarithms."""
     chances = (np.arange(20_000) + 0.5) / 20_000
@@ -83,16 +97,16 @@ def _compounding_at(log_growth: Array, sizes: Array, freedom: float | None) -> A
     growth = np.exp(log_growth)
     for _ in range(20):
         outcomes = growth[:, None] + shocks
-        found = np.nanmean(np.log(np.where(outcomes > 0, outcomes, np.nan)), axis=1)
-        growth = growth * np.exp(log_growth - found)
+        mean_log = np.nanmean(np.log(np.where(outcomes > 0, outcomes, np.nan)), axis=1)
+        growth = growth * np.exp(log_growth - mean_log)
     return np.asarray(growth - 1)
 
 
 def _attainable(covariance: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     """Extreme correlations of returns may have no counterpart in their logarithms."""
     sizes = np.sqrt(np.diag(covariance))
-    scale = np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
-    correlation = covariance / scale + np.diag(sizes == 0)
+    scale = np.where(sizes > 0, sizes, 1)
+    correlation = covariance / np.outer(scale, scale) + np.diag(sizes == 0)
     if np.linalg.eigvalsh(correlation)[0] >= -1e-12:
         return covariance, ()
     nearest = nearest_correlation(correlation)
@@ -100,4 +114,4 @@ def _attainable(covariance: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     warning = (
         f"this distribution cannot quite have the assumed correlations; they moved by up to {change:.3f}."
     )
-    return nearest * np.outer(sizes, sizes), (warning,) * bool(change >= 5e-4)
+    return nearest * np.outer(sizes, sizes), (warning,) if change >= 5e-4 else ()

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.market import Paths
@@ -27,6 +28,7 @@ def variables(history: Paths, names: Sequence[str]) -> Array:
 
 
 def opening_state(kinds: Mapping[str, Kind], lags: int, history: Paths) -> Array | None:
+    """The state at the end of a history, or None if that lacks a series or is shorter than the lags."""
     if any(history.kinds.get(name) != kind for name, kind in kinds.items()):
         return None
     known = variables(history, list(kinds))
@@ -62,8 +64,10 @@ class Autoregression(Dynamics):
 
     @property
     def lags(self) -> int:
+        """How many past periods each equation looks at."""
         return (self.coefficients.shape[1] - len(self._cumulated)) // len(self.kinds)
 
+    @override
     def step(self, state: Array, shocks: Array) -> Array:
         latest = self.coefficients @ state
         latest += shocks
@@ -73,6 +77,7 @@ class Autoregression(Dynamics):
         recent = self.lags * len(latest)
         return np.vstack([latest, state[: recent - len(latest)], state[recent:] + latest[self._cumulated]])
 
+    @override
     def observe(self, state: Array) -> Array:
         count = len(self.kinds)
         series = np.expm1(state[:count])
@@ -80,6 +85,7 @@ class Autoregression(Dynamics):
         series[self._levels] = np.exp(state[self.lags * count : self.lags * count + len(self._levels)])
         return series
 
+    @override
     def state_at(self, history: Paths) -> Array | None:
         return opening_state(self.kinds, self.lags, history)
 
@@ -100,16 +106,16 @@ class Autoregression(Dynamics):
 
         The other shocks take their expected values given that one, so the series' order does not matter.
         """
-        count, covariance = len(self.kinds), self.shocks.covariance
+        count = len(self.kinds)
+        covariance = self.shocks.covariance
         sizes = np.sqrt(np.diag(covariance))
         impulse = covariance / np.where(sizes > 0, sizes, 1) - self.intercept[:, None]
-        state, transition = (
-            Autoregression.step(self, np.zeros((self.coefficients.shape[1], count)), impulse),
-            self.transition(),
-        )
+        state = Autoregression.step(self, np.zeros((self.coefficients.shape[1], count)), impulse)
+        transition = self.transition()
         responses = np.empty((steps + 1, count, count))
         for step in range(steps + 1):
-            responses[step], state = state[:count], transition @ state
+            responses[step] = state[:count]
+            state = transition @ state
         return {
             name: pd.DataFrame(responses[..., k], columns=list(self.kinds))
             for k, name in enumerate(self.kinds)

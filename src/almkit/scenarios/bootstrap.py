@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import ShortSampleError
@@ -57,6 +58,7 @@ class Bootstrap(SimulatedModel):
     block_months: Count | None = None
     """Draw runs of this length, which keeps trends and calm or stormy spells. By default single rows."""
 
+    @override
     def dynamics(self, market: Market) -> Dynamics:
         history = market.require_history()
         rows = np.hstack([history.increments(name) for name in history.series]).T

@@ -31,7 +31,8 @@ def _course(paths: Paths, name: str) -> Array:
 
 def comparable(market: Market, scenarios: Scenarios) -> tuple[Paths | None, list[str]]:
     """History at the model's frequency, and the series that both have."""
-    today, history = scenarios.today, market.history
+    today = scenarios.today
+    history = market.history
     if history is None or history.periods_per_year < today.periods_per_year:
         return None, []
     history = history.coarsened(today.periods_per_year)
@@ -51,7 +52,8 @@ def calm_path(market: Market, scenarios: Scenarios) -> dict[str, pd.DataFrame]:
     for row in range(1, history.steps):
         state = scenarios.dynamics.state_at(history.rows(0, row))
         if state is not None:
-            actual, dates = history.rows(row), history.closing_dates()[row:]
+            actual = history.rows(row)
+            dates = history.closing_dates()[row:]
             calm = scenarios.restarted(state, dates[0]).calm(actual.steps)
             return {
                 name: pd.DataFrame(
@@ -89,7 +91,8 @@ def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: S
     history, names = comparable(market, scenarios)
     if history is None or not isinstance(scenarios, Simulation):
         return HeldOut()
-    year, whole = history.periods_per_year, market.require_history()
+    year = history.periods_per_year
+    whole = market.require_history()
     steps = (
         periods_in(model.holdout_months, year) if model.holdout_months else min(history.steps // 5, 10 * year)
     )
@@ -100,8 +103,10 @@ def held_out(model: MarketModel, market: Market, scenarios: Scenarios, stream: S
     state = earlier.dynamics.state_at(history.rows(0, history.steps - steps))
     if state is not None:
         earlier = earlier.restarted(state, earlier.date)
-    drawn, actual = earlier.paths(steps, _PATHS, stream), history.rows(history.steps - steps)
-    fans, coverage = {}, {}
+    drawn = earlier.paths(steps, _PATHS, stream)
+    actual = history.rows(history.steps - steps)
+    fans = {}
+    coverage = {}
     for name in names:
         fan = pd.DataFrame(
             np.quantile(_course(drawn, name), QUANTILES, axis=1).T, actual.closing_dates(), QUANTILES

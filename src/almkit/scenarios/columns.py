@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, require_known
@@ -14,7 +15,9 @@ from almkit.market import Paths
 from almkit.market.curves import Curve
 from almkit.market.market import Market
 from almkit.market.paths import Kind
+from almkit.market.plausibility import is_large
 from almkit.market.series import Unit
+from almkit.notices import gathering
 from almkit.scenarios.bounds import bound_named, factor_curves, with_bounds
 from almkit.scenarios.source import MarketModel
 from almkit.scenarios.tree import Nodes
@@ -52,6 +55,7 @@ class FilePaths(Paths):
 
     faults: Mapping[str, str] = field(default_factory=dict)
 
+    @override
     def of_kind(self, name: str, *kinds: Kind) -> Array:
         if name in self.faults:
             raise InputError(self.faults[name])
@@ -128,8 +132,8 @@ class Columns:
             kinds[name] = "return" if kind == "price" else kind
         return FilePaths(series, kinds, self.per_year, curves=self.curves, faults=self.faults)
 
-    def taken_as(self, what: str) -> list[str]:
-        """End the reading, with each series' kind and unit."""
+    def taken_as(self, what: str) -> tuple[str, ...]:
+        """End the reading, with each series' kind and unit. Its warnings are for `Scenarios.warnings`."""
         groups: dict[str, list[str]] = {}
         for name, kind in self.kinds.items():
             unit = "" if kind in _INDICES else f" ({self.units[name].replace('_', ' ')})"
@@ -148,7 +152,9 @@ class Columns:
                 "these columns were not used, since they cannot be read as returns: "
                 f"{listing(self.faults, 100)}. Name any that is a price, a yield or a level in `kinds`."
             )
-        return self.table.taken_as(f"{what}; {series}", range(len(self.table.names)))
+        with gathering() as notices:  # a backtest reads the file again at each refit
+            self.table.taken_as(f"{what}; {series}", range(len(self.table.names)))
+        return tuple(notices)
 
     def _spelt(self, heading: str, described: list[str], market: Market) -> str:
         """A heading as the study spells it, where only the case differs."""
@@ -197,7 +203,8 @@ class Columns:
 
     def _column(self, name: str, kind: ColumnKind, factor: bool, unlimited: bool) -> Array:
         """An `unlimited` factor, that of a bounded curve, is no yield and may be of any size."""
-        table, today = self.table, self.today
+        table = self.table
+        today = self.today
         values = self._decimals(name, kind)
         if kind != "return" and not today.any():
             raise InputError(f"{table.name}: '{name}' is a {kind}, so its value today is needed, at time 0")
@@ -230,11 +237,7 @@ class Columns:
         if typical > 0.5 and self.spec.unit is None and name not in self.spec.units:
             raise InputError(f"{self.table.name}: '{name}' is too large for decimals. {advice}")
         settled = name in self.signed or name in self.spec.units or (factor and _is_shape(name))
-        if kind == "yield":
-            large = typical > 0.25
-        else:
-            large = typical > 0.6 / self.per_year**0.5 or np.median(values) * self.per_year > 0.9
-        if large:
+        if is_large(values, kind, self.per_year):
             self.table.warn(
                 f"'{name}' is typically {typical:.0%}, which is very large for a {kind}. {advice}"
             )

@@ -28,7 +28,8 @@ class Dynamics(ABC):
     findings: Mapping[str, Any] = field(default_factory=dict)
 
     @abstractmethod
-    def step(self, state: Array, shocks: Array) -> Array: ...
+    def step(self, state: Array, shocks: Array) -> Array:
+        """The states a period later, given that period's shocks, (shocks, paths)."""
 
     @abstractmethod
     def observe(self, state: Array) -> Array:
@@ -49,15 +50,18 @@ def try_out(dynamics: Dynamics) -> None:
         raise InputError(
             "no shocks can have this covariance: it must be symmetric, with no negative eigenvalue"
         )
-    state, wanted = np.repeat(dynamics.start[:, None], 200, axis=1), (len(dynamics.kinds), 200)
+    state = np.repeat(dynamics.start[:, None], 200, axis=1)
+    wanted = (len(dynamics.kinds), 200)
     for shocks in islice(dynamics.shocks.draw(np.random.default_rng(0), 200), dynamics.periods_per_year):
         series = dynamics.observe(state := dynamics.step(state, shocks))
         if series.shape != wanted or len(state) != len(dynamics.start):
             raise InputError(
                 f"`step` must keep the shape of the state, and `observe` give (series, paths): {wanted}, not {series.shape}"
             )
-        for (name, kind), own in zip(dynamics.kinds.items(), series, strict=True):
-            if not np.isfinite(own).all() or own.min() <= (0 if kind == "level" else -1):
-                raise InputError(f"'{name}' comes to {own.min():g}, which no {kind} can")
-            if kind != "level" and np.median(own) > 0.7:
-                raise InputError(f"'{name}' is typically {np.median(own):.3g}. A {kind} of 1% is 0.01")
+        for (name, kind), path_values in zip(dynamics.kinds.items(), series, strict=True):
+            if not np.isfinite(path_values).all() or path_values.min() <= (0 if kind == "level" else -1):
+                raise InputError(f"'{name}' comes to {path_values.min():g}, which no {kind} can")
+            if kind != "level" and np.median(path_values) > 0.7:
+                raise InputError(
+                    f"'{name}' is typically {np.median(path_values):.3g}. A {kind} of 1% is 0.01"
+                )

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing
@@ -117,7 +118,8 @@ def _weight_columns(table: Table, spec: ScenarioFile) -> list[str]:
 def _places(table: Table, column: str, owner: Nodes, steps: Nodes, rows: Nodes, first: int) -> Nodes:
     """The table's row for each step and owner, which must appear exactly once."""
     labels = np.array(table.texts(column))
-    length, owners = steps.max() - first + 1, owner.max() + 1
+    length = steps.max() - first + 1
+    owners = owner.max() + 1
     short = np.bincount(owner) != length
     cells = (steps - first) * owners + owner
     if not short.any():
@@ -140,6 +142,7 @@ class PathsFile(ScenarioFile):
     unseen: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     """The share of the paths, from the end, that strategies never see and the projection runs on."""
 
+    @override
     def fit(self, market: Market) -> Scenarios:
         table, words = split_units(read_table(self, (*_PATH_WORDS, *CLOCKS)))
         table = _without_summaries(table)
@@ -185,6 +188,7 @@ class TreeFile(ScenarioFile):
 
     model: Literal["tree_file"] = "tree_file"
 
+    @override
     def fit(self, market: Market) -> Scenarios:
         table, words = split_units(read_table(self, TREE_COLUMNS))
         clock, steps, per_year = _clock(table, market.today)
@@ -200,7 +204,9 @@ class TreeFile(ScenarioFile):
             firsts = np.sort(starts[labels != "0"])
             _require_one_link(table, later, starts[owner[later]])
         layers, members = layers_of(table, firsts)
-        segments, closing, row = [], np.array([today.argmax()]), 0
+        segments = []
+        closing = np.array([today.argmax()])
+        row = 0
         for layer, nodes in zip(layers, members, strict=True):
             places = firsts[nodes][None]
             if steps is not None:
@@ -211,7 +217,8 @@ class TreeFile(ScenarioFile):
             stretch = columns.paths(np.vstack([closing[layer.parent], places]))
             dates = calendar(market.today, per_year, row + len(places))
             segments.append(replace(stretch, dates=None if dates is None else dates[row:]))
-            closing, row = places[-1], row + len(places)
+            closing = places[-1]
+            row = row + len(places)
         if "path" in table:
             table.warn("the column 'path' was not used.")
         time = f"steps counted in '{clock[0]}'" if clock else "a year a stage"

@@ -27,7 +27,10 @@ def paths_frame(paths: Paths) -> pd.DataFrame:
 
 def tree_frame(tree: Tree) -> pd.DataFrame:
     """A tree in the form that `tree_file` reads."""
-    opening, parts, above, first = tree.segments[0], [], 0, 1
+    opening = tree.segments[0]
+    parts = []
+    above = 0
+    first = 1
     clock = _clock_name(opening)
     if set(opening.kinds.values()) != {"return"}:
         today = {n: v[0, :1] if opening.kinds[n] != "return" else np.nan for n, v in opening.series.items()}
@@ -43,6 +46,7 @@ def tree_frame(tree: Tree) -> pd.DataFrame:
         parts.append(
             pd.DataFrame(frame | {name: values[1:].T.ravel() for name, values in segment.series.items()})
         )
-        above, first = first, first + segment.count
+        above = first
+        first = first + segment.count
     frame = pd.concat(parts, ignore_index=True).assign(**bound_columns(opening.curves))
     return frame.drop(columns=clock) if clock == "year" and tree.rows[-1] == len(tree.layers) else frame

@@ -42,7 +42,8 @@ def fit_garch(outcomes: Array, regressors: Array) -> tuple[Garch, Array]:
     from scipy.optimize import minimize
     from statsmodels.tools.numdiff import approx_hess
 
-    scale, sizes = outcomes.std(), np.sqrt((regressors**2).mean(axis=0))
+    scale = outcomes.std()
+    sizes = np.sqrt((regressors**2).mean(axis=0))
     if len(outcomes) < 30 or scale < 1e-12:
         raise EstimationError("GARCH needs at least 30 returns that vary")
     data = (outcomes / scale, regressors / sizes)

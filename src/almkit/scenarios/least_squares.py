@@ -15,7 +15,8 @@ class LeastSquares:
         inverse = np.linalg.pinv(design)
         self.parameters = inverse @ outcomes
         residuals = outcomes - design @ self.parameters
-        self.periods, self.freedom = len(outcomes), len(outcomes) - design.shape[1]
+        self.periods = len(outcomes)
+        self.freedom = len(outcomes) - design.shape[1]
         self.covariance = residuals.T @ residuals / self.freedom
         self.errors = np.sqrt(np.outer((inverse**2).sum(axis=1), np.diag(self.covariance)))
         self.explained = 1 - np.diag(self.covariance) / outcomes.var(axis=0, ddof=1)
@@ -23,10 +24,12 @@ class LeastSquares:
         self.log_likelihood = -self.periods / 2 * (self._spread + data.shape[1] * np.log(2 * np.pi * np.e))
 
     def criterion(self, name: str) -> float:
+        """The information criterion aic, bic or hqic. The lower is the better."""
         price = {"aic": 2, "bic": np.log(self.periods), "hqic": 2 * np.log(np.log(self.periods))}[name]
         return self._spread + price * self.parameters.size / self.periods
 
     def terms(self, names: list[str]) -> list[FittedTerm]:
+        """Each coefficient of each equation, with its standard error."""
         from scipy.special import stdtr
 
         regressors = [(None, 0)] + [

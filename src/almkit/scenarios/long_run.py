@@ -53,7 +53,7 @@ def long_run_means(model: Autoregression) -> pd.Series:
 def side_effects(means: pd.DataFrame, named: Collection[str]) -> tuple[str, ...]:
     """The warning for series that were given no mean, and that the others' means move by over a point."""
     moved = means[(means["used"] - means["fitted"]).abs() > 0.01].drop(index=list(named), errors="ignore")
-    changes = [f"{name} from {own.fitted:.1%} to {own.used:.1%}" for name, own in moved.iterrows()]
+    changes = [f"{name} from {mean.fitted:.1%} to {mean.used:.1%}" for name, mean in moved.iterrows()]
     note = (
         f"scenarios.long_run also moves the means of {listing(changes)}. To hold them, name them there too."
     )

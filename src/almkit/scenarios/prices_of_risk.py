@@ -41,7 +41,8 @@ def model_rates(parameters: Array, covariance: Array, factors: Array, maturities
 
     constant, reversion = pricing_drift(parameters)
     advance = expm(np.block([[-reversion.T, np.eye(3, 1)], [np.zeros(4)]]) * _STEP)
-    times, states = np.arange(0, maturities.max() + 2 * _STEP, _STEP), [np.eye(4)[3]]
+    times = np.arange(0, maturities.max() + 2 * _STEP, _STEP)
+    states = [np.eye(4)[3]]
     for _ in times[1:]:
         states.append(advance @ states[-1])
     b = np.array(states)[:, :3]
@@ -84,12 +85,12 @@ class RiskPrices(Record):
     """A row a date and a column a factor."""
 
 
-def doubts(found: RiskPrices) -> tuple[str, ...]:
+def doubts(prices: RiskPrices) -> tuple[str, ...]:
     """The warnings for prices that rest on a limit, or on which the two halves of history disagree."""
     notes = []
-    if found.parameters["short reversion"] > 0.999 * _FASTEST:
+    if prices.parameters["short reversion"] > 0.999 * _FASTEST:
         notes.append(f"of the very short rate, whose reversion ran to its limit of {_FASTEST} a year.")
-    gaps = found.gap_between_halves
+    gaps = prices.gap_between_halves
     for factor, gap in gaps[gaps > 1].items():
         notes.append(
             f"of the {factor}. Fitted to each half of history in turn, its mean differs by {gap:.1f}."
@@ -115,7 +116,8 @@ class PricesOfRisk(Spec):
         """The model is fitted to every date's curve, since one curve does not determine five parameters."""
         if self.curve not in history.curves:
             raise InputError(unknown("curve", self.curve, history.curves))
-        year, structure = history.periods_per_year, term_structure(self.curve, history)
+        year = history.periods_per_year
+        structure = term_structure(self.curve, history)
         window = periods_in(self.window_months, year)
         if history.steps < window + 3:
             raise EstimationError("the history is shorter than `window_months`")

@@ -84,6 +84,7 @@ class Siblings:
 
     @classmethod
     def of(cls, layer: Layer) -> Self:
+        """A layer's families of two or more, grouped by their size."""
         counts = np.bincount(layer.parent)
         firsts = np.cumsum(counts) - counts
         return cls(
@@ -101,7 +102,8 @@ class Siblings:
         root_steps = np.sqrt(len(shocks))
         law = law.over(len(shocks))
         for members in self.members:
-            weights, family = self.probability[members], shocks[:, :, members]
+            weights = self.probability[members]
+            family = shocks[:, :, members]
             family -= (family * weights).sum(axis=-1, keepdims=True)
             total = family.sum(axis=0) / root_steps
             matched = law.matched(total.swapaxes(0, 1), weights).swapaxes(0, 1)

@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
@@ -40,8 +41,10 @@ class SimulatedModel(MarketModel):
     """[floor, cap] for a yield series or a curve. A curve's may vary, as { 1 = 0.004, 20 = 0.038 }."""
 
     @abstractmethod
-    def dynamics(self, market: Market) -> Dynamics: ...
+    def dynamics(self, market: Market) -> Dynamics:
+        """How the series move, fitted to what is known."""
 
+    @override
     def fit(self, market: Market) -> "Simulation":
         dynamics = self.dynamics(market)
         curves = market.curves_moved_by(dynamics.kinds)
@@ -78,8 +81,10 @@ class SimulatedModel(MarketModel):
         for name in self.bounds:
             if name in free.curves and not set(free.curves[name].series) <= set(free.series):
                 continue
-            seen, own = (term_structure(name, paths).rates(MATURITIES) for paths in (fitted.today, free))
-            if (gap := np.abs(seen - own).max()) > 1e-6:
+            bounded, unbounded = (
+                term_structure(name, paths).rates(MATURITIES) for paths in (fitted.today, free)
+            )
+            if (gap := np.abs(bounded - unbounded).max()) > 1e-6:
                 notes.append(
                     f"scenarios.bounds.{name}: today's rates lie outside, so the scenarios start up to {gap:.2%} away."
                 )
@@ -88,6 +93,8 @@ class SimulatedModel(MarketModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation(Scenarios):
+    """Paths and trees that are drawn from dynamics, with yields kept within their bounds."""
+
     dynamics: Dynamics
     options: SimulatedModel
     curves: Mapping[str, Curve]
@@ -95,6 +102,7 @@ class Simulation(Scenarios):
     date: dt.date | None
 
     @property
+    @override
     def today(self) -> Paths:
         return self.calm(0)
 
@@ -108,11 +116,13 @@ class Simulation(Scenarios):
         self._fill(values, self._states(1), np.zeros((steps, len(self.dynamics.shocks.covariance), 1)))
         return self._labelled(values, self.date)
 
+    @override
     def block(self, steps: int, block: Block, unseen: bool = False) -> Paths:
         values = self._empty(steps, block.count)
         self._fill(values, self._states(block.count), self._flat_shocks(block))
         return self._labelled(values, self.date)
 
+    @override
     def paths(self, steps: int, count: int, stream: Stream, unseen: bool = False) -> Paths:
         values = self._empty(steps, count)
 
@@ -134,21 +144,21 @@ class Simulation(Scenarios):
 
     def mirrored(self, steps: int, block: Block) -> Paths:
         """Each step of a block's paths as it would have been with the opposite shocks: one step, by step and path."""
-        values, state = (
-            self._empty(1, steps * block.count).reshape(-1, 2, steps, block.count),
-            self._states(block.count),
-        )
+        values = self._empty(1, steps * block.count).reshape(-1, 2, steps, block.count)
+        state = self._states(block.count)
         for step, shocks in enumerate(islice(self._flat_shocks(block), steps)):
             self._fill(values[:, :, step], state, [-shocks])
             state = self.dynamics.step(state, shocks)
         return self._labelled(values.reshape(len(values), 2, -1), self.date)
 
+    @override
     def require_tree(self, shape: TreeShape) -> None:
         sizes = shape.sizes()
         steps = shape.steps(len(sizes), self.dynamics.periods_per_year)
         numbers = sum(size * (length + 1) for size, length in zip(sizes, steps, strict=True))
         require_memory(f"a tree of {sizes[-1]:,} scenarios", 8 * 4 * numbers * len(self.dynamics.kinds))
 
+    @override
     def tree(self, shape: TreeShape, stream: Stream) -> Tree:
         self.require_tree(shape)
         layers = shape.layers()
@@ -157,35 +167,33 @@ class Simulation(Scenarios):
     def subtrees(self, shape: TreeShape, stream: Stream, run: tuple[int, int] | None) -> Tree:
         """A run of the first stage's nodes and all below them, drawn without the rest. With no run, that stage alone."""
         assert isinstance(shape.branching, list)
-        (width, *later), steps = (
-            shape.branching,
-            shape.steps(len(shape.branching), self.dynamics.periods_per_year),
-        )
+        width, *later = shape.branching
+        steps = shape.steps(len(shape.branching), self.dynamics.periods_per_year)
         top, states = self.grow(TreeShape(branching=[width]).layers(), steps[:1], stream)
         if run is None:
             return top
-        own, segment = slice(*run), top.segments[0]
+        nodes = slice(*run)
+        segment = top.segments[0]
         first, *layers = TreeShape(branching=[run[1] - run[0], *later]).layers()
         restarted = replace(self, date=segment.closing_dates()[-1])
-        below = restarted.grow(layers, steps[1:], stream.child("below", run[0]), states[:, own])[0]
+        below = restarted.grow(layers, steps[1:], stream.child("below", run[0]), states[:, nodes])[0]
         return Tree(
-            [Layer(first.parent, top.layers[0].probability[own]), *layers],
-            [segment.select(own), *below.segments],
+            [Layer(first.parent, top.layers[0].probability[nodes]), *layers],
+            [segment.select(nodes), *below.segments],
         )
 
     def grow(
         self, layers: list[Layer], steps: list[int], stream: Stream, states: Array | None = None
     ) -> tuple[Tree, Array]:
         """A tree from today's state or from others, and the states at its leaves."""
-        law, state, segments, date = (
-            self.dynamics.shocks,
-            self._states(1) if states is None else states,
-            [],
-            self.date,
-        )
+        law = self.dynamics.shocks
+        state = self._states(1) if states is None else states
+        segments = []
+        date = self.date
         for stage, (layer, length) in enumerate(zip(layers, steps, strict=True)):
             draws = law.draw(stream.child(stage).generator(), len(layer.parent))
-            shocks, siblings = np.array(list(islice(draws, length))), Siblings.of(layer)
+            shocks = np.array(list(islice(draws, length)))
+            siblings = Siblings.of(layer)
             if self.options.antithetic:
                 siblings.mirror(shocks)
             if self.options.moment_matching is not False:
@@ -197,18 +205,16 @@ class Simulation(Scenarios):
         return Tree(layers, segments), state
 
     def _flat_shocks(self, block: Block) -> Iterator[Array]:
-        law, count = self.dynamics.shocks, block.count
+        law = self.dynamics.shocks
+        count = block.count
         weights = np.full((1, count), 1 / count)
-        for shocks in law.draw(
-            block.stream.generator(), -(-count // 2) if self.options.antithetic else count
-        ):
+        drawn = -(-count // 2) if self.options.antithetic else count
+        for shocks in law.draw(block.stream.generator(), drawn):
             if self.options.antithetic:
                 shocks = np.hstack([shocks, -shocks])[:, :count]
-            yield (
-                law.matched(shocks[None], weights)[0]
-                if self.options.moment_matching and count > 1
-                else shocks
-            )
+            if self.options.moment_matching and count > 1:
+                shocks = law.matched(shocks[None], weights)[0]
+            yield shocks
 
     def _states(self, count: int) -> Array:
         return np.repeat(self.dynamics.start[:, None], count, axis=1)
@@ -228,7 +234,8 @@ class Simulation(Scenarios):
         return state
 
     def _labelled(self, values: Array, date: dt.date | None) -> Paths:
-        kinds, per_year = self.dynamics.kinds, self.dynamics.periods_per_year
+        kinds = self.dynamics.kinds
+        per_year = self.dynamics.periods_per_year
         series = dict(zip(kinds, values, strict=True))
         for name, bounds in self.bounds.items():
             series[name].clip(*bounds, out=series[name])

@@ -28,10 +28,12 @@ class Stream:
     key: tuple[int, ...] = ()
 
     def child(self, *names: str | int) -> Self:
+        """An independent stream under this one, the same whenever the names are."""
         codes = (name if isinstance(name, int) else zlib.crc32(name.encode()) for name in names)
         return replace(self, key=(*self.key, *codes))
 
     def generator(self) -> np.random.Generator:
+        """A new generator at the start of the stream."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=self.key)))
 
 
@@ -92,7 +94,8 @@ class Scenarios(ABC):
         self.block(steps, Block(count - last, last, Stream(0)), unseen)
 
     @abstractmethod
-    def tree(self, shape: TreeShape, stream: Stream) -> Tree: ...
+    def tree(self, shape: TreeShape, stream: Stream) -> Tree:
+        """A tree of this shape that starts from today."""
 
     def require_tree(self, shape: TreeShape) -> None:
         """Refuse a tree that cannot be had."""

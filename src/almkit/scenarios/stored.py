@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.errors import InputError
 from almkit.market import Paths
@@ -12,28 +13,35 @@ from almkit.scenarios.tree import Layer, Tree, TreeShape
 
 def _cut(paths: Paths, steps: int) -> Paths:
     if steps > paths.steps:
-        years, wanted = paths.steps / paths.periods_per_year, steps / paths.periods_per_year
+        years = paths.steps / paths.periods_per_year
+        wanted = steps / paths.periods_per_year
         raise InputError(f"the scenario file covers {years:g} years, and {wanted:g} are needed")
     return paths.rows(0, steps)
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredPaths(Scenarios):
+    """Equally likely paths from a file."""
+
     stored: Paths
     reserved: int
     """How many paths, at the end, are kept from the strategies."""
 
     @property
+    @override
     def today(self) -> Paths:
         return self.stored.rows(0, 0).select(slice(1))
 
     @property
+    @override
     def has_unseen(self) -> bool:
         return self.reserved > 0
 
+    @override
     def available(self, unseen: bool) -> int:
         return self.reserved if unseen and self.reserved else self.stored.count - self.reserved
 
+    @override
     def block(self, steps: int, block: Block, unseen: bool = False) -> Paths:
         if block.first + block.count > self.available(unseen):
             raise InputError(f"the scenario file has only {self.available(unseen)} paths for this")
@@ -47,24 +55,26 @@ class StoredPaths(Scenarios):
         layers = shape.layers()
         steps = shape.steps(len(layers), self.stored.periods_per_year)
         paths = self.block(sum(steps), Block(0, self.available(False), stream))
-        families, row, bundled = [np.arange(paths.count)], 0, []
+        families = [np.arange(paths.count)]
+        row = 0
+        bundled = []
         segments: list[Paths] = []
         for layer, length in zip(layers, steps, strict=True):
             stretch = paths.rows(row, row + length)
             moves = np.array([stretch.increments(name).sum(axis=0) for name in paths.series]).T
             moves /= np.maximum(moves.std(axis=0), 1e-12)
-            parts = [
+            broods = [
                 _split(moves, family, n)
                 for family, n in zip(families, np.bincount(layer.parent), strict=True)
             ]
             chances = np.array(
                 [
                     len(child) / len(family)
-                    for family, part in zip(families, parts, strict=True)
-                    for child in part
+                    for family, brood in zip(families, broods, strict=True)
+                    for child in brood
                 ]
             )
-            families = [child for part in parts for child in part]
+            families = [child for brood in broods for child in brood]
             above = segments[-1] if segments else paths.rows(0, 0)
             series = {
                 name: _mean_course(stretch, name, families, above.series[name][-1, layer.parent])
@@ -104,21 +114,27 @@ def _split(moves: np.ndarray, family: np.ndarray, parts: int) -> list[np.ndarray
 
 @dataclass(frozen=True, kw_only=True)
 class StoredTree(Scenarios):
+    """A tree from a file. Paths are drawn from its scenarios by their probabilities."""
+
     stored: Tree
 
     @property
+    @override
     def today(self) -> Paths:
         return self.stored.segments[0].rows(0, 0).select(slice(1))
 
     @property
+    @override
     def has_unseen(self) -> bool:
         return False
 
+    @override
     def block(self, steps: int, block: Block, unseen: bool = False) -> Paths:
         chances = self.stored.probabilities()[-1]
         leaves = block.stream.generator().choice(len(chances), block.count, p=chances)
         return _cut(self.stored.paths(len(self.stored.layers) - 1, leaves), steps)
 
+    @override
     def tree(self, shape: TreeShape, stream: Stream) -> Tree:
         if shape.branching is not None:
             raise InputError("the scenario file is a tree already, so give no `branching`")

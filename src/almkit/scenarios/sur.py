@@ -32,7 +32,8 @@ def fit_sur(outcomes: Array, pool: Array, used: Mask) -> Regressions:
     norms = np.linalg.norm(pool, axis=0)
     scaled = pool / np.where(norms > 0, norms, 1)
     equation, regressor = np.nonzero(used)
-    products, moments = (scaled.T @ scaled)[np.ix_(regressor, regressor)], scaled.T @ outcomes
+    products = (scaled.T @ scaled)[np.ix_(regressor, regressor)]
+    moments = scaled.T @ outcomes
     weights = np.eye(outcomes.shape[1])
     coefficients, errors = np.zeros((2, *used.shape))
     try:

@@ -1,5 +1,6 @@
 """The global model of Dempster, Germano, Medova and Villaverde (2003), section 3 and Appendix A."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 from scipy.special import ndtri
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import InputError, ShortSampleError, listing, located, require_known
@@ -41,8 +43,10 @@ class _Global(Autoregression):
         return np.array([list(self.kinds).index(name) for name in self.indices], int)
 
     def step(self, state: Array, shocks: Array) -> Array:
-        count, size = len(self.garch), self.coefficients.shape[1]
-        variances, shocks = state[size:].copy(), shocks.copy()
+        count = len(self.garch)
+        size = self.coefficients.shape[1]
+        variances = state[size:].copy()
+        shocks = shocks.copy()
         for k, model in enumerate(self.garch):
             row = len(shocks) - count + k
             shocks[row] *= np.sqrt(variances[k] * (1 - model.reaction - model.persistence) / model.base)
@@ -52,10 +56,8 @@ class _Global(Autoregression):
     def state_at(self, history: Paths) -> Array | None:
         if history.steps < 2 or not set(self.kinds) <= set(history.series):
             return None
-        states, emerging = (
-            _states(history, list(self.kinds), self.indices),
-            list(self.kinds)[-len(self.garch) :],
-        )
+        states = _states(history, list(self.kinds), self.indices)
+        emerging = list(self.kinds)[-len(self.garch) :]
         variances = [
             model.filter(*_own_past(history, name))[1][-1]
             for model, name in zip(self.garch, emerging, strict=False)
@@ -78,6 +80,38 @@ def _states(history: Paths, names: list[str], indices: tuple[str, ...]) -> Array
 def _own_past(history: Paths, name: str) -> tuple[Array, Array]:
     returns = history.increments(name)[:, 0]
     return returns[1:], np.c_[np.ones(len(returns) - 1), returns[:-1]]
+
+
+def _regressors(
+    states: Array, equations: list[Equation], terms: dict[str, Term], dummies: list[tuple[int, str, Array]]
+) -> tuple[list[str], Array, Mask]:
+    """All regressors' labels and values, (periods, regressors), and which of them each equation may use."""
+    labels = ["constant", *terms, *(name for _, name, _ in dummies)]
+    pool = np.column_stack(
+        [
+            np.ones(len(states) - 1),
+            *(states[:-1] @ t.weights for t in terms.values()),
+            *(d for *_, d in dummies),
+        ]
+    )
+    used = np.zeros((len(equations), len(labels)), bool)
+    for row, equation in enumerate(equations):
+        used[row, [0, *(labels.index(term.name) for term in equation.terms)]] = True
+    for column, (row, _, _) in enumerate(dummies, 1 + len(terms)):
+        used[row, column] = True
+    return labels, pool, used
+
+
+def _constants_kept(equations: list[Equation], labels: list[str], terms: dict[str, Term]) -> Callable[[Mask], Mask]:
+    """The rule for which equations keep their constant, significant or not, given the terms in use."""
+    grows = np.array([equation.grows for equation in equations])
+    of_index = np.array([label in terms and terms[label].of_index for label in labels])
+
+    def kept(used: Mask) -> Mask:
+        # Beside an index's level the constant is no drift: it only undoes the index's unit.
+        return np.outer(grows | (used & of_index).any(axis=1), np.arange(len(labels)) == 0)
+
+    return kept
 
 
 class GarchParameters(Spec):
@@ -131,14 +165,15 @@ class System(SimulatedModel):
     parameters: SystemParameters | None = None
     """Given, in place of fitted."""
 
+    @override
     def dynamics(self, market: Market) -> Dynamics:
-        history, plan = market.require_history(), Equations(self.areas, self.home, self.emerging)
+        history = market.require_history()
+        plan = Equations(self.areas, self.home, self.emerging)
         for name, kind in plan.kinds.items():
             history.of_kind(name, kind)
         equations = plan.build(self.index_levels or self.parameters is not None, self.averaged)
-        if history.steps < (
-            2 if self.parameters else 12 + len(equations) + max(len(e.terms) for e in equations)
-        ):
+        least = 2 if self.parameters else 12 + len(equations) + max(len(e.terms) for e in equations)
+        if history.steps < least:
             raise ShortSampleError(f"{history.steps} periods are too few for {len(equations)} equations")
         with located("parameters" if self.parameters else "fitting"):
             fit = (
@@ -204,32 +239,15 @@ class System(SimulatedModel):
 
     def _fitted(self, history: Paths, plan: Equations, equations: list[Equation]) -> "_Fit":
         assert history.dates is not None
-        count, states = len(plan.kinds), _states(history, list(plan.kinds), tuple(plan.cumulated))
+        count = len(plan.kinds)
+        states = _states(history, list(plan.kinds), tuple(plan.cumulated))
         outcomes = np.column_stack([states[1:, :count] @ e.outcome - states[:-1] @ e.kept for e in equations])
         terms = {term.name: term for equation in equations for term in equation.terms}
         dummies = plan.dummies(history.dates[3:], equations)
-        labels = ["constant", *terms, *(name for _, name, _ in dummies)]
-        pool = np.column_stack(
-            [
-                np.ones(len(outcomes)),
-                *(states[:-1] @ t.weights for t in terms.values()),
-                *(d for *_, d in dummies),
-            ]
-        )
-        used = np.zeros((len(equations), len(labels)), bool)
-        for row, equation in enumerate(equations):
-            used[row, [0, *(labels.index(term.name) for term in equation.terms)]] = True
-        for column, (row, _, _) in enumerate(dummies, 1 + len(terms)):
-            used[row, column] = True
-        grows = np.array([equation.grows for equation in equations])
-        of_index = np.array([label in terms and terms[label].of_index for label in labels])
-
-        def kept(used: Mask) -> Mask:
-            # Beside an index's level the constant is no drift: it only undoes the index's unit.
-            return np.outer(grows | (used & of_index).any(axis=1), np.arange(len(labels)) == 0)
-
+        labels, pool, used = _regressors(states, equations, terms, dummies)
+        kept = _constants_kept(equations, labels, terms)
         fit = fit_parsimonious(outcomes, pool, used, kept, self.significance)
-        found = [
+        estimates = [
             self._term(
                 equations[row].name,
                 labels[column],
@@ -245,25 +263,33 @@ class System(SimulatedModel):
         if self.averaged:  # averaging a random walk leaves two thirds of its variance (Working 1960)
             economy = [name for area in self.areas.values() for name in area.economy]
             variance = variance * np.where(np.isin(names, economy), 1, 1.5)
-        residuals, garch = [fit.residuals], []
+        residuals = [fit.residuals]
+        garch = []
         for name in self.emerging:
-            model, errors = fit_garch(*_own_past(history, name))
-            shocks, variances = model.filter(*_own_past(history, name))
-            residuals.append((shocks / np.sqrt(variances[:-1]))[1:, None])
+            model, standardised, garch_terms = self._fitted_emerging(history, name)
             garch.append(model)
-            values = [*model.mean, model.base, model.reaction, model.persistence]
-            parts = ("constant", "autoregression", "base variance", "reaction", "persistence")
-            found += [
-                self._term(name, part, {}, *pair) for part, *pair in zip(parts, values, errors, strict=True)
-            ]
+            residuals.append(standardised)
+            estimates += garch_terms
         sizes = np.sqrt(np.r_[variance, [m.base / (1 - m.reaction - m.persistence) for m in garch]])
         correlation = np.corrcoef(np.hstack(residuals).T)
         every = names + self.emerging
         findings = Findings(
-            terms=found, explained=explained, shock_correlation=pd.DataFrame(correlation, every, every)
+            terms=estimates, explained=explained, shock_correlation=pd.DataFrame(correlation, every, every)
         )
         coefficients = [dict(zip(labels, row, strict=True)) for row in fit.coefficients]
         return _Fit(coefficients, garch, correlation * np.outer(sizes, sizes), findings)
+
+    def _fitted_emerging(self, history: Paths, name: str) -> tuple[Garch, Array, list[FittedTerm]]:
+        """An emerging market's model, its standardised residuals, (periods, 1), and its terms."""
+        model, errors = fit_garch(*_own_past(history, name))
+        shocks, variances = model.filter(*_own_past(history, name))
+        labels = ("constant", "autoregression", "base variance", "reaction", "persistence")
+        values = [*model.mean, model.base, model.reaction, model.persistence]
+        terms = [
+            self._term(name, label, {}, value, error)
+            for label, value, error in zip(labels, values, errors, strict=True)
+        ]
+        return model, (shocks / np.sqrt(variances[:-1]))[1:, None], terms
 
     def _term(
         self, equation: str, name: str, terms: dict[str, Term], coefficient: float, error: float
@@ -292,26 +318,36 @@ class System(SimulatedModel):
             raise InputError(f"'{name}' needs a `volatility` and, if emerging, its parameters")
         correlation = from_pairs(every, given.correlation).fillna(0.0)
         require_valid(correlation)
-        sizes, garch = np.array([given.volatility[name] for name in every]), []
+        sizes = np.array([given.volatility[name] for name in every])
+        garch = []
         for name in self.emerging:
-            own = given.emerging[name]
-            base = given.volatility[name] ** 2 * (1 - own.reaction - own.persistence)
+            market = given.emerging[name]
+            base = given.volatility[name] ** 2 * (1 - market.reaction - market.persistence)
             if base <= 0:
                 raise InputError(
                     f"emerging.{name}: reaction plus persistence must be below 1, and volatility above 0"
                 )
             garch.append(
-                Garch(np.array([own.constant, own.autoregression]), base, own.reaction, own.persistence)
+                Garch(
+                    np.array([market.constant, market.autoregression]),
+                    base,
+                    market.reaction,
+                    market.persistence,
+                )
             )
         coefficients = [given.equations.get(name, {}) for name in names]
         return _Fit(coefficients, garch, correlation.to_numpy() * np.outer(sizes, sizes), Findings())
 
     def _assembled(self, history: Paths, plan: Equations, equations: list[Equation], fit: "_Fit") -> _Global:
         """The equations solved for the series as they are quoted."""
-        count, size = len(plan.kinds), len(equations[0].kept)
-        outcomes, slopes, constants = np.eye(count), np.zeros((count, size)), np.zeros(count)
+        count = len(plan.kinds)
+        size = len(equations[0].kept)
+        outcomes = np.eye(count)
+        slopes = np.zeros((count, size))
+        constants = np.zeros(count)
         for row, (equation, values) in enumerate(zip(equations, fit.coefficients, strict=True)):
-            outcomes[row], constants[row] = equation.outcome, values.get("constant", 0)
+            outcomes[row] = equation.outcome
+            constants[row] = values.get("constant", 0)
             slopes[row] = equation.kept + sum(
                 values.get(term.name, 0) * term.weights for term in equation.terms
             )

@@ -46,7 +46,8 @@ class Tree:
     @classmethod
     def fan(cls, paths: Paths, steps: Sequence[int]) -> "Tree":
         """Flat paths, cut into stages: they part today and never branch again."""
-        each, rows = np.arange(paths.count), np.cumsum([0, *steps])
+        each = np.arange(paths.count)
+        rows = np.cumsum([0, *steps])
         layers = [Layer(0 * each, np.full(paths.count, 1 / paths.count))]
         layers += [Layer(each, np.ones(paths.count))] * (len(steps) - 1)
         return cls(layers, [paths.rows(first, last) for first, last in pairwise(rows)])
@@ -108,6 +109,7 @@ class TreeShape(Spec):
     """The time between decisions: one length, or one a stage."""
 
     def layers(self) -> list[Layer]:
+        """Each stage's nodes, with their parents and probabilities."""
         if self.branching is None:
             raise InputError('give a `branching`, such as "32.8.4"')
         if isinstance(self.branching, TableFile):
@@ -132,9 +134,11 @@ class TreeShape(Spec):
         return [len(layer.parent) for layer in self.layers()]
 
     def months(self, stages: int) -> list[int]:
+        """Each stage's length in months."""
         return self.stage_months if isinstance(self.stage_months, list) else [self.stage_months] * stages
 
     def steps(self, stages: int, periods_per_year: int) -> list[int]:
+        """Each stage's length in periods of the market model."""
         months = self.months(stages)
         with located("stage_months"):
             if len(months) != stages:
@@ -192,7 +196,9 @@ def layers_of(table: Table, rows: Nodes) -> tuple[list[Layer], list[Nodes]]:
     if (orphans := (names[found] != parents) & (parents != "0")).any():
         raise table.fault("parent", rows[orphans.argmax()], "{} is not a node; today is 0")
     above = np.where(parents == "0", len(nodes), first[found])
-    layers, members, current = [], [], np.array([len(nodes)])
+    layers = []
+    members = []
+    current = np.array([len(nodes)])
     while True:
         place = np.full(len(nodes) + 1, -1)
         place[current] = np.arange(len(current))

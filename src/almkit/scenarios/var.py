@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.errors import EstimationError, InputError, ShortSampleError, listing, require_known, unknown
@@ -72,6 +73,7 @@ class Var(SimulatedModel):
     parameters: VarParameters | None = None
     """Given, in place of fitted."""
 
+    @override
     def dynamics(self, market: Market) -> Dynamics:
         model = (
             self._given(self.parameters, market)
@@ -100,11 +102,9 @@ class Var(SimulatedModel):
         return Autoregression(kinds=kinds, coefficients=np.hstack([*lagged, levels]), shocks=shocks, **parts)
 
     def _given(self, given: VarParameters, market: Market) -> Autoregression:
-        covariance, lags, per_year = (
-            np.array(given.covariance),
-            len(given.coefficients),
-            PER_YEAR[given.frequency],
-        )
+        covariance = np.array(given.covariance)
+        lags = len(given.coefficients)
+        per_year = PER_YEAR[given.frequency]
         scale = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), 1))
         require_valid(pd.DataFrame(covariance / np.outer(scale, scale), list(given.kinds), list(given.kinds)))
         today = {**given.start, **market.opening}
@@ -155,7 +155,8 @@ class Var(SimulatedModel):
             lags = min(
                 range(most + 1), key=lambda p: LeastSquares(data[most - p :], p).criterion(str(self.lags))
             )
-        fit, kinds = LeastSquares(data, lags), {name: history.kinds[name] for name in names}
+        fit = LeastSquares(data, lags)
+        kinds = {name: history.kinds[name] for name in names}
         findings = Findings(
             lags=lags,
             log_likelihood=fit.log_likelihood,
@@ -175,13 +176,14 @@ class Var(SimulatedModel):
         """The model with the intercept that gives the user's long-run means, and those means."""
         require_known("series", self.long_run, model.kinds, "long_run")
         grows = np.array([kind != "yield" for kind in model.kinds.values()])
-        means, year = _means(model), model.periods_per_year
-        own = pd.Series(np.where(grows, np.expm1(means * year), means), list(model.kinds))
-        used = pd.Series(self.long_run, dtype=float).reindex(own.index).fillna(own)
+        means = _means(model)
+        year = model.periods_per_year
+        fitted = pd.Series(np.where(grows, np.expm1(means * year), means), list(model.kinds))
+        used = pd.Series(self.long_run, dtype=float).reindex(fitted.index).fillna(fitted)
         if self.long_run:
             means = np.where(grows, np.log1p(used) / year, used)
             model = replace(model, intercept=_reversion(model) @ means)
-        return model, pd.DataFrame({"fitted": own, "used": used})
+        return model, pd.DataFrame({"fitted": fitted, "used": used})
 
 
 def _reversion(model: Autoregression) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.market import Paths
@@ -24,18 +25,22 @@ class RandomWalk(Dynamics):
     def _is(self) -> dict[str, np.ndarray]:
         return {kind: np.array([k == kind for k in self.kinds.values()]) for kind in ("yield", "level")}
 
+    @override
     def step(self, state: Array, shocks: Array) -> Array:
         changes = self.drift[:, None] + shocks
         # A normal or t return can fall past a total loss; an asset cannot.
         moved = np.expm1(changes) if self.logarithmic else np.maximum(changes, -1 + 1e-9)
-        yields, levels = self._is["yield"], self._is["level"]
+        yields = self._is["yield"]
+        levels = self._is["level"]
         moved[yields] = self.persistence[yields, None] * state[yields] + changes[yields]
         moved[levels] = state[levels] * (1 + moved[levels])
         return moved
 
+    @override
     def observe(self, state: Array) -> Array:
         return state
 
+    @override
     def state_at(self, history: Paths) -> Array | None:
         known = [history.kinds.get(name) == kind != "return" for name, kind in self.kinds.items()]
         last = [history.series[name][-1, 0] if name in history.series else 0 for name in self.kinds]

@@ -1,7 +1,6 @@
 """Reading a study's history, curves and assumptions."""
 
 import datetime as dt
-import re
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from almkit.market.curves import Curve
 from almkit.market.frequency import frequency_name
 from almkit.market.market import Market
 from almkit.market.yield_curves import LoadedCurve
-from almkit.notices import note
+from almkit.notices import caution, note
 from almkit.study.inputs import AssumptionsRead, HistoryRead, MarketInputs
 from almkit.study.study import Study
 
@@ -21,24 +20,26 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
     history_read = None
     curve_errors = None
     assumptions_read = None
-    warnings: list[str] = []
     opening: dict[str, float] = {}
-    curves, history, assumed, today = {}, None, None, study.scheme.date
+    curves = {}
+    history = None
+    assumed = None
+    today = study.scheme.date
     for name, spec in study.curves.items():
         with located(f"curves.{name}"):
             if study.history and name in study.history.series:
                 raise InputError("a series has that name too")
             curves[name] = spec.load(name)
-        warnings += [f"curves.{name}: {note}" for note in curves[name].warnings]
     single = {name: curve for name, curve in curves.items() if curve.is_single and study.history}
     curves |= {name: curve.held() for name, curve in single.items()}
     shapes = {name: curve.curve for name, curve in curves.items()}
     if study.history is not None:
         loaded = study.history.load(curves)
-        history, today = loaded.path, loaded.path.closing_dates()[-1]
+        history = loaded.path
+        today = history.closing_dates()[-1]
         assert history.dates is not None
-        warnings += loaded.warnings
-        warnings += [_held(name, curve, today) for name, curve in single.items()]
+        for name, curve in single.items():
+            _warn_held(name, curve, today)
         history_read = HistoryRead(
             frequency=frequency_name(history.periods_per_year),
             first=str(history.dates[1]),
@@ -48,29 +49,25 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
         )
     else:
         for name, curve in curves.items():
-            opening |= _latest(name, curve, study, warnings) if curve.series else {}
+            opening |= _latest(name, curve, study) if curve.series else {}
     if fits := {name: 1e4 * curve.errors for name, curve in curves.items() if curve.errors is not None}:
         curve_errors = pd.DataFrame({n: {"mean": e.mean(), "largest": e.max()} for n, e in fits.items()}).T
     if study.assumptions is not None:
         with located("assumptions"):
             assumed = study.assumptions.load([name for curve in curves.values() for name in curve.series])
-        warnings += [*assumed.warnings, *_unusable(assumed, shapes, study)]
+        _warn_unusable(assumed, shapes, study)
         table = pd.DataFrame({"kind": assumed.kinds, "mean": assumed.mean, "volatility": assumed.volatility})
         assumptions_read = AssumptionsRead(
             table=table, correlation=assumed.correlation, repairs=assumed.repairs
         )
-    for warning in warnings:
-        span = re.match("history (start|end)s", warning)
-        note(warning, place=f"history.{span[1]}" if span else "")
     inputs = MarketInputs(history=history_read, curve_errors=curve_errors, assumptions=assumptions_read)
     return Market(history, assumed, shapes, today, opening), inputs
 
 
-def _unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> list[str]:
-    """Assumed series that are named for a curve, and that the curve is not made of."""
+def _warn_unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> None:
+    """Warn of assumed series that are named for a curve, and that the curve is not made of."""
     followed = {asset.follows(name) for name, asset in study.assets.items()}
     followed |= {node for curve in curves.values() for node in curve.series}
-    notes = []
     for name, curve in curves.items():
         idle = [
             series
@@ -79,13 +76,13 @@ def _unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> list[
         ]
         if idle:
             made_of = listing(curve.series) if curve.series else "constants; name series in its `points`"
-            notes.append(
-                f"assumptions: {listing(idle)} cannot move the curve '{name}', which is made of {made_of}."
+            caution(
+                f"assumptions: {listing(idle)} cannot move the curve '{name}', which is made of {made_of}.",
+                place="assumptions",
             )
-    return notes
 
 
-def _latest(name: str, curve: LoadedCurve, study: Study, warnings: list[str]) -> dict[str, float]:
+def _latest(name: str, curve: LoadedCurve, study: Study) -> dict[str, float]:
     """Without history, a curve from a file starts from its latest date up to today."""
     dates = curve.dates
     if dates.empty:
@@ -97,14 +94,15 @@ def _latest(name: str, curve: LoadedCurve, study: Study, warnings: list[str]) ->
             f"curves.{name}: it has no rates on or before scheme.date; its first are of {curve.dates[0]:%Y-%m-%d}"
         )
     if dates[-1].date() != study.scheme.date:
-        warnings.append(f"curves.{name}: the curve of {dates[-1]:%Y-%m-%d} is used.")
+        note(f"curves.{name}: the curve of {dates[-1]:%Y-%m-%d} is used.", place=f"curves.{name}")
     return curve.latest(dates[-1])
 
 
-def _held(name: str, curve: LoadedCurve, today: dt.date | None) -> str:
-    """The warning for one day's curve beside a history."""
+def _warn_held(name: str, curve: LoadedCurve, today: dt.date | None) -> None:
+    """Warn of one day's curve beside a history."""
     other = [f", that of {day} and not of {today}" for day in curve.dates.date if day != today]
-    return (
+    caution(
         f"curves.{name}: its file has a single curve{''.join(other)}. It is held fixed, throughout history "
-        "and in all scenarios, so what is valued on it has no interest-rate risk."
+        "and in all scenarios, so what is valued on it has no interest-rate risk.",
+        place=f"curves.{name}",
     )
