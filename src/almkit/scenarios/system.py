@@ -102,7 +102,9 @@ def _regressors(
     return labels, pool, used
 
 
-def _constants_kept(equations: list[Equation], labels: list[str], terms: dict[str, Term]) -> Callable[[Mask], Mask]:
+def _constants_kept(
+    equations: list[Equation], labels: list[str], terms: dict[str, Term]
+) -> Callable[[Mask], Mask]:
     """The rule for which equations keep their constant, significant or not, given the terms in use."""
     grows = np.array([equation.grows for equation in equations])
     of_index = np.array([label in terms and terms[label].of_index for label in labels])
