@@ -275,8 +275,8 @@ def test_a_curve_from_a_file_starts_there_and_moves_as_assumed(yields):
     np.testing.assert_allclose(rates[0, :, :1], today)
     assert (rates[1] - today).std(axis=1) == pytest.approx([0.005] * 2, rel=0.03)
     assert moving.scheme.fund == pytest.approx(still.scheme.fund)
-    assert any("does not move c.slope, c.curvature" in note for note in moving.warnings)
-    assert any("`start` of c.level is not used" in note for note in moving.warnings) == bool(yields)
+    assert any("does not move c.slope, c.curvature" in note.text for note in moving.notices)
+    assert any("`start` of c.level is not used" in note.text for note in moving.notices) == bool(yields)
 
 
 def test_that_curve_gives_the_liabilities_their_risk():
@@ -296,4 +296,4 @@ def test_a_scenario_file_moves_a_curve_from_a_file():
     file["c.level"] += 0.01
     again = prepare(study.changed({"scenarios": {"model": "file", "file": file}}))
     assert term_structure("c", again.scheme.scenarios.stored).rates([10])[1].std() > 0.002
-    assert any("start c.level away from the curve's file" in note for note in again.warnings)
+    assert any("start c.level away from the curve's file" in note.text for note in again.notices)
