@@ -18,15 +18,13 @@ from key_warnings import IDLE
 
 import almkit
 from almkit import Results, Study
-from almkit.analyses.allocation import allocations
-from almkit.analyses.backtest.result import backtest
-from almkit.analyses.hedging import hedging
-from almkit.analyses.projection.result import projection
-from almkit.analyses.redesign.result import redesign
+from almkit.analyses import allocation, hedging
+from almkit.analyses.backtest import performance
+from almkit.analyses.projection import outcomes
+from almkit.analyses.redesign import result as redesign
 from almkit.errors import InputError
 from almkit.examples import _DATA as EXAMPLES
 from almkit.liabilities.exposures import TENORS
-from almkit.progress import silent
 from almkit.scenarios.source import Block, Stream, blocks
 from almkit.schema import Spec
 from almkit.strategies.surplus.problem import efficient_frontier
@@ -108,19 +106,15 @@ class Outcome:
         return prepare(self.study)
 
     @functools.cached_property
-    def mixes(self):
-        return allocations(self.prepared, [], silent)
-
-    @functools.cached_property
     def later(self):
         """The chapters that follow the fund through time."""
         found = {}
         if self.study.projection:
-            found["projection"] = projection(self.prepared, *self.mixes[:2], [], silent)
+            found["projection"] = outcomes.run(self.prepared)
         if self.study.backtest:
-            found["backtest"] = backtest(self.prepared, [], silent)[1]
+            found["backtest"] = performance.run(self.prepared)
         if self.study.redesign:
-            found["redesign"] = redesign(self.prepared, [], silent)
+            found["redesign"] = redesign.run(self.prepared)
         return figures_of(Results(found))
 
     @functools.cached_property
@@ -131,9 +125,9 @@ class Outcome:
             "liabilities": scheme_model.fund / scheme_model.funding_ratio,
             "funding_ratio": scheme_model.funding_ratio,
         }
-        _, positions, found["strategies"] = self.mixes
-        if scheme_model.hedged:
-            found["hedging"] = hedging(self.prepared, positions)
+        found["strategies"] = allocation.unexplained(self.prepared)
+        if scheme_model.has_rates:
+            found["hedging"] = hedging.run(self.prepared)
         if self.study.scenarios:
             drawn = scheme_model.scenarios.paths(2, 4, Stream(0))
             found["scenarios"] = {
