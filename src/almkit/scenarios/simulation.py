@@ -22,6 +22,7 @@ from almkit.market.paths import calendar
 from almkit.market.rates import term_structure
 from almkit.scenarios.bounds import require_finite, stated_lines
 from almkit.scenarios.dynamics import Dynamics, try_out
+from almkit.scenarios.laying import with_parts
 from almkit.scenarios.shocks import Siblings
 from almkit.scenarios.source import Block, MarketModel, Scenarios, Stream, blocks
 from almkit.scenarios.tree import Layer, Tree, TreeShape
@@ -47,10 +48,11 @@ class SimulatedModel(MarketModel):
     @override
     def fit(self, market: Market) -> "Simulation":
         dynamics = self.dynamics(market)
-        curves = market.curves_moved_by(dynamics.kinds)
-        bounds = {}
         if not is_built_in(self):
             try_out(dynamics)
+        dynamics = with_parts(market, dynamics)
+        curves = market.curves_moved_by(dynamics.kinds)
+        bounds = {}
         yields = [name for name, kind in dynamics.kinds.items() if kind == "yield"]
         for name, lines in self.bounds.items():
             if name not in (*curves, *yields):

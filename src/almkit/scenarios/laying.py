@@ -1,0 +1,30 @@
+"""The kinds of part that a study may state, in the order in which they are stepped."""
+
+from collections.abc import Callable, Sequence
+
+from almkit.market.market import Market
+from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.parts import Part, WithParts
+
+Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
+"""Gives the parts of its kind, from what is known, the model and the earlier parts."""
+
+_MAKERS: tuple[Maker, ...] = (
+    # Curves.
+    #
+    # Price indices.
+    #
+    # Credit.
+    #
+    # Assets' own returns.
+    #
+    # Longevity.
+)
+
+
+def with_parts(market: Market, base: Dynamics) -> Dynamics:
+    """A model with every part that the market states."""
+    parts: list[Part] = []
+    for make in _MAKERS:
+        parts += make(market, base, parts)
+    return WithParts.of(base, parts)
