@@ -185,7 +185,7 @@ class AgeTable:
         if self.published is not None and not sex_named(title):
             title = self.published.name
         if sex_named(title) not in (sex, None):
-            self.table.warn(
+            self.table.caution(
                 f"{sex} lives were given the rates of '{title}'. Their own go under `mortality.{sex}`."
             )
 

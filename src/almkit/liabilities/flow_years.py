@@ -101,7 +101,7 @@ class YearLabels:
         """Each row's year, from 0 for the one that starts today."""
         numbers = np.array([label.number for label in self.labels])
         if stated and self.said not in (None, stated) and self.has_sides(today):
-            self.table.warn(f"its heading names each year's {self.said}, but `year_label` was followed.")
+            self.table.caution(f"its heading names each year's {self.said}, but `year_label` was followed.")
         side = stated or self.said
         if self.form == "count":
             if not side and numbers.min() == 0:
@@ -136,7 +136,7 @@ class YearLabels:
         starts = (today + dt.timedelta(days=1)).year
         if self.form == "span":
             if _at_new_year(today):
-                self.table.warn(f"{starts}/{starts + 1} was taken as the year that starts on {today}.")
+                self.table.caution(f"{starts}/{starts + 1} was taken as the year that starts on {today}.")
             return starts
         if _at_new_year(today):
             return starts
@@ -150,7 +150,7 @@ class YearLabels:
             first = starts
         else:
             raise self._question(f"the year that starts in {earliest}", f"the one that ends in {earliest}")
-        self.table.warn(f"{first} was taken as the year that starts on {today}. `year_label` settles it.")
+        self.table.caution(f"{first} was taken as the year that starts on {today}. `year_label` settles it.")
         return first
 
     def _of_dates(self, today: dt.date, side: Side | None, mid_year: bool) -> Rows:
@@ -164,16 +164,16 @@ class YearLabels:
         first = f"{dates.min():%Y-%m-%d}"
         if side is None:
             if mid_year and abs(earliest - 0.5) <= grace:
-                self.table.warn(f"{first} was taken as the middle of the year that starts today.")
+                self.table.caution(f"{first} was taken as the middle of the year that starts today.")
                 return steps
             if earliest > grace:
                 also = ". If the dates are those of payment, give `timing` the same word"
                 raise self._question("the day on which a year starts", f"the day on which one ends{also}")
-            self.table.warn(f"{first} was taken as the start of a year. `year_label` settles it.")
+            self.table.caution(f"{first} was taken as the start of a year. `year_label` settles it.")
         whole = int(np.floor(earliest + 0.49))
         if abs(earliest - whole) > grace:
             months = 12 * (whole - earliest)
-            self.table.warn(
+            self.table.caution(
                 f"its years do not run from {today}, so every payment was taken {abs(months):.1f} months "
                 f"{'later' if months > 0 else 'earlier'} than its label says."
             )

@@ -131,7 +131,7 @@ class GivenCashFlows(CashFlowModel, TableFile):
         used += [labels.place, *places, *_totals(table, places, labels.place)]
         if isinstance(table, Across):
             if unused := [name for place, name in enumerate(table.names) if place not in used]:
-                table.warn(f"these rows were not used: {listing(unused, 30)}.")
+                table.caution(f"these rows were not used: {listing(unused, 30)}.")
             used = list(range(len(table.names)))
         return labels, _one_spelling(streams, table), used
 
@@ -167,7 +167,7 @@ class GivenCashFlows(CashFlowModel, TableFile):
             used.append(_place(table, named[0]))
         elif repeated and any(table.heading_rows.values()):
             groups = table.headings
-            table.warn(
+            table.caution(
                 f"these headings were taken as groups, and added up: {listing(dict.fromkeys(groups))}."
             )
         records: dict[tuple[str, str], list[int]] = {}
@@ -354,4 +354,4 @@ def _doubt_sums(found: dict[tuple[str, Rule], Array], table: Table) -> None:
                 raise InputError(
                     f"{table.name}: {problem}. If it is their total, label it Total; if not, rename it"
                 )
-            table.warn(f"{problem}, and was counted. If it is their total, take it out.")
+            table.caution(f"{problem}, and was counted. If it is their total, take it out.")

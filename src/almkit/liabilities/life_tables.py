@@ -89,7 +89,7 @@ def _check_content(source: AgeTable) -> None:
     if "projection scale" in folded(content):
         raise InputError(f"{table.name}: it is an improvement scale. Give it as the file of `improvement`")
     if content and not re.search("mortality|life table|cso", folded(content)):
-        table.warn(f"it says that it holds '{content}', but its rates were taken for mortality.")
+        table.caution(f"it says that it holds '{content}', but its rates were taken for mortality.")
 
 
 def _main_column(source: AgeTable, sex: str, stated: str | None) -> str:
@@ -99,7 +99,9 @@ def _main_column(source: AgeTable, sex: str, stated: str | None) -> str:
     if not stated or sex in sexes.values():
         source.note_other_sex(main, sex)
         if not sex_named(main) and sexes.get(main) not in (sex, None):
-            source.table.warn(f"{sex} lives were given the rates of '{main}'. Set `mortality.{sex}.column`.")
+            source.table.caution(
+                f"{sex} lives were given the rates of '{main}'. Set `mortality.{sex}.column`."
+            )
     return main
 
 
@@ -168,7 +170,9 @@ def _death_rates(
     named = None if source.published else _kind_named(column)
     unit = 1 if (stated or named) == "survivors" else source.unit(column)
     if unit > 1 and values.max() <= 1 and ages[-1] >= 80:
-        table.warn(f"'{column}' was read as decimals whatever its heading says, since no value is above 1.")
+        table.caution(
+            f"'{column}' was read as decimals whatever its heading says, since no value is above 1."
+        )
         unit = 1
     values = values / unit
     kind = stated or _kind_found(source, column, named, values, ages)
@@ -223,7 +227,7 @@ def _kind_found(source: AgeTable, column: str, named: Kind | None, values: Array
         fitting = [form for form in forms if _is_human(_as_death_rates(form, values), ages)]
     if len(fitting) != 1:
         raise InputError(f"{where}: its values fall with age, so they are not death rates. {_SAY_KIND}")
-    source.table.warn(
+    source.table.caution(
         f"'{column}' was taken for {fitting[0].replace('_', ' ')}, by its values. "
         f'Set kind = "{fitting[0]}" to confirm it.'
     )

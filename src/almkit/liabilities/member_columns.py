@@ -141,7 +141,7 @@ def find_columns(table: Table, spec: MemberFile) -> dict[Holding, str]:
         choice = " or ".join(f'columns.{key} = "{name}"' for name in fitting)
         if len(rivals) > 1 and (key in _AMOUNTS or not plain) and key != "id":
             raise InputError(f"{table.name}: more than one column could hold the {key}. Set {choice}")
-        table.warn(
+        table.caution(
             f"the {key} was taken from '{rivals[0]}', though another column could hold it. Set {choice}."
         )
     return found
@@ -163,12 +163,14 @@ def yearly_factor(table: Table, spec: MemberFile, key: Literal["pension", "salar
                 f'Set amounts_per.{key} = "year", "quarter", "month" or "week", converting the amounts if need be'
             )
         if named and text != heading and named != ["year"]:
-            table.warn(f"'{heading}' was taken to be per {named[0]}, from the words '{text}' by its heading.")
+            table.caution(
+                f"'{heading}' was taken to be per {named[0]}, from the words '{text}' by its heading."
+            )
         if named:
             return _PERIODS[named[0]][0]
     for text in table.above(heading):
         if shorter := [period for period in _periods(_words(text))[0] if period != "year"]:
-            table.warn(
+            table.caution(
                 f"a title speaks of a {shorter[0]}, but '{heading}' was taken as yearly. "
                 f"Say which it is in its heading, or with amounts_per.{key}."
             )

@@ -60,7 +60,7 @@ class MemberRows:
     def warn(self, rows: np.ndarray, what: str, advice: str = "") -> None:
         """Warn of the rows of a mask, by their numbers alone."""
         if rows.any():
-            self.table.warn(f"{what}: {_spans(self.table.rows[rows], 12)}. {advice}".strip())
+            self.table.caution(f"{what}: {_spans(self.table.rows[rows], 12)}. {advice}".strip())
 
     def lacking(self, key: Holding) -> str:
         """What to do if the file has no such column."""
@@ -105,7 +105,7 @@ class MemberRows:
         for letter, other in (("d", "a dependant"), ("p", "a preserved pension")):
             alike = [word for word in usual if STATUS_WORDS.get(word) == STATUS_WORDS[letter]]
             if letter in usual and len(alike) > 1:
-                self.table.warn(
+                self.table.caution(
                     f"the status {letter.upper()} was read as {STATUS_WORDS[letter]}, which the file also writes "
                     f"another way. If it marks {other}, say so in `codes.status`."
                 )
@@ -121,7 +121,7 @@ class MemberRows:
             if has_doubtful_m(labels):
                 raise InputError(f"{self.table.name}: the sex is coded both H and M. {advice}")
             if {"m", "v"} <= written and not meaning_of("v", self.spec.codes.sex):
-                self.table.warn(
+                self.table.caution(
                     "the sex M was read as male and V as female, as in Dutch. "
                     'For Spanish, set codes.sex = { V = "male", M = "female" }.'
                 )

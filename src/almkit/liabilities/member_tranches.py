@@ -54,7 +54,7 @@ def find_shared(
     nobody = Shared(len(table), np.empty(0, int), np.empty(0, int))
     if ids is None:
         if "tranche" in rows.names:
-            table.warn(f"each tranche was counted as a member, with its own salary. {rows.lacking('id')}")
+            table.caution(f"each tranche was counted as a member, with its own salary. {rows.lacking('id')}")
         return nobody
     if ids.max() + 1 == len(ids):
         return nobody
@@ -68,7 +68,7 @@ def find_shared(
                 codes[places]
             ]
     if "written section" in parts:
-        table.warn(
+        table.caution(
             f"all of '{rows.names['section']}' have the same rules, as there is no `benefits.sections`."
         )
     repeated = same_id.marked(parts.duplicated(keep=False))

@@ -35,7 +35,7 @@ def money_factors(table: Table, places: Iterable[int]) -> dict[int, float]:
         return dict.fromkeys(scales, 1.0)
     first, scale = next(iter(scaled.items()))
     if set(scales.values()) == {scale}:
-        table.warn(
+        table.caution(
             f"its amounts are said to be in {scale}, and were read as they stand. "
             f"The assets and all other money in the study must be in {scale} too."
         )
@@ -46,7 +46,7 @@ def money_factors(table: Table, places: Iterable[int]) -> dict[int, float]:
             "Put one in its heading, such as (£) or (£000)"
         )
     for place, own in scaled.items():
-        table.warn(
+        table.caution(
             f"'{table.names[place]}' is in {own}, unlike other amounts, and was multiplied by {_SCALES[own][0]:,.0f}."
         )
     return {place: _SCALES[own or "units"][0] for place, own in scales.items()}

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, unknown
-from almkit.notices import note
+from almkit.notices import caution, note
 from almkit.tables.cells import folded, is_number, tidy
 from almkit.tables.dates import Dates, parse_dates
 from almkit.tables.grid import (
@@ -76,6 +76,8 @@ class Table:
     """What is written above the whole table, nearest first."""
     bands: dict[int, list[str]] = field(default_factory=dict)
     """By position in the file, what is written above a column's heading, nearest first."""
+    _cautions: set[str] = field(default_factory=set)
+    """Those of the warnings that could change a decision."""
 
     @classmethod
     def of_grid(cls, grid: Grid, spec: FileSpec, header: int | None, body: Rows) -> "Table":
@@ -167,6 +169,11 @@ class Table:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
+    def caution(self, warning: str) -> None:
+        """Like `warn`, for what could change a decision: a guessed unit or meaning, or a figure ignored."""
+        self.warn(warning)
+        self._cautions.add(warning)
+
     @property
     def headings(self) -> list[str]:
         """The group heading in force for each row, or "". Asking for them counts as using them."""
@@ -209,7 +216,11 @@ class Table:
         if self.passed_over:
             what += f". Passed over: {'; '.join(self.passed_over)}"
         record_reading(self.name, what)
-        note(*self.named_warnings)
+        for warning, named in zip(self.all_warnings, self.named_warnings, strict=True):
+            if warning in self._cautions:
+                caution(named)
+            else:
+                note(named)
         return self.named_warnings
 
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
