@@ -4,6 +4,7 @@ import pytest
 
 import almkit
 from almkit.errors import InputError
+from almkit.notices import gathering
 from almkit.tables.readings import gathering_readings
 from almkit.tables.records import read_table
 from almkit.tables.source import FileSpec
@@ -99,3 +100,15 @@ def test_a_heading_of_two_cells_and_a_record_without_numbers_do_not_end_a_list(t
     )
     assert found.texts("id") == ["A", "B", "C", "D"]
     assert found.headings == ["", *["Section North"] * 3]
+
+
+def test_ending_a_reading_raises_each_warning_with_its_weight(table):
+    found = table("id,pay,site\nA,5,x")
+    found.caution("pay was taken as yearly.")
+    with gathering() as notices:
+        found.taken_as("pay", ["id", "pay"])
+    weights = {text.split(": ", 1)[1]: notice.weight for text, notice in notices.items()}
+    assert weights == {
+        "pay was taken as yearly.": "decision",
+        "these columns were not used: site.": "reading",
+    }
