@@ -89,8 +89,9 @@ def test_a_list_that_repeats_its_header(table):
 
 def test_rows_above_the_header_are_named(table):
     assert "above the header" in table("Z,4\nid,pay\nA,5\nB,6", ["id"]).warnings[0]
-    with gathering_readings() as readings:
-        assert table("In thousands\nid,pay\nA,5").taken_as("pay", ["id", "pay"]) == []
+    with gathering_readings() as readings, gathering() as notices:
+        table("In thousands\nid,pay\nA,5").taken_as("pay", ["id", "pay"])
+    assert not notices
     assert "In thousands" in readings[0].taken_as
 
 

@@ -53,10 +53,10 @@ class DatedTable:
             name for index, name in enumerate(self.names) if index not in self._asked
         ] + self.other_columns
 
-    def taken_as(self, what: str) -> list[str]:
-        """End a reading whose series the study has chosen, and return its warnings."""
+    def taken_as(self, what: str) -> None:
+        """End a reading whose series the study has chosen, and raise its warnings."""
         unused = f". Not used: {listing(self.unused())}" if self.unused() else ""
-        return self.table.taken_as(f"{what}, from {self.layout}{unused}", range(len(self.table.names)))
+        self.table.taken_as(f"{what}, from {self.layout}{unused}", range(len(self.table.names)))
 
     def column(self, name: str) -> pd.Series:
         """One series by date, found by its name or by the code that ends it."""

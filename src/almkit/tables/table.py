@@ -200,8 +200,8 @@ class Table:
         """`all_warnings`, led by the table's name."""
         return [f"{self.name}: {warning}" for warning in self.all_warnings]
 
-    def taken_as(self, what: str, used: Iterable[str | int], chosen: bool = False) -> list[str]:
-        """End a reading: record in a line what the table was, and raise and return its warnings.
+    def taken_as(self, what: str, used: Iterable[str | int], chosen: bool = False) -> None:
+        """End a reading: record in a line what the table was, and raise its warnings.
 
         Columns that are not `used` are named: in a warning or, if the study has `chosen` those it wants, in that line.
         """
@@ -221,7 +221,6 @@ class Table:
                 caution(named)
             else:
                 note(named)
-        return self.named_warnings
 
     def labels(self, column: str | int) -> tuple[list[str], Rows]:
         """A column's different texts, and which of them each row holds."""
