@@ -79,7 +79,7 @@ class RiskPrices(Record):
     """Of each factor, a year."""
     error_basis_points: Figure
     """The root mean square by which the model misses history's curves."""
-    gap_between_halves: Series
+    gap_between_halves: Series | None = None
     """How far each mean price differs when the model is fitted to each half of history."""
     prices: Frame
     """A row a date and a column a factor."""
@@ -91,6 +91,7 @@ def doubts(prices: RiskPrices) -> tuple[str, ...]:
     if prices.parameters["short reversion"] > 0.999 * _FASTEST:
         notes.append(f"of the very short rate, whose reversion ran to its limit of {_FASTEST} a year.")
     gaps = prices.gap_between_halves
+    assert gaps is not None  # only stored results lack them
     for factor, gap in gaps[gaps > 1].items():
         notes.append(
             f"of the {factor}. Fitted to each half of history in turn, its mean differs by {gap:.1f}."
