@@ -28,7 +28,7 @@ def results(uss):
 
 def block_of(study, design, measure, count):
     prepared = prepare(study)
-    scheme = OpenScheme.load(study.redesign, study.benefits, prepared.scheme, [])
+    scheme = OpenScheme.load(study.redesign, study.benefits, prepared.scheme)
     design = study.redesign.complete()[design]
     projected = Projected(scheme, scheme.economy(Block(0, count, prepared.scheme.stream)))
     decision = decide(next(iter(study.strategies.values())), prepared.today)
