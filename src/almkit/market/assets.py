@@ -105,6 +105,14 @@ class Asset(Spec):
     """For a bond fund that follows a series: its modified duration, so that it counts as a hedge."""
     index_linked: bool = False
     """Whether that fund also follows inflation."""
+    inflation_duration: Annotated[Positive, Field(le=100)] | None = None
+    """Its gain for a rise in expected inflation, if that is not the whole `duration` of an `index_linked` fund."""
+    rate: AnyRate | None = None
+    """The yield or curve that its `duration` is to. By default, that which discounts the liabilities."""
+    spread_duration: Annotated[Positive, Field(le=100)] | None = None
+    """Its loss for a rise in its credit `spread`."""
+    spread: str | None = None
+    """The credit spread that it follows: one of `[spreads]`, or a yield series."""
     class_: str | None = Field(None, alias="class")
     """The class under which limits apply."""
     holding: Number | None = None
@@ -136,6 +144,12 @@ class Asset(Spec):
             raise ValueError(
                 "`duration` is for an asset that follows a series, and `index_linked` goes with it"
             )
+        if not self.duration and (self.inflation_duration or self.rate is not None):
+            raise ValueError("`inflation_duration` and `rate` go with a `duration`")
+        if (self.spread_duration is None) != (self.spread is None):
+            raise ValueError("give `spread_duration` and the `spread` that it follows together")
+        if self.spread and (self.bond or self.cash is not None):
+            raise ValueError("`spread` is for an asset that follows a series; a bond's goes in its `yield`")
         if self.hedged and self.currency is None:
             raise ValueError("`hedged` needs a `currency`")
         if self.hedged_from and not self.hedged:
@@ -147,10 +161,15 @@ class Asset(Spec):
         """Whether its value follows interest rates at home."""
         return self.duration is not None or (self.bond is not None and self.currency is None)
 
+    @property
+    def to_inflation(self) -> float:
+        """A fund's duration to expected inflation."""
+        return self.inflation_duration or (self.duration or 0.0) * self.index_linked
+
     def durations(self, paths: Paths, inflation: AnyRate) -> Array:
         """To nominal rates and to expected `inflation`, at the start of each period: (steps, 2, paths)."""
         durations = np.full((paths.steps, 2, paths.count), self.duration or 0.0)
-        durations[:, 1] *= self.index_linked
+        durations[:, 1] = self.to_inflation
         if self.bond is None or not self.hedges:
             return durations
         linked = self.bond.price_index is not None

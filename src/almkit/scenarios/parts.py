@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,22 @@ Observed = Mapping[str, Array]
 """Series by name at one date, each (paths,)."""
 
 
+@dataclass(frozen=True)
+class Asked:
+    """A figure that the study asks of the model, to be shown beside what comes out of its paths."""
+
+    series: str
+    """A series or, with a `maturity`, a curve."""
+    statistic: Literal["mean", "compound", "volatility", "level"]
+    """The mean or the volatility of the first year's change (a yield's move, or else the growth), the compound
+    yearly growth over the horizon, or the mean level after `years`."""
+    value: float
+    maturity: float | None = None
+    """For a curve, that of the continuously compounded zero rate that is meant."""
+    years: int | None = None
+    """For a level, by default the horizon. It is left out if it lies beyond."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Part(ABC):
     """Some further series. One that has the name of an earlier series takes its place."""
@@ -38,6 +55,8 @@ class Part(ABC):
     correlation: Sequence[tuple[str, str, float]] = ()
     """Of those with each other, with other parts' shocks or with the model's series. The rest are zero."""
     warnings: tuple[str, ...] = ()
+    asked: tuple[Asked, ...] = ()
+    """What the study asks of it, which the report checks."""
 
     @abstractmethod
     def step(self, state: Array, shocks: Array, before: Observed, after: Observed) -> Array:
