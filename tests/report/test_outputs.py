@@ -22,6 +22,7 @@ from almkit.errors import InputError
 from almkit.report import charts, workbook
 from almkit.report.blocks import Chapter, Table
 from almkit.report.folder import held
+from almkit.study.top_record import StudyResults
 
 STUDY = """
 [history]
@@ -224,7 +225,7 @@ def test_row_labels_that_only_look_like_numbers_stay_text():
     def table(title, labels):
         return Table(title, pd.DataFrame({"x": 1.0}, labels))
 
-    results = almkit.run(study_of(strategies={"2030": {"method": "equal_weight"}}))
+    results = StudyResults.of(almkit.run(study_of(strategies={"2030": {"method": "equal_weight"}})))
     blocks = [
         table("options", ["1.1", "1.10"]),
         table("names", ["2030"]),
