@@ -172,7 +172,10 @@ class MemberRows:
             born = self.table.attempt_dates(self.use("date_of_birth"))
             worked = (np.datetime64(today) - born.values) / np.timedelta64(1, "D") / 365.25
             worked = np.where(wanting, worked, np.nan)
-            if any("two-digit" in note for note in self.table.warnings):
+            if born.centuries_assumed:
+                self.table.warnings[:] = [
+                    note for note in self.table.warnings if note != born.centuries_assumed
+                ]
                 worked = self._with_centuries(worked, status)
             self.fault("the date of birth is not a whole date", ~np.isnan(worked) & (born.precision != DAY))
             self.fault("the date of birth is in the future", worked < 0)
@@ -187,7 +190,6 @@ class MemberRows:
         ages = np.where(short, ages % 100, ages)
         either = short & (ages < _OLDEST_LIKELY - 100)
         old = either & ((status == PENSIONER) | (status == SPOUSE))
-        self.table.warnings[:] = [note for note in self.table.warnings if "two-digit" not in note]
         self.table.warn("two-digit years of birth were read as the latest that fit each member's status.")
         self.warn(
             old, "pensioners and spouses with two-digit years of birth were taken to be aged 100 or more"

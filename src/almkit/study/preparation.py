@@ -153,7 +153,8 @@ def _stated_fund(study: Study) -> float:
 
 def _fund_against(study: Study, liabilities: float) -> float:
     """The fund, when the liabilities have a value of their own."""
-    stated, ratio = _stated_fund(study), study.scheme.funding_ratio
+    stated = _stated_fund(study)
+    ratio = study.scheme.funding_ratio
     if not liabilities > 0:
         raise InputError("liabilities: nothing is owed, since every payment is zero")
     if ratio and study.scheme.assets:

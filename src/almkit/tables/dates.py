@@ -146,6 +146,8 @@ class Dates:
     values: NDArray[np.datetime64]
     precision: NDArray[np.int_]
     warnings: list[str] = field(default_factory=list)
+    centuries_assumed: str | None = None
+    """The warning among those that says how two-digit years were read, if there were any."""
 
 
 def parse_dates(cells: list[str], order: str | None, from_1904: bool = False) -> Dates:
@@ -172,14 +174,16 @@ def parse_dates(cells: list[str], order: str | None, from_1904: bool = False) ->
         year, month, day = _ordered(cells, either_way.astype(bool), order, precision, year, month, day)
     warnings = []
     short = (year < 100) & (precision > 0)
+    centuries_assumed = None
     if short.any():
         year[short] = _with_centuries(year[short])
-        warnings.append(f"two-digit years were read as {year[short].min()} to {year[short].max()}.")
+        centuries_assumed = f"two-digit years were read as {year[short].min()} to {year[short].max()}."
+        warnings.append(centuries_assumed)
     values = _calendar(precision, year, month, day)
     if from_1904 and serial.any():
         values[serial] += _DAYS_TO_1904
         warnings.append("dates written as plain numbers were counted from 1904, as the workbook states.")
-    return Dates(values, precision, warnings)
+    return Dates(values, precision, warnings, centuries_assumed)
 
 
 Integers = NDArray[np.int_]

@@ -292,7 +292,7 @@ class Table:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         self.warnings += found.warnings
-        return Dates(found.values[codes], found.precision[codes])
+        return Dates(found.values[codes], found.precision[codes], centuries_assumed=found.centuries_assumed)
 
     def dates(self, column: str | int) -> Dates:
         """A column's dates. A cell that is none is an error."""
