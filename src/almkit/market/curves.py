@@ -1,5 +1,6 @@
-"""Yield curves. A curve's zero rates are a weighted sum of a few series, on any date and path."""
+"""Yield curves. A curve's zero rates follow from a few series, on any date and path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from almkit.arrays import Array
+from almkit.market.gaussian import Factors
 
 FACTORS = ("level", "slope", "curvature")
 MATURITIES = (1, 2, 5, 10, 20, 30)
 """The years at which a curve's rates are checked."""
+CLOCK_YEAR = 0.001
+"""What a moving curve's clock gains each year. It is held as a yield, so it is kept to the size of one."""
+_INSTANT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,33 @@ class Curve:
     floor: tuple[tuple[float, float], ...] = ()
     """Points (maturity, rate) of a line that rates stay above."""
     cap: tuple[tuple[float, float], ...] = ()
+    motion: "Motion | None" = None
+    """If there is one, the nodes are its clock and then its factors."""
 
     @property
     def series(self) -> list[str]:
         """The nodes that move."""
         return [node for node in self.nodes if isinstance(node, str)]
+
+    @property
+    def flat(self) -> bool:
+        """Whether every maturity has the same rate."""
+        return len(self.nodes) == 1 and not (self.floor or self.cap)
+
+    @property
+    def of_yields(self) -> bool:
+        """Whether its nodes are yields, compounded yearly, and not factors."""
+        return self.decay is None and self.motion is None
+
+    def rates(self, nodes: Array, times: Array) -> Array:
+        """Continuous zero rates, (rows, times, paths), from continuous nodes, (rows, nodes, paths)."""
+        rates = self.motion.rates(nodes, times) if self.motion else self.loadings(times) @ nodes
+        return self.bounded(rates, times)
+
+    def fixed_rates(self, times: Array) -> Array:
+        """The continuous zero rates of a curve of constants, in the shape of `times`."""
+        nodes = np.array(self.nodes, float)[None, :, None]
+        return self.rates(np.log1p(nodes) if self.of_yields else nodes, times.ravel()).reshape(times.shape)
 
     def loadings(self, times: ArrayLike) -> Array:
         """(times, nodes). Beyond the first and last maturity an interpolated curve is flat."""
@@ -45,6 +72,47 @@ class Curve:
                     rates, np.log1p(np.interp(times, np.array(points)[:, 0], np.array(points)[:, 1]))[:, None]
                 )
         return rates
+
+
+@dataclass(frozen=True)
+class Motion:
+    """How a curve's later rates follow from today's and from Gaussian factors."""
+
+    today: Curve
+    """Of constants."""
+    factors: Factors
+    keeps_shape: bool = False
+    """Whether the factors move today's rates, and not today's forward rates."""
+
+    def central(self, elapsed: Array, times: Array) -> Array:
+        """Continuous zero rates after so many years with every factor at zero, (dates, times)."""
+        if self.keeps_shape:
+            return np.tile(self.today.fixed_rates(times), (len(elapsed), 1))
+        spans = np.maximum(times, _INSTANT)
+        starts = elapsed[:, None]
+        near = self.today.fixed_rates(starts)
+        far = self.today.fixed_rates(starts + spans)
+        forwards = far + (far - near) * starts / spans
+        return np.asarray(forwards + self.factors.convexity(elapsed, times))
+
+    def rates(self, nodes: Array, times: Array) -> Array:
+        """Continuous zero rates, (rows, times, paths), from the clock and the factors."""
+        rates = self.factors.loadings(times) @ nodes[:, 1:]
+        rates += by_date(lambda elapsed: self.central(elapsed, times), years_on(nodes[:, 0]))
+        return rates
+
+
+def years_on(clock: Array) -> Array:
+    """The years that a clock shows, to the month, so that no rounding builds up."""
+    return np.rint(clock * (12 / CLOCK_YEAR)) / 12
+
+
+def by_date(figures: Callable[[Array], Array], elapsed: Array) -> Array:
+    """Figures that depend on the date alone, worked out once a date: (rows, figures, paths or 1)."""
+    if (elapsed == elapsed[:, :1]).all():
+        return figures(elapsed[:, 0])[..., None]
+    dates, which = np.unique(elapsed, return_inverse=True)
+    return figures(dates)[which.reshape(elapsed.shape)].swapaxes(1, 2)
 
 
 def nelson_siegel_loadings(maturities: Array, decay: float) -> Array:

@@ -3,11 +3,13 @@
 import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
-from almkit.errors import InputError, listing
+from almkit.errors import InputError, listing, located
 from almkit.market.assumptions import Assumed
-from almkit.market.curves import Curve
+from almkit.market.curves import Curve, Motion
+from almkit.market.moves import CurveMoves, MovingCurve, clock_name, typed
 from almkit.market.paths import Paths, calendar
 
 
@@ -21,6 +23,8 @@ class Market:
     today: dt.date | None = None
     opening: Mapping[str, float] = field(default_factory=dict)
     """Without history, today's value of each series that a curve's file gives."""
+    moves: Mapping[str, CurveMoves] = field(default_factory=dict)
+    """By curve, for those that have `moves`."""
 
     def require_history(self) -> Paths:
         """The history, or an error for a study that has none."""
@@ -33,6 +37,25 @@ class Market:
         history = self.require_history().rows(first, last)
         return replace(self, history=history, today=history.rows(history.steps).closing_dates()[0])
 
+    @cached_property
+    def moving(self) -> dict[str, MovingCurve]:
+        """The curves that have `moves`, each starting from this date's."""
+        moving = {}
+        for name, stated in self.moves.items():
+            with located(f"curves.{name}"):
+                motion = Motion(self._as_today(self.curves[name]), typed(name, stated), stated.keeps_shape)
+                moving[name] = MovingCurve(name, stated, motion, tuple(stated.pairs(name)))
+        return moving
+
+    def _as_today(self, curve: Curve) -> Curve:
+        """A curve as constants."""
+        known = self.opening
+        if self.history is not None:
+            known = {name: float(values[-1, 0]) for name, values in self.history.series.items()}
+        if missing := [node for node in curve.series if node not in known]:
+            raise InputError(f"`moves` needs today's {listing(missing)}. Type the rates in `points`")
+        return replace(curve, nodes=tuple(known[n] if isinstance(n, str) else n for n in curve.nodes))
+
     def unmoving(self) -> Paths:
         """Today, for a study whose rates are all constants."""
         return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves_moved_by(()))
@@ -41,6 +64,9 @@ class Market:
         """The curves under a model of these series. What it leaves out of a curve stays at today's value."""
         curves = {}
         for name, curve in self.curves.items():
+            if name in self.moves and clock_name(name) in series:
+                curves[name] = self.moving[name].curve
+                continue
             held = {
                 node: value for node, value in self._holdable(curve, series).items() if node not in series
             }
@@ -66,6 +92,11 @@ class Market:
         """Where a model that starts from `today` holds a curve still, or leaves today's curve."""
         notes = []
         for name, curve in self.curves.items():
+            if today.curves[name].motion:
+                continue
+            if name in self.moves:
+                lacking = listing(self.moving[name].curve.series)
+                notes.append(f"curves.{name}: `moves` has no effect, since the scenarios lack {lacking}.")
             moved = today.curves[name].series
             held = [node for node in curve.series if node not in moved]
             if held:

@@ -61,13 +61,12 @@ class TermStructure:
     @property
     def flat(self) -> bool:
         """Whether, before any shift, every maturity has the same rate."""
-        bounded = self.curve.floor or self.curve.cap
-        return len(self.curve.nodes) == 1 and not bounded and (self.less is None or self.less.flat)
+        return self.curve.flat and (self.less is None or self.less.flat)
 
     def rates(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
         """Continuous zero rates, (rows, times, paths)."""
         times = np.asarray(times, float)
-        rates = self.curve.bounded(self.curve.loadings(times) @ self.factors[rows], times)
+        rates = self.curve.rates(self.factors[rows], times)
         if self.less is not None:
             rates = rates - self.less.rates(times, rows)
         if self.shift is None:
@@ -102,7 +101,7 @@ def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:
         return TermStructure(base.curve, base.factors, less, rate.spread)
     curve = paths.curves[rate] if isinstance(rate, str) and rate in paths.curves else Curve((rate,), (0.0,))
     nodes = np.stack([_node(node, paths) for node in curve.nodes], axis=1)
-    return TermStructure(curve, nodes if curve.decay else np.log1p(nodes))
+    return TermStructure(curve, np.log1p(nodes) if curve.of_yields else nodes)
 
 
 def _node(node: str | float, paths: Paths) -> Array:

@@ -11,6 +11,7 @@ from pydantic import model_validator
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located, unknown
 from almkit.market.curves import FACTORS, Curve, fit_nelson_siegel, zero_from_par
+from almkit.market.moves import CurveMoves
 from almkit.market.plausibility import check_values
 from almkit.market.series import TIMES_A_YEAR, Compounding, Series, Unit
 from almkit.market.terms_down import TermsDown, find_terms_down, long_term_column, years_of
@@ -70,7 +71,7 @@ class LoadedCurve:
         return replace(self, curve=replace(self.curve, nodes=tuple(self.latest().values())), series={})
 
 
-class YieldCurve(FileSpec):
+class YieldCurve(CurveMoves, FileSpec):
     """Zero rates from a `file` with a column or a row a maturity, or from `points`.
 
     With neither, the market model supplies the series NAME.level, NAME.slope and NAME.curvature.
@@ -95,8 +96,11 @@ class YieldCurve(FileSpec):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.points is not None and (not self.points or len(self.model_fields_set) > 1):
-            raise ValueError("`points` stands alone, and needs at least one maturity")
+        for_a_file = self.model_fields_set - {"points", *CurveMoves.model_fields}
+        if self.points is not None and (not self.points or for_a_file):
+            raise ValueError("`points` stands alone, with no key of a file, and needs at least one maturity")
+        if self.moves is not None and self.points is None and self.file is None:
+            raise ValueError("`moves` starts from today's curve, so give a `file` or `points`")
         if self.quote == "par" and self.compounding == "continuous":
             raise ValueError("par yields cannot be compounded continuously")
         return self

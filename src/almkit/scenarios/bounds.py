@@ -66,5 +66,5 @@ def require_finite(paths: Paths) -> None:
 
 
 def factor_curves(curves: Mapping[str, Curve]) -> dict[str, str]:
-    """For each series that is a Nelson-Siegel factor, its curve."""
-    return {node: name for name, curve in curves.items() if curve.decay for node in curve.series}
+    """For each series that is a factor or a clock, and no yield, its curve."""
+    return {node: name for name, curve in curves.items() if not curve.of_yields for node in curve.series}

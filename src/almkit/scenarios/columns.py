@@ -96,7 +96,8 @@ class Columns:
 
     def read(self, market: Market) -> "Columns":
         """Convert the columns. Those that the study describes, or that make up its curves, must be sound."""
-        factors = [node for curve in market.curves.values() for node in curve.series]
+        curves = [*market.curves.values(), *(moving.curve for moving in market.moving.values())]
+        factors = [node for curve in curves for node in curve.series]
         described = [*self.spec.kinds, *self.spec.units, *factors]
         names = [self._spelt(heading, described, market) for heading in self.headings]
         require_known("column", self.spec.kinds, names, "kinds")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.moving_curves import curve_parts
 from almkit.scenarios.parts import Part, WithParts
 
 Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
@@ -11,7 +12,7 @@ Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
 
 _MAKERS: tuple[Maker, ...] = (
     # Curves.
-    #
+    curve_parts,
     # Price indices.
     #
     # Credit.

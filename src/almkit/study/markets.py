@@ -61,7 +61,8 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
             table=table, correlation=assumed.correlation, repairs=assumed.repairs
         )
     inputs = MarketInputs(history=history_read, curve_errors=curve_errors, assumptions=assumptions_read)
-    return Market(history, assumed, shapes, today, opening), inputs
+    moves = {name: spec for name, spec in study.curves.items() if spec.moves is not None}
+    return Market(history, assumed, shapes, today, opening, moves=moves), inputs
 
 
 def _warn_unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> None:

@@ -1,0 +1,65 @@
+"""The mathematics of a curve that moves by Gaussian factors (Hull and White 1990; G2++)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from almkit.arrays import Array
+
+# Quadrature has no special case at a reversion of zero, where the closed forms divide by it.
+_ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(96)
+
+
+def decayed(reversion: ArrayLike, years: ArrayLike) -> Array:
+    """B = (1 − exp(−a·t))/a, which is t at a reversion of zero."""
+    return np.multiply(years, exprel(-np.multiply(reversion, years)))
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Parts of the short rate that start at zero and revert to it."""
+
+    reversions: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    """Of their instantaneous changes, a year."""
+
+    @classmethod
+    def of(cls, reversions: Array, covariance: Array) -> "Factors":
+        """From arrays."""
+        return cls(tuple(reversions.tolist()), tuple(map(tuple, covariance.tolist())))
+
+    @property
+    def volatilities(self) -> Array:
+        """Of each factor, a year."""
+        return np.sqrt(np.diag(self.covariance))
+
+    def loadings(self, times: ArrayLike) -> Array:
+        """The change in each zero rate for a unit of each factor, (times, factors)."""
+        return np.asarray(exprel(-np.outer(times, self.reversions)))
+
+    def variance(self, years: ArrayLike) -> Array:
+        """The factors' covariance after so many years, (..., factors, factors)."""
+        both = np.add.outer(self.reversions, self.reversions)
+        return np.array(self.covariance) * decayed(both, np.asarray(years)[..., None, None])
+
+    def with_integral(self, years: ArrayLike) -> Array:
+        """Each factor's covariance with the integral of their sum over so many years, (..., factors)."""
+        half = np.asarray(years, float)[..., None] / 2
+        dates = (half * (1 + _ABSCISSAE))[..., None]
+        reversions = np.array(self.reversions)
+        integrand = np.exp(-reversions * dates) * (decayed(reversions, dates) @ np.array(self.covariance))
+        return np.asarray(half * (_WEIGHTS @ integrand))
+
+    def convexity(self, elapsed: Array, times: Array) -> Array:
+        """What zero rates must exceed today's forward rates by, to leave no arbitrage: (dates, times)."""
+        loadings = self.loadings(times)
+        squares = ((loadings @ self.variance(elapsed)) * loadings).sum(axis=-1)
+        return np.asarray(self.with_integral(elapsed) @ loadings.T + times * squares / 2)
+
+    def likeliest(self, maturities: Array) -> Array:
+        """The likeliest factors for a unit rise in each of these zero rates alone, (factors, maturities)."""
+        loadings = self.loadings(maturities)
+        cross = np.array(self.covariance) @ loadings.T
+        return np.asarray(cross @ np.linalg.inv(loadings @ cross))
