@@ -14,6 +14,8 @@ from almkit.schema import ByYears, Fraction, Margin, NonNegative, Number, Positi
 class Indexation(Spec):
     """A yearly increase that follows inflation."""
 
+    index: str | None = None
+    """One of `[indices]`, if not the liabilities' `price_index`."""
     margin: Margin = 0.0
     """Added to inflation first: −0.01, say, for a slower price index."""
     tiers: tuple[tuple[Rate, Fraction], ...] = ()

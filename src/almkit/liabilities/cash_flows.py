@@ -14,7 +14,7 @@ from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
 from almkit.liabilities.benefits import Indexation, index
 from almkit.liabilities.tranches import AccruedPensions, Indices, Tranche
 from almkit.market import Paths
-from almkit.market.rates import AnyRate, Shift, TermStructure, spread_of, term_structure
+from almkit.market.rates import AnyRate, Shift, TermStructure, inflation_beside, spread_of, term_structure
 
 _CHUNK = 2000
 NUDGE = 1e-7
@@ -29,10 +29,10 @@ class IndexationState:
     """How far the liabilities have come since their valuation, on each path."""
 
     months: int = 0
-    prices: Array = field(default_factory=lambda: np.zeros((1, 1)))
-    """The logarithm of prices at each anniversary so far, (anniversaries, paths)."""
-    price: Array = field(default_factory=lambda: np.zeros(1))
-    """The same now."""
+    prices: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))
+    """The logarithm of prices at each anniversary so far, (anniversaries, price indices, paths)."""
+    price: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    """The same now, (price indices, paths)."""
     pensions: tuple[AccruedPensions, ...] = ()
     """For each tranche. Empty at the valuation, when the tranches hold their own."""
     months_served: int = 0
@@ -212,13 +212,33 @@ class CashFlows(Liabilities):
         with located("inflation"):
             return discount, term_structure(self.inflation, paths)
 
-    def _indices(self, state: IndexationState, inflation: TermStructure, row: int) -> Indices:
+    @cached_property
+    def _followed(self) -> list[str | None]:
+        """The price indices that benefits follow, `price_index` first."""
+        rules = (rule for tranche in self.tranches for rule in tranche.rules)
+        named = (rule.index for rule in rules if isinstance(rule, Indexation) and rule.index)
+        return list(dict.fromkeys([self.price_index, *named]))
+
+    def _expectations(self, paths: Paths, shift: Shift | None = None) -> list[TermStructure]:
+        """The expected inflation of each of those. A shift moves them all."""
+        main = self.structures(paths)[1]
+        return [
+            inflation_beside(name, self.price_index, main, paths).shifted(shift) for name in self._followed
+        ]
+
+    def _indices(self, state: IndexationState, inflation: list[TermStructure], row: int) -> Indices:
         """Each rule's index at every anniversary: on actual prices so far, and on expected ones beyond."""
         ahead = np.arange(len(state.prices), len(self._slots) + 2) - state.years
-        expected = state.price + ahead[:, None] * inflation.rates(ahead, slice(row, row + 1))[0]
-        past = np.broadcast_to(state.prices, (len(state.prices), expected.shape[1]))
+        zero_rates = np.stack([own.rates(ahead, slice(row, row + 1))[0] for own in inflation], axis=1)
+        expected = state.price + ahead[:, None, None] * zero_rates
+        past = np.broadcast_to(state.prices, (len(state.prices), *expected.shape[1:]))
         rates = np.expm1(np.diff(np.vstack([past, expected]), axis=0))
-        return cache(lambda rule: index(rule, rates))
+
+        def indexed(rule: float | Indexation) -> Array:
+            named = rule.index if isinstance(rule, Indexation) else None
+            return index(rule, rates[:, self._followed.index(named or self.price_index)])
+
+        return cache(indexed)
 
     def _schedule(
         self, state: IndexationState, indices: Indices, grouped: list[_Grouped] | None = None
@@ -229,7 +249,7 @@ class CashFlows(Liabilities):
         near = slice(max(year - 1, 0), year + exact_years)
         far = slice(year + exact_years, None)
         times = np.r_[self._slots[near].ravel(), self._mean_times[far]] - state.years
-        amounts = np.zeros((len(self.groups), len(times), len(state.price)))
+        amounts = np.zeros((len(self.groups), len(times), state.price.shape[1]))
         for place, (tranche, accrued) in enumerate(zip(self.tranches, state.pensions, strict=True)):
             sizes = tranche.sizes(accrued, indices, year, state.months_served / 12 - year)
             increases = tranche.increases(indices)
@@ -250,8 +270,8 @@ class CashFlows(Liabilities):
 
     def schedule(self, today: Paths, inflation: Shift | None = None) -> Schedule:
         """Every expected payment at the last date of one path."""
-        structure = self.structures(today)[1].shifted(inflation)
-        return self._schedule(self._now, self._indices(self._now, structure, today.steps))
+        expectations = self._expectations(today, inflation)
+        return self._schedule(self._now, self._indices(self._now, expectations, today.steps))
 
     def values(self, today: Paths, rates: Shift | None = None, inflation: Shift | None = None) -> Array:
         """Each group's value at the last date of one path, after any shift in the curves."""
@@ -261,7 +281,7 @@ class CashFlows(Liabilities):
 
     def service_cost(self, today: Paths) -> tuple[float, float]:
         """The value of the coming year's accrual, and that year's payroll."""
-        indices = self._indices(self._now, self.structures(today)[1], today.steps)
+        indices = self._indices(self._now, self._expectations(today), today.steps)
         earned, payroll = self._earned(self._now, indices, 12, accruing=True)
         later = replace(self, state=earned)
         return float(later.values(today).sum() - self.values(today).sum()), float(np.sum(payroll))
@@ -272,7 +292,7 @@ class CashFlows(Liabilities):
         """The state once the coming months have been served, and their payroll."""
         year = state.months // 12
         accrued = list(state.pensions)
-        payroll = 0 * state.price
+        payroll = 0 * state.price[0]
         for k, tranche in enumerate(self.tranches):
             service = tranche.service
             if accruing and service is not None and year < len(service.payroll):
@@ -282,19 +302,21 @@ class CashFlows(Liabilities):
         return replace(state, pensions=tuple(accrued), months_served=state.months + months), payroll
 
     def _rises(self, paths: Paths) -> tuple[Array, Array]:
-        """Each period's rise in the logarithm of prices, (steps, paths): actual, and as expected."""
+        """Each period's rise in the logarithm of prices, (steps, price indices, paths): actual, and as expected."""
         period = 1 / paths.periods_per_year
-        expected = self.structures(paths)[1].rates([period])[:-1, 0] * period
-        if self.price_index is None:
-            return expected, expected
-        return np.diff(np.log(paths.of_kind(self.price_index, "level")), axis=0), expected
+        expected = period * np.hstack([own.rates([period])[:-1] for own in self._expectations(paths)])
+        actual = expected.copy()
+        for place, name in enumerate(self._followed):
+            if name is not None:
+                actual[:, place] = np.diff(np.log(paths.of_kind(name, "level")), axis=0)
+        return actual, expected
 
     def _surprises(self, paths: Paths) -> Array:
         """By how much prices have outrun expectations so far in each year, as each period opens.
 
         A cap or a floor is tested on a whole year's inflation. Without one, the past does not matter.
         """
-        surprises = np.zeros((paths.steps, paths.count))
+        surprises = np.zeros((paths.steps, len(self._followed), paths.count))
         rules = [rule for tranche in self.tranches for rule in tranche.rules]
         if any(isinstance(rule, Indexation) and rule.is_limited for rule in rules):
             actual, expected = self._rises(paths)
@@ -310,7 +332,8 @@ class CashFlows(Liabilities):
 
         The state is that in which the date opens. `surprise` is added to the opening logarithm of prices.
         """
-        discount, inflation = self.structures(paths)
+        discount = self.structures(paths)[0]
+        inflation = self._expectations(paths)
         months = 12 // paths.periods_per_year
         period = 1 / paths.periods_per_year
         price_rises, _ = self._rises(paths)
@@ -347,7 +370,7 @@ class CashFlows(Liabilities):
             slopes = np.zeros((2, paths.count))
             if durations and row < paths.steps:
                 unrevised = discounting.next_value(schedule)
-                nudged = self._indices(state, inflation.shifted(((0, NUDGE),)), row)
+                nudged = self._indices(state, [own.shifted(((0, NUDGE),)) for own in inflation], row)
                 slopes = discounting.durations(schedule, self._schedule(state, nudged, grouped))
 
             yield opening, _Figures(value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
@@ -355,7 +378,7 @@ class CashFlows(Liabilities):
                 state = self._advanced(state, months, price_rises[row], inflation, row + 1)
 
     def _advanced(
-        self, state: IndexationState, months: int, rise: Array, inflation: TermStructure, row: int
+        self, state: IndexationState, months: int, rise: Array, inflation: list[TermStructure], row: int
     ) -> IndexationState:
         """So many months on. An anniversary among them fixes a year's increases, and its leavers leave."""
         reached = state.months + months
@@ -364,7 +387,7 @@ class CashFlows(Liabilities):
         if anniversary == state.months // 12:
             return moved
         price_then = state.price + rise * (12 * anniversary - state.months) / months
-        moved = replace(moved, prices=np.vstack([state.prices + 0 * price_then, price_then]))
+        moved = replace(moved, prices=np.vstack([state.prices + 0 * price_then, price_then[None]]))
         indices = self._indices(moved, inflation, row)
         pensions = tuple(
             tranche.passing(accrued, indices, anniversary)
@@ -380,7 +403,7 @@ class CashFlows(Liabilities):
         for first in range(0, paths.count, _CHUNK):
             chunk = slice(first, first + _CHUNK)
             walk = self._walk(
-                paths.select(chunk), accruing, durations, 0.0 if surprise is None else surprise[chunk]
+                paths.select(chunk), accruing, durations, 0.0 if surprise is None else surprise[:, chunk]
             )
             by_date = [figures for _, figures in walk]
             chunks.append(_Figures(*map(np.array, zip(*by_date, strict=True))))
@@ -390,7 +413,7 @@ class CashFlows(Liabilities):
         """Today's scheme, set down at each date and followed for a period: its figures and closing values."""
         # Each period of each path is walked as a path of its own, one step long.
         pairs = {name: np.stack([rows[:-1].ravel(), rows[1:].ravel()]) for name, rows in paths.series.items()}
-        surprise = self._surprises(paths).ravel()
+        surprise = self._surprises(paths).swapaxes(0, 1).reshape(len(self._followed), -1)
         figures = self._figures(replace(paths, series=pairs, dates=None), False, durations, surprise)
 
         def by_period(values: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Self
 from almkit.errors import InputError, listing, located
 from almkit.market.assumptions import Assumed
 from almkit.market.curves import Curve, Motion
+from almkit.market.indices import PriceIndex
 from almkit.market.moves import CurveMoves, MovingCurve, clock_name, typed
 from almkit.market.paths import Paths, calendar
 
@@ -25,6 +26,7 @@ class Market:
     """Without history, today's value of each series that a curve's file gives."""
     moves: Mapping[str, CurveMoves] = field(default_factory=dict)
     """By curve, for those that have `moves`."""
+    indices: Mapping[str, PriceIndex] = field(default_factory=dict, kw_only=True)
 
     def require_history(self) -> Paths:
         """The history, or an error for a study that has none."""
@@ -58,7 +60,7 @@ class Market:
 
     def unmoving(self) -> Paths:
         """Today, for a study whose rates are all constants."""
-        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves_moved_by(()))
+        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves_moved_by(()), indices=self.indices)
 
     def curves_moved_by(self, series: Collection[str]) -> dict[str, Curve]:
         """The curves under a model of these series. What it leaves out of a curve stays at today's value."""

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.market.curves import Curve
+
+if TYPE_CHECKING:
+    from almkit.market.indices import PriceIndex
 
 Kind = Literal["return", "yield", "level"]
 
@@ -28,6 +31,7 @@ class Paths:
     periods_per_year: int
     dates: pd.PeriodIndex | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
+    indices: Mapping[str, "PriceIndex"] = field(default_factory=dict, kw_only=True)
 
     @property
     def steps(self) -> int:

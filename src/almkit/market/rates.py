@@ -104,6 +104,61 @@ def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:
     return TermStructure(curve, np.log1p(nodes) if curve.of_yields else nodes)
 
 
+def inflation_beside(
+    name: str | None, main: str | None, inflation: TermStructure, paths: Paths
+) -> TermStructure:
+    """An index's expected inflation, given that of the `main` index.
+
+    Where only wedges part the two, it keeps its distance from that view. Otherwise it is the index's own.
+    """
+    if name is None or name == main:
+        return inflation
+    if _first(name, paths) != _first(main, paths):
+        return _expected(name, paths)
+    if main is not None and _first(main, paths) != main:
+        inflation = replace(_wedge(main, paths), less=_negated(inflation))
+    if _first(name, paths) != name:
+        inflation = _negated(replace(_wedge(name, paths), less=inflation))
+    return inflation
+
+
+def _first(name: str | None, paths: Paths) -> str | None:
+    """The index that this one follows, or else itself."""
+    return (name in paths.indices and paths.indices[name].follows) or name
+
+
+def _expected(name: str, paths: Paths) -> TermStructure:
+    """The inflation that is expected of one of `[indices]`."""
+    if name not in paths.indices:
+        raise InputError(unknown("price index", name, paths.indices))
+    first = paths.indices[name].follows or name
+    rate = paths.indices[first].inflation if first in paths.indices else None
+    if rate is None:
+        raise InputError(
+            f"'{name}' follows '{first}', whose expected inflation is not known. State it under [indices.{first}]"
+        )
+    inflation = _negated(_negated(term_structure(rate, paths)))  # so that a further spread may be added
+    return inflation_beside(name, first, inflation, paths)
+
+
+def _wedge(name: str, paths: Paths) -> TermStructure:
+    """The mean wedge to each maturity. Its gap from the long run decays as a Nelson-Siegel slope does."""
+    wedge = paths.indices[name].reverting
+    today = wedge.mean if wedge.start is None else wedge.start
+    now = np.log1p(_node(f"{name}.wedge" if f"{name}.wedge" in paths.series else today, paths))
+    mean = np.full(now.shape, np.log1p(wedge.mean))
+    if today == wedge.mean and not wedge.volatility:
+        return TermStructure(Curve((0.0,), (0.0,)), mean[:, None])
+    return TermStructure(
+        Curve((0.0, 0.0, 0.0), decay=wedge.reversion), np.stack([mean, now - mean, 0 * mean], axis=1)
+    )
+
+
+def _negated(structure: TermStructure) -> TermStructure:
+    zeros = np.broadcast_to(0.0, structure.factors[:, :1].shape)
+    return TermStructure(Curve((0.0,), (0.0,)), zeros, less=structure)
+
+
 def _node(node: str | float, paths: Paths) -> Array:
     if isinstance(node, str):
         return paths.of_kind(node, "yield")
