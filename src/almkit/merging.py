@@ -14,7 +14,7 @@ __all__: list[str] = []
 
 _READING = ("sheet", "encoding", "delimiter", "decimal", "header_row", "block", "missing")
 _FORMS: dict[str, dict[str, tuple[str, ...]]] = {
-    "MarketRate": {"series": ("less", "maturity"), "curve": ("less", "maturity")},
+    "MarketRate": {"series": ("less", "maturity"), "curve": ("less", "maturity", "includes")},
     "LifeTable": {"file": (*_READING, "column", "kind", "where", "younger", "closing"), "law": ()},
     "Asset": {"series": ("duration", "index_linked", "excess_over"), "bond": (), "cash": ()},
     "Screen": {"top": (), "top_share": ()},

@@ -132,6 +132,26 @@ def markets():
     yield from each(series, "liabilities.discount_rate", series="short")
 
 
+def spreads():
+    aa = {"start": 0.01, "reversion": 0.3, "volatility": 0.003, "defaults": 0.002, "recovery": 0.4}
+    rated = {
+        "spreads.aa": aa,
+        "spreads.bbb.start": 0.02,
+        "assets.bonds.bond.yield": {"series": "rate", "spread": "aa"},
+    }
+    credit = edit(WITH_RATES | PROJECTION, rated)
+    yield from each(credit, "", spreads={"aa": {"start": 0.02}})
+    yield from each(credit, "spreads.aa", start=0.02, long_run=0.02, reversion=1, volatility=0.006)
+    yield from each(credit, "spreads.aa", correlation={"equity": -0.5}, migration={"bbb": 0.1})
+    yield from each(credit, "spreads.aa", defaults=0.01, recovery=0.1)
+    stressed = edit(credit, {"stress.shock.rates": 0.01})
+    yield from each(stressed, "stress.shock", spreads=0.01)
+    published = edit(
+        stressed, {"curves.corporate.points": {1: 0.04}, "liabilities.discount_rate": {"curve": "corporate"}}
+    )
+    yield from each(published, "liabilities.discount_rate", includes="aa")
+
+
 def assumptions():
     table = pd.DataFrame({key: ASSUMPTIONS[key] for key in ("mean", "volatility")}).rename_axis("name")
     drawn = {"assumptions": WITH_RATES["assumptions"], "scenarios": {"model": "assumptions"}}
@@ -817,6 +837,7 @@ EFFECTS = [
     *markets(),
     *assumptions(),
     *market_models(),
+    *spreads(),
     *system(),
     *assets(),
     *limits_and_screens(),

@@ -13,6 +13,7 @@ from almkit.ledger.collateral import financing
 from almkit.ledger.experience import Experience
 from almkit.ledger.position import Position
 from almkit.market import Paths
+from almkit.market.rates import spread_along
 from almkit.record import Figure, Record
 
 
@@ -36,6 +37,8 @@ class RiskSources(Record):
     """From interest rates."""
     inflation: Figure
     """From inflation."""
+    credit_spreads: Figure | None = None
+    """From named credit spreads, through the matching assets and the liabilities, if any follows one."""
     growth_assets: Figure
     """From the assets that neither hedge nor are cash."""
     curve_and_credit: Figure
@@ -93,6 +96,21 @@ class RiskSample:
         return np.c_[self.liabilities - inflation, inflation]
 
     @cached_property
+    def _causes(self) -> Array:
+        """The `_drivers` clear of credit, then the move in each named spread: (observations, 2 + spreads)."""
+        causes = self._drivers.copy()
+        spreads = self.scheme.balance_sheet.spreads
+        if not spreads:
+            return causes
+        returns = self._experience.liabilities.rate_returns
+        from_spread = self._experience.spread_returns
+        assert returns is not None and from_spread is not None
+        causes[:, 0] -= self._observed(returns) - self._observed(returns - from_spread)
+        moves = [np.diff(spread_along(name, self.paths), axis=0) for name in spreads]
+        observed = [move[:, 0] if self.scheme.source == "history" else move.sum(axis=0) for move in moves]
+        return np.column_stack([causes, *observed])
+
+    @cached_property
     def _currency(self) -> Array:
         """The part of each asset's return that comes from its exchange rate, (observations, assets)."""
         parts = np.zeros_like(self.assets)
@@ -137,7 +155,7 @@ class RiskSample:
         matching = np.array([asset.hedges or asset.cash is not None for asset in assets])
         local = self.assets - self._currency
         rest = local @ (exposure * matching) + ratio * self._extras(held) - self.liabilities
-        drivers = self._drivers - self._drivers.mean(axis=0)
+        drivers = self._causes - self._causes.mean(axis=0)
         drivers = drivers * (drivers.std(axis=0) > 1e-12)
         explained = drivers * np.linalg.lstsq(drivers, rest - rest.mean())[0]
         parts = {
@@ -146,6 +164,8 @@ class RiskSample:
             "growth_assets": local @ (exposure * ~matching),
             "curve_and_credit": rest - explained.sum(axis=1),
         }
+        if self.scheme.balance_sheet.spreads:
+            parts["credit_spreads"] = explained[:, 2:].sum(axis=1)
         if any(asset.currency for asset in assets):
             parts["currency"] = self._currency @ exposure
         surplus = np.sum(list(parts.values()), axis=0)

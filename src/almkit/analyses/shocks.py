@@ -1,5 +1,7 @@
 """Today's scheme under a shock that takes no time."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +10,7 @@ from almkit.analyses.scheme_model import SchemeModel
 from almkit.arrays import Array
 from almkit.ledger.experience import Experience
 from almkit.liabilities.base import LiabilityPaths
-from almkit.liabilities.exposures import Revaluation
+from almkit.liabilities.exposures import Revaluation, raised, widened_value
 from almkit.market.rates import Shift
 from almkit.strategies import Situation
 
@@ -20,28 +22,34 @@ def shocked(
     rates: Shift | None = None,
     inflation: Shift | None = None,
     longevity: float = 0.0,
+    spreads: Mapping[str, float] | None = None,
 ) -> Experience:
     """A shock in no time, then a calm step in which any call for collateral is met."""
     assets = today.assets
     from_rates = from_markets = whole = 1.0
     owed_slopes = np.zeros((2, 2, 1))
     held_slopes = np.zeros((2, 2, len(assets), 1))
-    if rates or inflation or longevity or scheme.hedged:
+    if rates or inflation or longevity or scheme.hedged or (spreads and scheme.has_rates):
         exposures = today.information.exposures
-        growth = growth * [exposures.asset(name, rates, inflation) for name in assets]
+        widened = replace(exposures, widening=spreads or {})
+        growth = growth * [widened.asset(name, rates, inflation) for name in assets]
         from_rates = exposures.liabilities(rates, None)
-        whole = from_markets = exposures.liabilities(rates, inflation)
+        from_markets = exposures.liabilities(rates, inflation)
+        whole = widened.liabilities(rates, inflation)
         if longevity:
-            whole *= exposures.owed.longevity_factor(exposures.today, longevity, rates, inflation)
+            whole *= widened.longer_lives(longevity, rates, inflation)
+    elif spreads:
+        latest = scheme.latest.rows(scheme.latest.steps)
+        growth = growth * [widened_value(asset, latest, spreads) for asset in assets.values()]
     if scheme.hedged:
         owed_slopes[..., 0] = 1e4 * exposures.of_liabilities.sum(axis=1)
         held_slopes[..., 0] = 1e4 * exposures.of_assets.sum(axis=1)
-        if rates or inflation:
-            owed_slopes[1, :, 0] = _durations(exposures.liabilities, rates, inflation)
+        if rates or inflation or spreads:
+            owed_slopes[1, :, 0] = _durations(widened.liabilities, rates, inflation)
             for place, name in enumerate(assets):
-                held_slopes[1, :, place, 0] = _durations(partial(exposures.asset, name), rates, inflation)
+                held_slopes[1, :, place, 0] = _durations(partial(widened.asset, name), rates, inflation)
     value = scheme.fund / scheme.funding_ratio * np.array([[1], [whole], [whole]])
-    # Swaps follow markets, not longevity, so `returns` leaves it out.
+    # Swaps follow markets, not longevity or credit spreads, so `returns` leaves those out.
     returns, rate_returns = (np.array([[part - 1], [0]]) for part in (from_markets, from_rates))
     owed = LiabilityPaths(
         value, returns, np.zeros((3, 0, 1)), rate_returns=rate_returns, durations=owed_slopes
@@ -53,10 +61,6 @@ def shocked(
 
 def _durations(revalue: Revaluation, rates: Shift | None, inflation: Shift | None) -> Array:
     """To rates and to inflation, once both have shifted."""
-
-    def nudged(shift: Shift | None, by: float) -> Shift:
-        return tuple((maturity, change + by) for maturity, change in shift or ((0.0, 0.0),))
-
     value = revalue(rates, inflation)
-    moved = [revalue(nudged(rates, -1e-7), inflation), revalue(rates, nudged(inflation, 1e-7))]
+    moved = [revalue(raised(rates, -1e-7), inflation), revalue(rates, raised(inflation, 1e-7))]
     return 1e7 * (np.array(moved) / value - 1)

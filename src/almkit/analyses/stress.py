@@ -20,7 +20,7 @@ from almkit.market import Paths
 from almkit.market.assets import names_and_classes
 from almkit.market.history import PeriodText
 from almkit.market.paths import calendar
-from almkit.market.rates import Shift
+from almkit.market.rates import Shift, spread_along
 from almkit.notices import caution
 from almkit.record import Figure, Frame, Record, plain
 from almkit.schema import ByYears, Margin, Number, Spec
@@ -34,6 +34,8 @@ class Stress(Spec):
     """A shift in interest rates: one number, or by maturity, as { 2 = 0.01, 30 = -0.005 }."""
     inflation: Margin | ByYears[Margin] | None = None
     """A shift in expected inflation, with nominal rates unmoved."""
+    spreads: Margin | dict[str, Margin] | None = None
+    """A rise in every named credit spread, or in some, as { aa = 0.01, bbb = 0.02 }."""
     assets: dict[str, Annotated[Number, Field(ge=-1, le=5)]] = {}
     """Changes in value by asset or by class, as { equities = -0.3 }."""
     longevity: Annotated[Number, Field(ge=-10, le=10)] = 0.0
@@ -59,9 +61,27 @@ class Stress(Spec):
             self.assets.get(name, self.assets.get(asset.class_ or "", 0))
             for name, asset in today.assets.items()
         ]
+        rates = _shift(self.rates)
+        inflation = _shift(self.inflation)
         return shocked(
-            scheme, today, 1 + np.array(changes), _shift(self.rates), _shift(self.inflation), self.longevity
+            scheme, today, 1 + np.array(changes), rates, inflation, self.longevity, self._widening(scheme)
         )
+
+    def _widening(self, scheme: SchemeModel) -> dict[str, float]:
+        if self.spreads is None:
+            return {}
+        followed = scheme.balance_sheet.spreads
+        if not followed:
+            raise InputError(
+                "spreads: no bond, fund or discount rate follows a named spread, so nothing would move. "
+                'Add [spreads.aa], and name it in a rate, as { curve = "treasury", spread = "aa" }'
+            )
+        widening = self.spreads if isinstance(self.spreads, dict) else dict.fromkeys(followed, self.spreads)
+        require_known("spread", widening, dict.fromkeys([*followed, *scheme.market.credit.today]), "spreads")
+        for name in followed:
+            with located("spreads"):
+                spread_along(name, scheme.latest)  # refuses a name that is no spread
+        return widening
 
 
 class StatedShocks(Record):
@@ -71,6 +91,8 @@ class StatedShocks(Record):
     """One shift, or by maturity."""
     inflation: float | dict[str, float] | None = None
     """One shift, or by maturity."""
+    spreads: float | dict[str, float] | None = None
+    """One rise, or by spread."""
     assets: dict[str, float] | None = None
     """Changes in value, by asset or class."""
     longevity: float | None = None

@@ -10,12 +10,13 @@ import pandas as pd
 from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.ledger.experience import Experience
-from almkit.liabilities import Population
+from almkit.liabilities import Population, ThreeGroups
 from almkit.liabilities.base import Liabilities, LiabilityPaths
 from almkit.liabilities.cash_flows import CashFlows
+from almkit.liabilities.exposures import spread_followed
 from almkit.market import Asset, Currency, Paths
 from almkit.market.assets import asset_returns
-from almkit.market.rates import rate_along, spread_of
+from almkit.market.rates import credit_of, rate_along, spread_along, spread_of
 
 
 def value_in_money(liabilities: Liabilities, paths: Paths) -> float | None:
@@ -47,6 +48,13 @@ class BalanceSheet:
         for name in set(self.assets) & set(self.liabilities.groups):
             raise InputError(f"'{name}' is both an asset and a liability group; rename the asset")
         return [*self.assets, *self.liabilities.groups]
+
+    @cached_property
+    def spreads(self) -> list[str]:
+        """The credit spreads that move some asset's value, or the liabilities'."""
+        followed = [spread_followed(asset) for asset in self.assets.values()]
+        followed.append(credit_of(getattr(self.liabilities, "discount_rate", None)))
+        return [name for name in dict.fromkeys(followed) if name]
 
     def returns(self, paths: Paths) -> Array:
         """(steps, assets, paths)."""
@@ -94,19 +102,42 @@ class BalanceSheet:
         experience = Experience(
             self.returns(paths), owed, self.assets, paths.closing_dates(), paths.periods_per_year
         )
-        return experience if owed.durations is None else self._for_hedges(experience, paths)
+        return experience if owed.durations is None else self._for_hedges(experience, paths, flows)
 
-    def _for_hedges(self, experience: Experience, paths: Paths) -> Experience:
+    def _for_hedges(self, experience: Experience, paths: Paths, flows: bool) -> Experience:
         valued = self.liabilities.as_cash_flows(paths.rows(0, 0).select(slice(1)))
         assert isinstance(valued, CashFlows)
         rate = rate_along(valued.discount_rate, paths, experience.period)[:-1]
         market_rate = rate - spread_of(valued.discount_rate)
+        margin: Array | float = experience.liabilities.spread
+        moves: Array | float = 0.0
+        if credit := credit_of(valued.discount_rate):
+            spread = spread_along(credit, paths)[:-1]
+            market_rate = market_rate - spread
+            if not (isinstance(self.liabilities, ThreeGroups) and self.liabilities.returns == "revaluation"):
+                margin = margin + spread
+            moves = self._spread_moves(credit, experience.liabilities, paths, flows)
         short_returns = (1 + market_rate) ** experience.period - 1
-        with_spread = (1 + market_rate + experience.liabilities.spread) ** experience.period - 1
+        with_spread = (1 + market_rate + margin) ** experience.period - 1
         durations = [asset.durations(paths, valued.inflation) for asset in experience.assets.values()]
         return replace(
             experience,
             durations=np.stack(durations, axis=2),
             short_returns=short_returns,
-            spread_returns=with_spread - short_returns,
+            spread_returns=with_spread - short_returns + moves,
         )
+
+    def _spread_moves(self, credit: str, owed: LiabilityPaths, paths: Paths, flows: bool) -> Array:
+        """The part of the liabilities' `rate_returns` that comes from each period's move in a spread."""
+        assert owed.rate_returns is not None
+        moves = np.zeros_like(owed.rate_returns)
+        if credit not in paths.series:
+            return moves
+        # A period's close is the next one's opening, so the spread is held still in every other period at a time.
+        for first in range(min(2, paths.steps)):
+            held = paths.series[credit].copy()
+            held[first + 1 :: 2] = held[first:-1:2]
+            still = self.owed(replace(paths, series={**paths.series, credit: held}), 0, flows, hedged=True)
+            assert still.rate_returns is not None
+            moves[first::2] = (owed.rate_returns - still.rate_returns)[first::2]
+        return moves

@@ -29,7 +29,7 @@ class Experience:
     short_returns: Array | None = None
     """A period's interest at the short end of the discount rate, without its spread: (steps, paths)."""
     spread_returns: Array | None = None
-    """What that spread adds to it. The liabilities earn this, and no swap does."""
+    """What that spread adds to it, and what its moves do. The liabilities earn this, and no swap does."""
 
     @property
     def period(self) -> float:

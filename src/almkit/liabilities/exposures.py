@@ -1,7 +1,7 @@
 """How liabilities and bonds respond to interest rates and to expected inflation."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Self
 
@@ -12,7 +12,7 @@ from almkit.errors import InputError, located
 from almkit.liabilities.base import Liabilities
 from almkit.liabilities.cash_flows import NUDGE, CashFlows
 from almkit.market import Asset, Paths
-from almkit.market.rates import Shift, shift_at, term_structure
+from almkit.market.rates import AnyRate, Shift, credit_of, shift_at, term_structure
 
 TENORS = (1, 2, 5, 10, 15, 20, 30, 50)
 Revaluation = Callable[[Shift | None, Shift | None], float]
@@ -35,8 +35,28 @@ def by_tenor(revalue: Revaluation) -> Array:
     return found
 
 
+def raised(shift: Shift | None, by: float) -> Shift:
+    """A shift with the same added at every maturity."""
+    return tuple((maturity, change + by) for maturity, change in shift or ((0.0, 0.0),))
+
+
 def _at_tenors(changes: Array) -> Shift:
     return tuple(zip(TENORS, changes, strict=True))
+
+
+def spread_followed(asset: Asset) -> str | None:
+    """The credit spread that moves a bond's or a fund's value."""
+    return credit_of(asset.bond.yield_) if asset.bond else asset.spread
+
+
+def widened_value(asset: Asset, today: Paths, widening: Mapping[str, float]) -> float:
+    """An asset's value after a rise in some credit spreads and in nothing else, over its value before."""
+    rise = widening.get(spread_followed(asset) or "", 0.0)
+    if asset.bond is None or not rise:
+        return float(np.exp(-(asset.spread_duration or 0) * rise))
+    structure = term_structure(asset.bond.yield_, today)
+    times, amounts = asset.bond.payments(structure)
+    return float((amounts * structure.shifted(raised(None, rise)).discount(times)).sum())
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,8 @@ class Exposures:
     owed: CashFlows
     assets: Mapping[str, Asset]
     today: Paths
+    widening: Mapping[str, float] = field(default_factory=dict)
+    """A rise in each of some credit spreads, which every revaluation adds to its shifts."""
 
     @classmethod
     def of(cls, liabilities: Liabilities, assets: Mapping[str, Asset], latest: Paths) -> Self:
@@ -64,7 +86,20 @@ class Exposures:
 
     def liabilities(self, rates: Shift | None, inflation: Shift | None) -> float:
         """Their value after a shift in the curves, over their value before it."""
-        return float(self.owed.values(self.today, rates, inflation).sum()) / (self._total or 1)
+        return float(self.owed.values(self.today, self._discount_shift(rates), inflation).sum()) / (
+            self._total or 1
+        )
+
+    def longer_lives(self, years: float, rates: Shift | None, inflation: Shift | None) -> float:
+        """How much their shifted value grows if life expectancy at 65 does by so many years."""
+        return self.owed.longevity_factor(self.today, years, self._discount_shift(rates), inflation)
+
+    def _rise(self, rate: AnyRate) -> float:
+        return self.widening.get(credit_of(rate) or "", 0.0)
+
+    def _discount_shift(self, rates: Shift | None) -> Shift | None:
+        rise = self._rise(self.owed.discount_rate)
+        return raised(rates, rise) if rise else rates
 
     def payments(self, name: str) -> tuple[Array, Array]:
         """For 1 held in a bond: the times of its payments, and their values."""
@@ -76,6 +111,13 @@ class Exposures:
         return times, (amounts * structure.discount(times)).ravel()
 
     def yields(self, name: str, times: Array) -> Array:
+        """What a bond is expected to earn to each time: its zero rates, less defaults and changes of rating."""
+        bond = self.assets[name].bond
+        assert bond is not None
+        promised = self._promised(name, times)
+        return promised + (1 + promised) * float(np.expm1(-bond.credit_losses(self.today)[0, 0]))
+
+    def _promised(self, name: str, times: Array) -> Array:
         """A bond's own zero rates, compounded yearly. A linked bond's include expected inflation."""
         bond = self.assets[name].bond
         assert bond is not None
@@ -85,26 +127,29 @@ class Exposures:
         return np.expm1(rates).ravel()
 
     def asset(self, name: str, rates: Shift | None, inflation: Shift | None) -> float:
-        """Foreign bonds follow foreign rates, and so do not move."""
+        """Its value after the shifts, over its value before. Foreign bonds follow foreign rates, which stay put."""
         asset = self.assets[name]
-        if asset.bond is None or asset.currency is not None:
+        if asset.bond is None:
             duration = asset.duration or 0
-            return float(
-                np.exp(
-                    duration
-                    * (asset.index_linked * shift_at(inflation, duration) - shift_at(rates, duration))
-                )
+            from_rates = duration * shift_at(rates, duration)
+            from_inflation = asset.to_inflation * shift_at(inflation, duration)
+            return float(np.exp(from_inflation - from_rates)) * widened_value(
+                asset, self.today, self.widening
             )
+        if asset.currency is not None:
+            return widened_value(asset, self.today, self.widening)
+        rise = self._rise(asset.bond.yield_)
         times, values = self.payments(name)
-        nominal = self.yields(name, times)
-        if asset.bond.price_index and not self.owed.inflation:
+        own = np.exp(term_structure(asset.bond.yield_, self.today).rates(times)).ravel()
+        if not asset.bond.price_index:
+            return float(values @ (own / (own + rise + shift_at(rates, times))) ** times)
+        nominal = self._promised(name, times)
+        if not self.owed.inflation:
             # With no view of inflation, the discount rate is the only nominal rate known.
             nominal = np.expm1(self.owed.structures(self.today)[0].rates(times)).ravel()
         growth = (1 + nominal) / (1 + nominal + shift_at(rates, times))
-        if asset.bond.price_index:
-            real = term_structure(asset.bond.yield_, self.today).rates(times).ravel()
-            growth = growth * (1 + shift_at(inflation, times) * np.exp(real) / (1 + nominal))
-        return float(values @ growth**times)
+        growth = growth * (1 + shift_at(inflation, times) * own / (1 + nominal))
+        return float(values @ (growth * own / (own + rise)) ** times)
 
     @cached_property
     def of_liabilities(self) -> Array:

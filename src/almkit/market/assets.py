@@ -1,6 +1,7 @@
 """What each asset is, and the return it earns along any paths."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located, unknown
 from almkit.market.bonds import bond_returns
 from almkit.market.paths import Paths
-from almkit.market.rates import AnyRate, TermStructure, rate_along, term_structure
+from almkit.market.rates import AnyRate, TermStructure, credit_of, rate_along, spread_along, term_structure
 from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec, small_decimal
 
 
@@ -40,6 +41,28 @@ class Bond(Spec):
         amounts[:, -1] += 1
         return times, amounts / np.maximum(values[:, -1:], 1)
 
+    def credit_losses(self, paths: Paths) -> Array:
+        """The continuous yearly rate at which defaults and changes of rating cost it value, (steps + 1, paths).
+
+        A bond whose rating changes is sold at once, on its new spread, and replaced.
+        """
+        losses = np.zeros((paths.steps + 1, paths.count))
+        own = credit_of(self.yield_)
+        if own is None:
+            return losses
+        structure = term_structure(self.yield_, paths)
+        rerated = []
+        for other, intensity in paths.credit.migrations(own).items():
+            gap = spread_along(other, paths) - spread_along(own, paths)
+            rerated.append((intensity, replace(structure, credit=gap + structure.credit)))
+        stride = max(1, 20_000 // paths.count)
+        for row in range(0, len(losses) if rerated else 0, stride):
+            rows = slice(row, row + stride)
+            times, amounts = self.payments(structure, rows)
+            for intensity, other_curve in rerated:
+                losses[rows] += intensity * (1 - (amounts * other_curve.discount(times, rows)).sum(axis=1))
+        return losses + paths.credit.default_loss(own)
+
     def returns(self, paths: Paths) -> Array:
         """Of a bond that is bought new at each period's start and sold at its end, (steps, paths)."""
         period = 1 / paths.periods_per_year
@@ -58,6 +81,9 @@ class Bond(Spec):
                 left = times - period  # a coupon already paid earns the closing short rate
                 later = np.exp(-left[:, None] * structure.rates(np.maximum(left, 0), slice(row + 1, end + 1)))
                 returns[row:end] = (amounts * later).sum(axis=1) - 1
+        if credit_of(self.yield_):
+            losses = self.credit_losses(paths)
+            returns = (1 + returns) * np.exp(-period * (losses[:-1] + losses[1:]) / 2) - 1
         if self.price_index is None:
             return returns
         prices = paths.of_kind(self.price_index, "level")

@@ -8,6 +8,7 @@ from typing import Self
 
 from almkit.errors import InputError, listing, located
 from almkit.market.assumptions import Assumed
+from almkit.market.credit import Credit
 from almkit.market.curves import Curve, Motion
 from almkit.market.indices import PriceIndex
 from almkit.market.moves import CurveMoves, MovingCurve, clock_name, typed
@@ -21,6 +22,7 @@ class Market:
     history: Paths | None = None
     assumed: Assumed | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
+    credit: Credit = field(default_factory=Credit, kw_only=True)
     today: dt.date | None = None
     opening: Mapping[str, float] = field(default_factory=dict)
     """Without history, today's value of each series that a curve's file gives."""
@@ -60,7 +62,15 @@ class Market:
 
     def unmoving(self) -> Paths:
         """Today, for a study whose rates are all constants."""
-        return Paths({}, {}, 1, calendar(self.today, 1, 0), self.curves_moved_by(()), indices=self.indices)
+        return Paths(
+            {},
+            {},
+            1,
+            calendar(self.today, 1, 0),
+            self.curves_moved_by(()),
+            credit=self.credit,
+            indices=self.indices,
+        )
 
     def curves_moved_by(self, series: Collection[str]) -> dict[str, Curve]:
         """The curves under a model of these series. What it leaves out of a curve stays at today's value."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from almkit.arrays import Array
 from almkit.errors import InputError, unknown
+from almkit.market.credit import Credit
 from almkit.market.curves import Curve
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Paths:
     periods_per_year: int
     dates: pd.PeriodIndex | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
+    credit: Credit = field(default_factory=Credit, kw_only=True)
     indices: Mapping[str, "PriceIndex"] = field(default_factory=dict, kw_only=True)
 
     @property

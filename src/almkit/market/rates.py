@@ -25,8 +25,10 @@ class MarketRate(Spec):
     """Another series or curve to divide by: nominal less real is the inflation that markets imply."""
     maturity: NonNegative | tuple[int, int] | None = None
     """One point of the curve, or the mean of its yearly points from one maturity to another."""
-    spread: Margin = 0.0
-    """Added to the rate."""
+    spread: Margin | str = 0.0
+    """Added to the rate: a number, one of `[spreads]`, or a yield series."""
+    includes: str | None = None
+    """One of `[spreads]` that today's `curve` holds already, as a published AA curve does. Its moves are added."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -34,6 +36,8 @@ class MarketRate(Spec):
             raise ValueError("give either `series` or `curve`")
         if isinstance(self.maturity, tuple) and not 0 <= self.maturity[0] <= self.maturity[1]:
             raise ValueError("a range of maturities is [first, last]")
+        if self.includes and (self.curve is None or isinstance(self.spread, str)):
+            raise ValueError("`includes` goes with a `curve`, and any `spread` beside it must be a number")
         return self
 
 
@@ -53,6 +57,8 @@ class TermStructure:
     less: "TermStructure | None" = None
     spread: float = 0.0
     shift: Shift | None = None
+    credit: Array | None = None
+    """A further spread that moves, (rows, paths)."""
 
     def shifted(self, shift: Shift | None) -> "TermStructure":
         """With this shift to its yearly rates; unchanged if there is none."""
@@ -69,9 +75,14 @@ class TermStructure:
         rates = self.curve.rates(self.factors[rows], times)
         if self.less is not None:
             rates = rates - self.less.rates(times, rows)
-        if self.shift is None:
-            return np.log(np.exp(rates) + self.spread) if self.spread else rates
-        return np.log(np.exp(rates) + self.spread + shift_at(self.shift, times)[:, None])
+        if self.shift is None and self.credit is None and not self.spread:
+            return rates
+        yearly = np.exp(rates) + self.spread
+        if self.credit is not None:
+            yearly = yearly + self.credit[rows, None]
+        if self.shift is not None:
+            yearly = yearly + shift_at(self.shift, times)[:, None]
+        return np.log(yearly)
 
     def discount(self, times: ArrayLike, rows: slice = slice(None)) -> Array:
         """The value of 1 due after each time, (rows, times, paths)."""
@@ -79,8 +90,40 @@ class TermStructure:
 
 
 def spread_of(rate: AnyRate) -> float:
-    """What is added to a market rate; zero for any other."""
-    return rate.spread if isinstance(rate, MarketRate) else 0.0
+    """The fixed margin that is added to a market rate; zero for any other."""
+    return rate.spread if isinstance(rate, MarketRate) and not isinstance(rate.spread, str) else 0.0
+
+
+def credit_of(rate: AnyRate | None) -> str | None:
+    """The name of the credit spread that a rate moves with, if any."""
+    if not isinstance(rate, MarketRate):
+        return None
+    return rate.spread if isinstance(rate.spread, str) else rate.includes
+
+
+def spread_along(name: str, paths: Paths) -> Array:
+    """A credit spread at each date, (steps + 1, paths)."""
+    if name in paths.series:
+        return paths.of_kind(name, "yield")
+    if name not in paths.credit.today:
+        yields = [series for series, kind in paths.kinds.items() if kind == "yield"]
+        raise InputError(unknown("spread", name, dict.fromkeys([*paths.credit.today, *yields])))
+    return _node(paths.credit.today[name], paths)
+
+
+def _added_credit(rate: MarketRate, paths: Paths) -> Array | None:
+    """The whole of a named `spread`, or the move since today in one that the curve `includes`."""
+    if rate.includes is None:
+        return spread_along(rate.spread, paths) if isinstance(rate.spread, str) else None
+    if rate.includes not in paths.credit.today:
+        raise InputError(f"includes: {unknown('spread', rate.includes, paths.credit.today)}")
+    curve = paths.curves[rate.curve or ""]
+    if curve.series and curve.motion is None:
+        raise InputError(
+            f"includes: the curve '{rate.curve}' follows series that hold its spread's moves already, so they "
+            f'would count twice. Remove `includes`, or add spread = "{rate.includes}" to a government curve'
+        )
+    return spread_along(rate.includes, paths) - paths.credit.today[rate.includes]
 
 
 def shift_at(shift: Shift | None, times: Array | float) -> Array:
@@ -98,7 +141,9 @@ def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:
             return TermStructure(Curve((0.0,), (0.0,)), np.log1p(rate_along(rate, paths))[:, None])
         base = term_structure(rate.curve or rate.series or "", paths)
         less = term_structure(rate.less, paths) if rate.less else None
-        return TermStructure(base.curve, base.factors, less, rate.spread)
+        return TermStructure(
+            base.curve, base.factors, less, spread_of(rate), credit=_added_credit(rate, paths)
+        )
     curve = paths.curves[rate] if isinstance(rate, str) and rate in paths.curves else Curve((rate,), (0.0,))
     nodes = np.stack([_node(node, paths) for node in curve.nodes], axis=1)
     return TermStructure(curve, np.log1p(nodes) if curve.of_yields else nodes)

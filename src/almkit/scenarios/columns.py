@@ -12,6 +12,7 @@ from typing_extensions import override
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, require_known
 from almkit.market import Paths
+from almkit.market.credit import Credit
 from almkit.market.curves import Curve
 from almkit.market.market import Market
 from almkit.market.paths import Kind
@@ -93,12 +94,13 @@ class Columns:
         self.signed: set[str] = set()
         self.faults: dict[str, str] = {}
         self.curves: dict[str, Curve] = {}
+        self.credit = Credit()
 
     def read(self, market: Market) -> "Columns":
         """Convert the columns. Those that the study describes, or that make up its curves, must be sound."""
         curves = [*market.curves.values(), *(moving.curve for moving in market.moving.values())]
         factors = [node for curve in curves for node in curve.series]
-        described = [*self.spec.kinds, *self.spec.units, *factors]
+        described = [*self.spec.kinds, *self.spec.units, *factors, *market.credit.spreads]
         names = [self._spelt(heading, described, market) for heading in self.headings]
         require_known("column", self.spec.kinds, names, "kinds")
         require_known("column", self.spec.units, names, "units")
@@ -107,7 +109,9 @@ class Columns:
         self.curves = with_bounds(market.curves_moved_by(names), bounds)
         unlimited = factor_curves({name: curve for name, curve in self.curves.items() if curve.floor})
         for name in names:
-            kind = self.spec.kinds.get(name, "yield" if name in factors else "return")
+            kind = self.spec.kinds.get(
+                name, "yield" if name in (*factors, *market.credit.spreads) else "return"
+            )
             try:
                 self.values[name] = self._column(name, kind, name in factors, name in unlimited)
                 self.kinds[name] = kind
@@ -117,7 +121,17 @@ class Columns:
                 self.faults[name] = str(error)
         if not self.values:
             raise InputError(next(iter(self.faults.values()), f"{self.table.name}: it has no series"))
+        self._take_spreads(market.credit)
         return self
+
+    def _take_spreads(self, credit: Credit) -> None:
+        """The file's own columns move the spreads."""
+        self.credit = credit
+        for name, today in credit.today.items():
+            if name not in self.values:
+                self.table.warn(f"it has no column for spreads.{name}, so that is held fixed at {today:.2%}.")
+            elif self.kinds[name] == "yield" and abs(self.values[name][self.today][0] - today) > 1e-6:
+                self.table.warn(f"it starts spreads.{name} away from today's {today:.2%}.")
 
     def paths(self, rows: Nodes) -> FilePaths:
         """The series at some rows of the table, (steps + 1, paths). Prices become returns."""
@@ -131,7 +145,9 @@ class Columns:
                 values[0] = np.nan
             series[name] = values
             kinds[name] = "return" if kind == "price" else kind
-        return FilePaths(series, kinds, self.per_year, curves=self.curves, faults=self.faults)
+        return FilePaths(
+            series, kinds, self.per_year, curves=self.curves, credit=self.credit, faults=self.faults
+        )
 
     def taken_as(self, what: str) -> tuple[str, ...]:
         """End the reading, with each series' kind and unit. Its warnings are for `Scenarios.warnings`."""

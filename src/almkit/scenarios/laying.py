@@ -6,6 +6,7 @@ from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.moving_curves import curve_parts
 from almkit.scenarios.parts import Part, WithParts
+from almkit.scenarios.spreads import spread_parts
 
 Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
 """Gives the parts of its kind, from what is known, the model and the earlier parts."""
@@ -16,7 +17,7 @@ _MAKERS: tuple[Maker, ...] = (
     # Price indices.
     #
     # Credit.
-    #
+    spread_parts,
     # Assets' own returns.
     #
     # Longevity.

@@ -13,5 +13,7 @@ from almkit.scenarios.parts import Observed
 def rates_at(rate: AnyRate, market: Market, series: Observed, times: ArrayLike) -> Array:
     """Continuous zero rates, (times, paths), before any of the market model's `bounds`."""
     rows = {name: values[None] for name, values in series.items()}
-    paths = Paths(rows, dict.fromkeys(rows, "yield"), 1, curves=market.curves_moved_by(rows))
+    paths = Paths(
+        rows, dict.fromkeys(rows, "yield"), 1, curves=market.curves_moved_by(rows), credit=market.credit
+    )
     return np.asarray(term_structure(rate, paths).rates(times)[0])

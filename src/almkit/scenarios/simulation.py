@@ -16,6 +16,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.machine import cores, require_memory
 from almkit.market import Paths
+from almkit.market.credit import Credit
 from almkit.market.curves import MATURITIES, Curve
 from almkit.market.market import Market
 from almkit.market.paths import calendar
@@ -68,6 +69,7 @@ class SimulatedModel(MarketModel):
             dynamics=dynamics,
             options=self,
             curves=curves,
+            credit=market.credit,
             bounds=bounds,
             date=market.today,
             findings=dynamics.findings,
@@ -100,6 +102,7 @@ class Simulation(Scenarios):
     dynamics: Dynamics
     options: SimulatedModel
     curves: Mapping[str, Curve]
+    credit: Credit
     bounds: Mapping[str, tuple[float, float]]
     date: dt.date | None
 
@@ -244,6 +247,13 @@ class Simulation(Scenarios):
         for name, kind in kinds.items():
             if kind == "return":
                 series[name][0] = np.nan
-        paths = Paths(series, kinds, per_year, calendar(date, per_year, values.shape[1] - 1), self.curves)
+        paths = Paths(
+            series,
+            kinds,
+            per_year,
+            calendar(date, per_year, values.shape[1] - 1),
+            self.curves,
+            credit=self.credit,
+        )
         require_finite(paths)
         return paths

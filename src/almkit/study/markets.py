@@ -1,14 +1,17 @@
 """Reading a study's history, curves and assumptions."""
 
 import datetime as dt
+from dataclasses import replace
 
 import pandas as pd
 
 from almkit.errors import InputError, listing, located
 from almkit.market.assumptions import Assumed
+from almkit.market.credit import Credit
 from almkit.market.curves import Curve
 from almkit.market.frequency import frequency_name
 from almkit.market.market import Market
+from almkit.market.paths import Paths
 from almkit.market.yield_curves import LoadedCurve
 from almkit.notices import caution, note
 from almkit.study.inputs import AssumptionsRead, HistoryRead, MarketInputs
@@ -60,9 +63,30 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
         assumptions_read = AssumptionsRead(
             table=table, correlation=assumed.correlation, repairs=assumed.repairs
         )
+    credit = _credit(study, history)
+    history = history and replace(history, credit=credit)
     inputs = MarketInputs(history=history_read, curve_errors=curve_errors, assumptions=assumptions_read)
     moves = {name: spec for name, spec in study.curves.items() if spec.moves is not None}
-    return Market(history, assumed, shapes, today, opening, moves=moves), inputs
+    return Market(history, assumed, shapes, today, opening, credit=credit, moves=moves), inputs
+
+
+def _credit(study: Study, history: Paths | None) -> Credit:
+    """The spreads, with today's value of each that history holds."""
+    observed = {}
+    for name, spread in study.spreads.items():
+        where = f"spreads.{name}"
+        if name in study.curves:
+            raise InputError(f"{where}: a curve has that name too")
+        if history is not None and name in history.series:
+            with located(where):
+                observed[name] = float(history.of_kind(name, "yield")[-1, 0])
+        elif history is not None and spread.start:
+            caution(
+                f"{where}: history has no series of that name, so the spread is held at its `start` throughout. "
+                "Backtests, replays and moments that come from history show none of its risk.",
+                place=where,
+            )
+    return Credit.of(study.spreads, observed)
 
 
 def _warn_unusable(assumed: Assumed, curves: dict[str, Curve], study: Study) -> None:

@@ -17,7 +17,7 @@ from almkit.analyses.stress import Stress
 from almkit.errors import InputError, listing, located
 from almkit.ledger.funding import Funding, FundingPolicy
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
-from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
+from almkit.market import Asset, Assumptions, Currency, History, Spread, YieldCurve
 from almkit.merging import as_tables, merged, remove
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
@@ -72,6 +72,8 @@ class Study(Spec):
     """Past markets."""
     curves: dict[str, YieldCurve] = {}
     """Yield curves, by name."""
+    spreads: dict[str, Spread] = {}
+    """Credit spreads, by name."""
     assumptions: Assumptions | None = None
     """Means, volatilities and correlations."""
     scenarios: AnyModel | None = None

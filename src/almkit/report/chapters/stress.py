@@ -23,6 +23,10 @@ def _in_words(shocks: StatedShocks) -> str:
             phrases.append(f"{what} {', '.join(points)}")
         elif shift is not None:
             phrases.append(f"{what} {_signed(shift)}")
+    if isinstance(shocks.spreads, dict):
+        phrases.append(", ".join(f"{name} spread {_signed(rise)}" for name, rise in shocks.spreads.items()))
+    elif shocks.spreads is not None:
+        phrases.append(f"credit spreads {_signed(shocks.spreads)}")
     if shocks.assets is not None:
         phrases.append(", ".join(f"{name} {_signed(change)}" for name, change in shocks.assets.items()))
     if shocks.longevity is not None:
