@@ -120,6 +120,24 @@ def markets():
         CURVED, {"curves": {"gilts": {"points": {1: 0.02, 20: 0.04}}, "other": {"points": {1: 0.01}}}}
     )
     yield from each(points, "curves.gilts", points={1: 0.03})
+    short = edit(points, {"curves.gilts.points": {1: 0.02, 5: 0.03, 10: 0.035}})
+    yield from each(short, "curves.gilts", extend="flat_forward")
+    yield from each(
+        edit(short, {"curves.gilts.extend": {"ultimate_forward_rate": 0.04}}),
+        "curves.gilts.extend",
+        ultimate_forward_rate=0.05,
+        last_liquid_point=5,
+        alpha=0.5,
+        convergence_point=30,
+    )
+    factor = {"volatility": 0.01, "reversion": 0.05}
+    moving = edit(SAVER | CURVED | PROJECTION, {"curves.gilts.moves": factor, "scheme.funding_ratio": 0.9})
+    tied = {"equity": 0.3}
+    yield from each(moving, "curves.gilts", moves=[factor, factor], correlation=tied, keeps_shape=True)
+    yield from each(moving, "curves.gilts", term_premium=0.01, long_run_yield=0.06)
+    yield from each(moving, "curves.gilts.moves", volatility=0.02, reversion=0.3, correlation=tied)
+    fitted = edit(moving, {"curves.gilts.moves": {"fitted_factors": 1}})
+    yield from each(fitted, "curves.gilts.moves", fitted_factors=2)
     yield from each(points, "liabilities.discount_rate", curve="other", less="other", maturity=5, spread=0.01)
     based = edit(points, {"liabilities.bases.low.discount_rate": {"spread": -0.01}})
     at = "liabilities.bases.low.discount_rate"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from almkit.arrays import Array
+from almkit.market.extension import Extension
 from almkit.market.gaussian import Factors
 
 FACTORS = ("level", "slope", "curvature")
@@ -25,10 +26,12 @@ class Curve:
     nodes: tuple[str | float, ...]
     """Series' names, or constant rates."""
     maturities: tuple[float, ...] = ()
+    """Of its nodes or, with a `decay`, of the rates that its factors were fitted to."""
     decay: float | None = None
     floor: tuple[tuple[float, float], ...] = ()
     """Points (maturity, rate) of a line that rates stay above."""
     cap: tuple[tuple[float, float], ...] = ()
+    extension: Extension | None = None
     motion: "Motion | None" = None
     """If there is one, the nodes are its clock and then its factors."""
 
@@ -40,7 +43,7 @@ class Curve:
     @property
     def flat(self) -> bool:
         """Whether every maturity has the same rate."""
-        return len(self.nodes) == 1 and not (self.floor or self.cap)
+        return len(self.nodes) == 1 and not (self.floor or self.cap or self.extension)
 
     @property
     def of_yields(self) -> bool:
@@ -50,6 +53,9 @@ class Curve:
     def rates(self, nodes: Array, times: Array) -> Array:
         """Continuous zero rates, (rows, times, paths), from continuous nodes, (rows, nodes, paths)."""
         rates = self.motion.rates(nodes, times) if self.motion else self.loadings(times) @ nodes
+        if self.extension and (beyond := times > self.extension.maturities[-1]).any():
+            known = self.loadings(self.extension.maturities) @ nodes
+            rates[:, beyond] = self.extension.rates(known, times[beyond])
         return self.bounded(rates, times)
 
     def fixed_rates(self, times: Array) -> Array:

@@ -17,6 +17,12 @@ def decayed(reversion: ArrayLike, years: ArrayLike) -> Array:
     return np.multiply(years, exprel(-np.multiply(reversion, years)))
 
 
+def overlap(one: ArrayLike, other: ArrayLike, years: float) -> Array:
+    """The share of an instantaneous correlation that is left over a step, given two factors' reversions."""
+    own = decayed(np.multiply(2, one), years) * decayed(np.multiply(2, other), years)
+    return np.asarray(decayed(np.add(one, other), years) / np.sqrt(own))
+
+
 @dataclass(frozen=True)
 class Factors:
     """Parts of the short rate that start at zero and revert to it."""
@@ -58,8 +64,12 @@ class Factors:
         squares = ((loadings @ self.variance(elapsed)) * loadings).sum(axis=-1)
         return np.asarray(self.with_integral(elapsed) @ loadings.T + times * squares / 2)
 
-    def likeliest(self, maturities: Array) -> Array:
-        """The likeliest factors for a unit rise in each of these zero rates alone, (factors, maturities)."""
-        loadings = self.loadings(maturities)
+    def held_durations(self, maturities: Array) -> Array:
+        """Zero-coupon bonds' mean durations to each factor while they are held for a year, (maturities, factors)."""
+        left = maturities[:, None] - np.minimum(maturities, 1)[:, None] * (1 + _ABSCISSAE) / 2
+        return np.asarray(_WEIGHTS @ decayed(self.reversions, left[..., None]) / 2)
+
+    def likeliest(self, loadings: Array) -> Array:
+        """The likeliest factors for a unit rise in each of some figures alone, (factors, figures)."""
         cross = np.array(self.covariance) @ loadings.T
         return np.asarray(cross @ np.linalg.inv(loadings @ cross))

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import pandas as pd
+
 from almkit.errors import InputError, listing, located
 from almkit.market.assumptions import Assumed
 from almkit.market.credit import Credit
-from almkit.market.curves import Curve, Motion
+from almkit.market.curve_fitting import fit_factors
+from almkit.market.curves import Curve
 from almkit.market.indices import PriceIndex
-from almkit.market.moves import CurveMoves, MovingCurve, clock_name, typed
+from almkit.market.moves import CurveMoves, FittedFactors, MovingCurve, clock_name, moving_curves
 from almkit.market.paths import Paths, calendar
 
 
@@ -28,6 +31,8 @@ class Market:
     """Without history, today's value of each series that a curve's file gives."""
     moves: Mapping[str, CurveMoves] = field(default_factory=dict)
     """By curve, for those that have `moves`."""
+    past_curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Without history, the series that each curve's file gives, a row a date."""
     indices: Mapping[str, PriceIndex] = field(default_factory=dict, kw_only=True)
 
     def require_history(self) -> Paths:
@@ -44,21 +49,34 @@ class Market:
     @cached_property
     def moving(self) -> dict[str, MovingCurve]:
         """The curves that have `moves`, each starting from this date's."""
-        moving = {}
+        today = {}
+        fits = {}
         for name, stated in self.moves.items():
+            curve = self.curves[name]
             with located(f"curves.{name}"):
-                motion = Motion(self._as_today(self.curves[name]), typed(name, stated), stated.keeps_shape)
-                moving[name] = MovingCurve(name, stated, motion, tuple(stated.pairs(name)))
-        return moving
+                today[name] = self.as_today(curve, "`moves`", "Type the rates in `points`")
+                if isinstance(stated.moves, FittedFactors):
+                    fits[name] = fit_factors(curve, self._past_nodes(name), stated.moves.fitted_factors)
+        return moving_curves(self.moves, today, fits)
 
-    def _as_today(self, curve: Curve) -> Curve:
-        """A curve as constants."""
+    def as_today(self, curve: Curve, purpose: str, advice: str) -> Curve:
+        """A curve as today's constants, or an error that says what they were for."""
         known = self.opening
         if self.history is not None:
             known = {name: float(values[-1, 0]) for name, values in self.history.series.items()}
         if missing := [node for node in curve.series if node not in known]:
-            raise InputError(f"`moves` needs today's {listing(missing)}. Type the rates in `points`")
+            raise InputError(f"{purpose} needs today's {listing(missing)} from a file. {advice}")
         return replace(curve, nodes=tuple(known[n] if isinstance(n, str) else n for n in curve.nodes))
+
+    def _past_nodes(self, name: str) -> pd.DataFrame:
+        """A curve's nodes on each date up to today."""
+        curve = self.curves[name]
+        if self.history is None or not curve.series:
+            past = self.past_curves.get(name, pd.DataFrame(index=pd.DatetimeIndex([])))
+            return past.loc[: self.today and pd.Timestamp(self.today)]
+        series = self.history.series
+        columns = [series[node][:, 0] if isinstance(node, str) else node for node in curve.nodes]
+        return pd.DataFrame(dict(enumerate(columns)), pd.DatetimeIndex(self.history.closing_dates())).dropna()
 
     def unmoving(self) -> Paths:
         """Today, for a study whose rates are all constants."""

@@ -1,13 +1,16 @@
 """How a study says that a curve moves, and what it expects of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Self
+from itertools import combinations
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError
+from almkit.errors import InputError, located
+from almkit.market.curve_fitting import Fit, joint_correlation
 from almkit.market.curves import Curve, Motion
 from almkit.market.gaussian import Factors, decayed
 from almkit.schema import ByYears, Margin, NonNegative, Number, Rate, Spec, small_decimal
@@ -29,15 +32,22 @@ class CurveFactor(Spec):
     """With series or with other factors, by name. A curve's factors are NAME, NAME.2 and so on."""
 
 
+class FittedFactors(Spec):
+    """Factors that are fitted to the curve's own past."""
+
+    fitted_factors: Annotated[int, Field(ge=1, le=3)]
+    """How many. The first is the slowest to revert."""
+
+
 class CurveMoves(Spec):
     """The keys of a curve that say how it moves."""
 
-    moves: CurveFactor | Annotated[list[CurveFactor], Field(min_length=1)] | None = None
-    """One factor or a list of them, which move today's curve in the scenarios."""
+    moves: CurveFactor | Annotated[list[CurveFactor], Field(min_length=1)] | FittedFactors | None = None
+    """One factor or a list of them, which move today's curve in the scenarios; or { fitted_factors = 2 }."""
     correlation: Correlations = {}
     """Of the first factor, with series or with other factors, by name."""
     term_premium: Margin | ByYears[Margin] | None = None
-    """What a 20-year zero-coupon bond is expected to earn over cash each year, or by maturity, as
+    """What a 20-year zero-coupon bond is expected to earn over cash in a year, or by maturity, as
     { 10 = 0.005 }. At 0, the default, forward rates come true."""
     long_run_yield: Rate | ByYears[Rate] | None = None
     """Instead, where the 20-year zero rate is heading, or by maturity, as { 10 = 0.04 }."""
@@ -64,6 +74,20 @@ class CurveMoves(Spec):
         if isinstance(self.moves, CurveFactor):
             return [self.moves]
         return self.moves if isinstance(self.moves, list) else []
+
+    @property
+    def choice(self) -> Literal["forwards", "term_premium", "long_run_yield", "keeps_shape"]:
+        """What is expected of the curve."""
+        if self.keeps_shape:
+            return "keeps_shape"
+        if self.long_run_yield is not None:
+            return "long_run_yield"
+        return "term_premium" if self.aims else "forwards"
+
+    @property
+    def by_default(self) -> bool:
+        """Whether the study leaves that unsaid."""
+        return self.choice == "forwards" and self.term_premium is None
 
     @property
     def aims(self) -> dict[float, float]:
@@ -104,11 +128,13 @@ class MovingCurve:
     motion: Motion
     pairs: tuple[tuple[str, str, float], ...]
     """The instantaneous correlations of its factors, with each other and with anything else."""
+    explained: float | None = None
+    """If the factors were fitted, the share of variance that they account for."""
 
     def __post_init__(self) -> None:
         aims = self.stated.aims
         factors = self.motion.factors
-        key = "term_premium" if self.stated.long_run_yield is None else "long_run_yield"
+        key = self.stated.choice
         loadings = factors.loadings(list(aims))
         if aims and np.linalg.matrix_rank(loadings @ np.array(factors.covariance) @ loadings.T) < len(aims):
             raise InputError(
@@ -141,18 +167,37 @@ class MovingCurve:
             return np.zeros((len(elapsed), len(factors.reversions)))
         maturities = np.array(list(aims))
         wanted = np.log1p(list(aims.values()))
-        direction = factors.likeliest(maturities)
         if self.stated.long_run_yield is None:
             # A bond earns its premium because its yield drifts below the forward rate.
-            drift = -direction @ (wanted / maturities)
+            drift = -factors.likeliest(factors.held_durations(maturities)) @ wanted
             return np.asarray(drift * decayed(factors.reversions, elapsed[:, None]))
+        direction = factors.likeliest(factors.loadings(maturities))
         today = self.motion.today.fixed_rates(maturities)
         course = wanted + (today - wanted) * np.exp(-self._slowest * elapsed[:, None])
         return np.asarray((course - self.motion.central(elapsed, maturities)) @ direction.T)
 
 
-def typed(name: str, stated: CurveMoves) -> Factors:
-    """The factors that a study states."""
+def moving_curves(
+    moves: Mapping[str, CurveMoves], today: Mapping[str, Curve], fits: Mapping[str, Fit]
+) -> dict[str, MovingCurve]:
+    """Each curve that has `moves`, from today's constants and from its factors, typed or fitted."""
+    stated_pairs = {frozenset(pair[:2]) for name, stated in moves.items() for pair in stated.pairs(name)}
+    names = [shock for name, fit in fits.items() for shock in shock_names(name, len(fit.factors.reversions))]
+    joint = joint_correlation(fits)
+    fitted = [(names[j], names[i], float(joint[i, j])) for i, j in combinations(range(len(names)), 2)]
+    moving = {}
+    for name, stated in moves.items():
+        with located(f"curves.{name}"):
+            fit = fits.get(name)
+            own = shock_names(name, len(fit.factors.reversions) if fit else 0)
+            pairs = stated.pairs(name)
+            pairs += [pair for pair in fitted if pair[0] in own and frozenset(pair[:2]) not in stated_pairs]
+            motion = Motion(today[name], fit.factors if fit else _typed(name, stated), stated.keeps_shape)
+            moving[name] = MovingCurve(name, stated, motion, tuple(pairs), fit.explained if fit else None)
+    return moving
+
+
+def _typed(name: str, stated: CurveMoves) -> Factors:
     names = shock_names(name, len(stated.typed_factors))
     correlation = np.eye(len(names))
     for first, second, value in stated.pairs(name):

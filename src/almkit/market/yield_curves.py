@@ -11,6 +11,7 @@ from pydantic import model_validator
 from almkit.arrays import Array
 from almkit.errors import InputError, listing, located, unknown
 from almkit.market.curves import FACTORS, Curve, fit_nelson_siegel, zero_from_par
+from almkit.market.extension import Extension, SmithWilson
 from almkit.market.moves import CurveMoves
 from almkit.market.plausibility import check_values
 from almkit.market.series import TIMES_A_YEAR, Compounding, Series, Unit
@@ -93,10 +94,12 @@ class YieldCurve(CurveMoves, FileSpec):
     """Three factors, as market models need, or the file's own rates joined by straight lines."""
     decay: Positive = 0.7308
     """Of the Nelson-Siegel loadings, a year."""
+    extend: Literal["flat_forward"] | SmithWilson | None = None
+    """How it goes on beyond its last maturity. By default an interpolated curve keeps its last zero rate."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        for_a_file = self.model_fields_set - {"points", *CurveMoves.model_fields}
+        for_a_file = self.model_fields_set - {"points", "extend", *CurveMoves.model_fields}
         if self.points is not None and (not self.points or for_a_file):
             raise ValueError("`points` stands alone, with no key of a file, and needs at least one maturity")
         if self.moves is not None and self.points is None and self.file is None:
@@ -110,6 +113,10 @@ class YieldCurve(CurveMoves, FileSpec):
         with gathering() as notices:
             loaded = self._read(name)
         repeat(*(replace(notice, text=f"curves.{name}: {text}") for text, notice in notices.items()))
+        if self.extend:
+            with located("extend"):
+                extension = Extension.of(self.extend, loaded.curve.maturities)
+            loaded = replace(loaded, curve=replace(loaded.curve, extension=extension))
         return replace(loaded, warnings=tuple(notices))
 
     def _read(self, name: str) -> LoadedCurve:
@@ -123,7 +130,7 @@ class YieldCurve(CurveMoves, FileSpec):
         if self.fit == "nelson_siegel":
             fitted, errors = fit_nelson_siegel(rates.to_numpy(), years, self.decay)
             series = dict(pd.DataFrame(fitted, rates.index, factors).items())
-            curve = Curve(factors, decay=self.decay)
+            curve = Curve(factors, tuple(years), self.decay)
             if np.isnan(fitted).all():
                 raise InputError('three factors need at least three maturities. Set fit = "interpolate"')
             if len(rates) == 1 and errors[0] > 1e-4 and "fit" not in self.model_fields_set:

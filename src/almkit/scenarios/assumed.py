@@ -17,7 +17,7 @@ from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
 from almkit.scenarios.simulation import SimulatedModel
-from almkit.scenarios.walk import RandomWalk
+from almkit.scenarios.walk import NoSeries, RandomWalk
 
 
 class FromAssumptions(SimulatedModel):
@@ -30,6 +30,11 @@ class FromAssumptions(SimulatedModel):
     @override
     def dynamics(self, market: Market) -> Dynamics:
         assumed = market.assumed
+        if assumed is None and market.moves:
+            nothing = Shocks(np.zeros((0, 0)))
+            return NoSeries(
+                kinds={}, periods_per_year=PER_YEAR[self.frequency], start=np.zeros(0), shocks=nothing
+            )
         if assumed is None:
             raise InputError("this model needs [assumptions]")
         options = assumed.options

@@ -157,7 +157,8 @@ def low_rates(market: Market, scenarios: Scenarios, steps: int, stream: Stream) 
     if history is None:
         return {}
     curves = scenarios.today.curves
-    rates = [name for name in shared if history.kinds[name] == "yield"]
+    overruled = {node for name in market.moves for node in market.curves[name].series}
+    rates = [name for name in shared if history.kinds[name] == "yield" and name not in overruled]
     maturities: dict[str, Sequence[int | None]] = {
         name: [None] for name in rates if name not in factor_curves(curves)
     }

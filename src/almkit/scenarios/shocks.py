@@ -22,6 +22,8 @@ class Shocks:
     @cached_property
     def root(self) -> Array:
         """(shocks, rank). Rank is judged on correlations, since the shocks' sizes differ widely."""
+        if not self.covariance.size:
+            return self.covariance
         sizes = np.sqrt(np.diag(self.covariance))
         scale = np.where(sizes > 0, sizes, 1)
         return (matrix_root(self.covariance / np.outer(scale, scale)) * sizes).T

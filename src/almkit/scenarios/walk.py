@@ -45,3 +45,16 @@ class RandomWalk(Dynamics):
         known = [history.kinds.get(name) == kind != "return" for name, kind in self.kinds.items()]
         last = [history.series[name][-1, 0] if name in history.series else 0 for name in self.kinds]
         return np.where(known, last, self.start)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoSeries(Dynamics):
+    """Steps alone, for a market that is all parts."""
+
+    @override
+    def step(self, state: Array, shocks: Array) -> Array:
+        return state
+
+    @override
+    def observe(self, state: Array) -> Array:
+        return state

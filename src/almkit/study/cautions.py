@@ -94,9 +94,19 @@ def _fixed_discount_rate(study: Study, scheme: SchemeModel, today: Situation) ->
     if not scheme.has_rates:
         return
     if isinstance(getattr(study.liabilities, "discount_rate", None), float):
-        cure = "let `discount_rate` name a yield series or a curve"
+        cure = "let `discount_rate` name a yield series, or a curve with `moves`"
     elif np.diag(today.moments.covariance)[len(today.assets) :].max() < 1e-12:
-        cure = "the series or curve that it follows needs a history, or a volatility under [assumptions]"
+        cure = (
+            "give its curve `moves`, such as moves = { volatility = 0.009, reversion = 0.03 }; "
+            "a series needs a history, or a volatility under [assumptions]"
+        )
+        if today.source == "history" and scheme.market.moves:
+            caution(
+                "the discount rate is fixed throughout history, so a strategy that estimates on history sees no "
+                'need to hedge. Give it source = "scenarios", where curves follow their `moves`.',
+                place="liabilities.discount_rate",
+            )
+            return
     else:
         return
     caution(

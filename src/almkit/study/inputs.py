@@ -6,6 +6,7 @@ from pydantic import Field
 
 from almkit.analyses.scheme_model import SchemeModel
 from almkit.record import Frame, Record, Series
+from almkit.scenarios.outlook import CurveOutlook
 from almkit.strategies import Situation
 from almkit.study.changes import by_key
 from almkit.study.study import Study
@@ -58,6 +59,8 @@ class MarketInputs(Record):
     """If the study has one."""
     curve_errors: Frame | None = None
     """The `mean` and `largest` error of each fitted curve, in basis points."""
+    moving_curves: dict[str, CurveOutlook] | None = None
+    """By name, each curve that `moves` in the scenarios."""
     assumptions: AssumptionsRead | None = None
     """If the study has any."""
 

@@ -2,7 +2,9 @@
 
 import datetime as dt
 from dataclasses import replace
+from itertools import combinations
 
+import numpy as np
 import pandas as pd
 
 from almkit.errors import InputError, listing, located
@@ -14,6 +16,8 @@ from almkit.market.market import Market
 from almkit.market.paths import Paths
 from almkit.market.yield_curves import LoadedCurve
 from almkit.notices import caution, note
+from almkit.scenarios.columns import ScenarioFile
+from almkit.scenarios.outlook import CurveOutlook, outlook
 from almkit.study.inputs import AssumptionsRead, HistoryRead, MarketInputs
 from almkit.study.study import Study
 
@@ -42,7 +46,7 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
         today = history.closing_dates()[-1]
         assert history.dates is not None
         for name, curve in single.items():
-            _warn_held(name, curve, today)
+            _warn_held(name, curve, today, study.curves[name].moves is not None)
         history_read = HistoryRead(
             frequency=frequency_name(history.periods_per_year),
             first=str(history.dates[1]),
@@ -65,9 +69,73 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
         )
     credit = _credit(study, history)
     history = history and replace(history, credit=credit)
-    inputs = MarketInputs(history=history_read, curve_errors=curve_errors, assumptions=assumptions_read)
     moves = {name: spec for name, spec in study.curves.items() if spec.moves is not None}
-    return Market(history, assumed, shapes, today, opening, credit=credit, moves=moves), inputs
+    past = {
+        name: pd.DataFrame(curve.series).dropna()
+        for name, curve in curves.items()
+        if curve.series and history is None
+    }
+    market = _converged(
+        Market(history, assumed, shapes, today, opening, credit=credit, moves=moves, past_curves=past)
+    )
+    inputs = MarketInputs(
+        history=history_read,
+        curve_errors=curve_errors,
+        moving_curves=_outlooks(market, study) or None,
+        assumptions=assumptions_read,
+    )
+    return market, inputs
+
+
+def _converged(market: Market) -> Market:
+    """With each Smith-Wilson alpha that is not stated found from today's curve."""
+    curves = dict(market.curves)
+    for name, curve in market.curves.items():
+        extension = curve.extension
+        if extension is None or extension.method is None or extension.method.alpha:
+            continue
+        with located(f"curves.{name}.extend"):
+            today = market.as_today(curve, "the rule for alpha", "State `alpha`")
+            extension = extension.converging(today.fixed_rates(np.array(extension.maturities)))
+        assert extension.method is not None
+        note(
+            f"curves.{name}: Smith-Wilson's alpha is {extension.method.alpha:.6f}, by EIOPA's rule on today's curve.",
+            place=f"curves.{name}.extend",
+        )
+        curves[name] = replace(curve, extension=extension)
+    history = market.history and replace(market.history, curves=curves)
+    return replace(market, curves=curves, history=history)
+
+
+def _outlooks(market: Market, study: Study) -> dict[str, CurveOutlook]:
+    """What is expected of each moving curve. What the study leaves unsaid is announced."""
+    moving = market.moving
+    if isinstance(study.scenarios, ScenarioFile):
+        for name in moving:
+            note(
+                f"curves.{name}: the scenario file sets the course of its factors, whatever premium, long-run "
+                "yield or correlation is stated.",
+                place=f"curves.{name}",
+            )
+        return {}
+    for name, curve in moving.items():
+        if curve.stated.by_default:
+            caution(
+                f"curves.{name}: forward rates are taken to come true, so a hedge earns nothing over cash on average. "
+                "Set term_premium = 0 to confirm that, or give a `term_premium`, a `long_run_yield` or "
+                "keeps_shape = true.",
+                place=f"curves.{name}",
+            )
+    risky = [curve for curve in moving.values() if curve.motion.factors.volatilities.any()]
+    for one, other in combinations(risky, 2):
+        linked = {*(pair[1] for pair in one.pairs)} & {*other.shocks}
+        if not linked and not {pair[1] for pair in other.pairs} & {*one.shocks}:
+            caution(
+                f"curves.{other.name}: it moves independently of '{one.name}'. Say how closely they move together, "
+                f"such as correlation = {{ {one.name} = 0.8 }}, or 0 to confirm.",
+                place=f"curves.{other.name}",
+            )
+    return {name: outlook(curve) for name, curve in moving.items()}
 
 
 def _credit(study: Study, history: Paths | None) -> Credit:
@@ -123,11 +191,15 @@ def _latest(name: str, curve: LoadedCurve, study: Study) -> dict[str, float]:
     return curve.latest(dates[-1])
 
 
-def _warn_held(name: str, curve: LoadedCurve, today: dt.date | None) -> None:
+def _warn_held(name: str, curve: LoadedCurve, today: dt.date | None, moves: bool) -> None:
     """Warn of one day's curve beside a history."""
     other = [f", that of {day} and not of {today}" for day in curve.dates.date if day != today]
+    effect = (
+        ", so it has interest-rate risk in scenarios alone"
+        if moves
+        else " and in all scenarios, so what is valued on it has no interest-rate risk"
+    )
     caution(
-        f"curves.{name}: its file has a single curve{''.join(other)}. It is held fixed, throughout history "
-        "and in all scenarios, so what is valued on it has no interest-rate risk.",
+        f"curves.{name}: its file has a single curve{''.join(other)}. It is held fixed, throughout history{effect}.",
         place=f"curves.{name}",
     )

@@ -60,7 +60,7 @@ def _fitted_together(study: Study, market: Market, inputs: MarketInputs, base: P
     if valued and base and base.valued and study.liabilities is not stated.liabilities:
         valued = replace(valued, scale=base.valued.scale)
     scheme = _with_liabilities(study, scheme, valued)
-    if study.scenarios or study.assumptions:
+    if study._has_scenarios:
         caution(*scheme.scenarios.warnings, place="scenarios")
     today = replace(scheme.today(_window(study, scheme)), redesigned=study.redesign is not None)
     sections = tuple(section for _, section in study)
@@ -96,7 +96,7 @@ def _check(prepared: Prepared) -> None:
 
 def _without_liabilities(study: Study, market: Market) -> SchemeModel:
     """Enough to know today's markets, on which the liabilities are then valued."""
-    default_model = FromAssumptions() if study.assumptions else Bootstrap() if study.history else None
+    default_model = FromAssumptions() if study._has_scenarios else Bootstrap() if study.history else None
     return SchemeModel(
         market=market,
         market_model=study.scenarios or default_model,

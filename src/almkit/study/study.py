@@ -116,7 +116,7 @@ class Study(Spec):
     def _sections_fit(self) -> Self:
         if not (self.strategies or self.liabilities or self.scenarios):
             raise ValueError("there is nothing to do: add [strategies], [liabilities] or [scenarios]")
-        if self.strategies and not (self.history or self.assumptions or self.scenarios):
+        if self.strategies and not (self.history or self._has_scenarios):
             raise ValueError(
                 "[strategies] needs a view of markets: add [history], [assumptions] or [scenarios]"
             )
@@ -126,7 +126,7 @@ class Study(Spec):
             raise ValueError("[backtest] needs [history]")
         if self.projection and not self.strategies:
             raise ValueError("[projection] needs [strategies] to test")
-        if self.projection and not (self.assumptions or self.scenarios):
+        if self.projection and not self._has_scenarios:
             raise ValueError('[projection] needs [assumptions], or [scenarios] such as model = "bootstrap"')
         if getattr(self.funding, "until", None) and any(
             isinstance(strategy, Guarantee) for strategy in self.strategies.values()
@@ -138,7 +138,7 @@ class Study(Spec):
             raise ValueError("[strategies] needs [assets] to choose from")
         if self.backtest and not self.strategies:
             raise ValueError("[backtest] needs [strategies] to test")
-        if self.redesign and not (self.benefits and self.strategies and (self.assumptions or self.scenarios)):
+        if self.redesign and not (self.benefits and self.strategies and self._has_scenarios):
             raise ValueError("[redesign] needs [benefits], [strategies], and [scenarios] or [assumptions]")
         if self.redesign and any(strategy.hedge for strategy in self.strategies.values()):
             raise ValueError("[redesign] cannot carry a leveraged `hedge`")
@@ -154,6 +154,12 @@ class Study(Spec):
         if "base" in self.sensitivities:
             raise ValueError("sensitivities.base: that name is kept for the study as it stands")
         return self
+
+    @property
+    def _has_scenarios(self) -> bool:
+        """Whether it states a market model. Without history, a moving curve is one."""
+        moving = any(curve.moves is not None for curve in self.curves.values())
+        return bool(self.scenarios or self.assumptions or (moving and not self.history))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -6,10 +6,17 @@ import pandas as pd
 
 from almkit.report.blocks import Block, Chapter, Table, Text
 from almkit.report.money import money_style, money_unit
+from almkit.scenarios.outlook import CurveOutlook
 from almkit.study.inputs import AssumptionsRead, Estimation, Inputs
 from almkit.study.top_record import StudyResults
 
 _BASIS = ("liabilities", "benefits", "funding")
+_OUTLOOKS = {
+    "forwards": "Forward rates come true, with no term premium",
+    "term_premium": "Bonds earn the stated term premium",
+    "long_run_yield": "Rates head for the stated long-run yield",
+    "keeps_shape": "The curve is expected to keep today's shape",
+}
 
 
 def chapter(inputs: Inputs, results: StudyResults) -> Chapter:
@@ -23,6 +30,8 @@ def chapter(inputs: Inputs, results: StudyResults) -> Chapter:
     if inputs.curve_errors is not None:
         note = "Root-mean-square error across maturities, in basis points."
         blocks.append(Table("Fit of the Nelson-Siegel curves", _headed(inputs.curve_errors), "number", note))
+    for name, outlook in (inputs.moving_curves or {}).items():
+        blocks += _moving_curve(name, outlook)
     if inputs.assumptions:
         blocks += _assumptions(inputs.assumptions)
     if inputs.assets.cost:
@@ -48,6 +57,30 @@ def _settings(section: str, settings: Mapping[str, str]) -> Table:
     frame = pd.DataFrame({"Value": {key.removeprefix(f"{section}."): text for key, text in settings.items()}})
     note = "Keys that are not listed have their defaults. Rates are yearly decimals."
     return Table(f"{section.capitalize()}, as stated", frame, note=note, folded=section not in _BASIS)
+
+
+def _moving_curve(name: str, outlook: CurveOutlook) -> list[Block]:
+    source = "As stated."
+    if outlook.explained is not None:
+        source = f"Fitted to the curve's past, where they explain {outlook.explained:.0%} of the variance of its changes."
+    factors = _headed(outlook.factors)
+    if len(factors) > 1:
+        factors = factors.join(outlook.correlation.add_prefix("Correlation with "))
+    styles = dict.fromkeys(factors, "number") | {"Volatility": "fine_percent"}
+    gains = outlook.hedge_gain.set_axis(["First year", "A year, over ten years"], axis=1)
+    meaning = (
+        f"{_OUTLOOKS[outlook.choice]}{', by default' if outlook.by_default else ''}. The figures are the expected "
+        "return of a zero-coupon bond over cash. A hedge of that duration gains this share of what it covers."
+    )
+    return [
+        Table(f"Factors that move the curve {name}", factors, styles, source),
+        Table(
+            f"What a hedge earns on the curve {name}",
+            gains.add_suffix(" years", axis=0),
+            "fine_percent",
+            meaning,
+        ),
+    ]
 
 
 def _assumptions(assumed: AssumptionsRead) -> list[Table]:
