@@ -500,6 +500,34 @@ def cash_flow_liabilities():
     yield from each(named, "liabilities", indexation={"pre97": 0.03})
 
 
+def price_indices():
+    wedge = {"mean": 0.01, "reversion": 0.3, "volatility": 0.004}
+    linked = edit(
+        SAVER | PROJECTION | INDEXED,
+        {
+            "indices.rpi": {"inflation": 0.02, "volatility": 0.01},
+            "indices.cpi": {"follows": "rpi", "wedge": wedge},
+            "indices.other": {"inflation": 0.04},
+            "liabilities.price_index": "rpi",
+            "liabilities.columns.paid.increase": {"index": "cpi"},
+        },
+    )
+    yield from each(linked, "", indices=linked["indices"] | {"rpi": {"inflation": 0.01}})
+    yield from each(linked, "liabilities.columns.paid.increase", index="rpi")
+    yield from each(linked, "indices.rpi", inflation=0.03, volatility=0.02, correlation={"equity": -0.5})
+    yield from each(linked, "indices.cpi", follows="other", wedge=0.005)
+    changes = {"mean": 0.0, "start": 0.0, "reversion": 1, "volatility": 0.01, "correlation": {"equity": 0.5}}
+    yield from each(linked, "indices.cpi.wedge", **changes)
+    moves = {"volatility": 0.01, "reversion": 0.1}
+    curves = {
+        "gilts": {"points": {1: 0.04}, "moves": moves},
+        "expected": {"points": {1: 0.02}, "moves": moves | {"correlation": {"gilts": 0.6}}},
+    }
+    yield from each(
+        edit(linked, {"curves": curves, "indices.rpi.inflation": "expected"}), "indices.rpi", nominal="gilts"
+    )
+
+
 def mortality():
     tables = pd.concat(
         [LIFE_TABLE.assign(period="old"), LIFE_TABLE.assign(period="new", qx=LIFE_TABLE["light"])],
@@ -861,6 +889,7 @@ EFFECTS = [
     *limits_and_screens(),
     *simple_liabilities(),
     *cash_flow_liabilities(),
+    *price_indices(),
     *mortality(),
     *benefits(),
     *redesign(),

@@ -9,7 +9,7 @@ import numpy as np
 from typing_extensions import override
 
 from almkit.arrays import Array
-from almkit.errors import located
+from almkit.errors import InputError, located
 from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
 from almkit.liabilities.benefits import Indexation, index
 from almkit.liabilities.tranches import AccruedPensions, Indices, Tranche
@@ -307,7 +307,12 @@ class CashFlows(Liabilities):
         expected = period * np.hstack([own.rates([period])[:-1] for own in self._expectations(paths)])
         actual = expected.copy()
         for place, name in enumerate(self._followed):
-            if name is not None:
+            if name in paths.indices and name not in paths.series:
+                if paths.steps:
+                    raise InputError(
+                        f"the history or the scenario file has no level of the index '{name}'. Add it there"
+                    )
+            elif name is not None:
                 actual[:, place] = np.diff(np.log(paths.of_kind(name, "level")), axis=0)
         return actual, expected
 

@@ -12,7 +12,15 @@ from almkit.errors import InputError, located
 from almkit.liabilities.base import Liabilities
 from almkit.liabilities.cash_flows import NUDGE, CashFlows
 from almkit.market import Asset, Paths
-from almkit.market.rates import AnyRate, Shift, credit_of, shift_at, term_structure
+from almkit.market.rates import (
+    AnyRate,
+    Shift,
+    TermStructure,
+    credit_of,
+    inflation_of,
+    shift_at,
+    term_structure,
+)
 
 TENORS = (1, 2, 5, 10, 15, 20, 30, 50)
 Revaluation = Callable[[Shift | None, Shift | None], float]
@@ -123,8 +131,12 @@ class Exposures:
         assert bond is not None
         rates = term_structure(bond.yield_, self.today).rates(times)
         if bond.price_index:
-            rates = rates + self.owed.structures(self.today)[1].rates(times)
+            rates = rates + self._inflation(bond.price_index).rates(times)
         return np.expm1(rates).ravel()
+
+    def _inflation(self, index: str) -> TermStructure:
+        """What is expected of a bond's index: as the liabilities expect, unless it is one of `[indices]`."""
+        return term_structure(inflation_of(index, self.owed.inflation, self.today), self.today)
 
     def asset(self, name: str, rates: Shift | None, inflation: Shift | None) -> float:
         """Its value after the shifts, over its value before. Foreign bonds follow foreign rates, which stay put."""
@@ -144,7 +156,7 @@ class Exposures:
         if not asset.bond.price_index:
             return float(values @ (own / (own + rise + shift_at(rates, times))) ** times)
         nominal = self._promised(name, times)
-        if not self.owed.inflation:
+        if not inflation_of(asset.bond.price_index, self.owed.inflation, self.today):
             # With no view of inflation, the discount rate is the only nominal rate known.
             nominal = np.expm1(self.owed.structures(self.today)[0].rates(times)).ravel()
         growth = (1 + nominal) / (1 + nominal + shift_at(rates, times))

@@ -61,8 +61,8 @@ class GivenCashFlows(CashFlowModel, TableFile):
     """By name, the columns of payments, or their rows if the years run across."""
     indexation: dict[str, Increase] = {}
     """What the names in a column `indexation` mean; "fixed" and "inflation" are known."""
-    assumed_inflation: Rate | None = None
-    """The inflation that the amounts already allow for; 0 if they are in today's money."""
+    assumed_inflation: Rate | dict[str, Rate] | None = None
+    """The inflation that the amounts already allow for, or that of each price index; 0 for today's money."""
     timing: Literal["start", "middle", "end"] = "middle"
     """When in its year an amount is paid. Year 1 starts today."""
     year_label: Literal["start", "end"] | None = None
@@ -97,7 +97,7 @@ class GivenCashFlows(CashFlowModel, TableFile):
 
     def _tranche(self, group: str, rule: Rule, amounts: Array) -> Tranche:
         """Yearly amounts at their time in the year, less the inflation that they already allow for."""
-        if isinstance(rule, Indexation) and self.assumed_inflation is None:
+        if isinstance(rule, Indexation) and self.assumed_inflation in (None, {}):
             raise InputError(
                 "give `assumed_inflation`: the rate that the amounts allow for, or 0 for today's money"
             )
@@ -108,10 +108,28 @@ class GivenCashFlows(CashFlowModel, TableFile):
         tranche = in_payment(group, payments, rule, lead=slot / 2)
         if not self.assumed_inflation:
             return tranche
-        assumed = np.full((len(payments) + 1, 1), self.assumed_inflation)
+        assumed = np.full((len(payments) + 1, 1), self._assumed(rule))
         return replace(
             tranche, payments=payments[None] / tranche.increases(partial(index, inflation=assumed))
         )
+
+    def _assumed(self, rule: Rule) -> float:
+        """The inflation that the amounts allow for, in the index that a rule follows."""
+        if not isinstance(rule, Indexation):
+            return 0.0
+        name = rule.index or self.price_index
+        if not isinstance(self.assumed_inflation, dict):
+            if name != self.price_index:
+                caution(
+                    f"the amounts that follow '{name}' are taken to allow for the one `assumed_inflation`. "
+                    "If each index had its own, give a table of them by name."
+                )
+            return self.assumed_inflation or 0.0
+        if name is None:
+            raise InputError("`assumed_inflation` is by index, so give a `price_index`")
+        if name not in self.assumed_inflation:
+            raise InputError(f"assumed_inflation: give the rate for '{name}' too")
+        return self.assumed_inflation[name]
 
     def layout(self) -> tuple[YearLabels, list[Stream], list[int]]:
         """The file's years, its payments, and the columns that these account for."""

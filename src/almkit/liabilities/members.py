@@ -20,7 +20,7 @@ from almkit.liabilities.tranches import Tranche
 from almkit.liabilities.valued import CashFlowModel, FullBasis, LiabilityData
 from almkit.market import Paths
 from almkit.market.paths import coming_year
-from almkit.market.rates import rate_along
+from almkit.market.rates import inflation_beside, term_structure
 from almkit.notices import caution
 
 Payments = Literal["yearly_in_advance", "yearly_in_arrears", "monthly_in_advance", "monthly_in_arrears"]
@@ -60,7 +60,10 @@ class Members(CashFlowModel, MemberFile):
                 raise InputError("members need a `mortality`; {} is the Standard Ultimate Life Table")
             lives = main_lives if basis.mortality is self.mortality else basis.mortality.lives(year)
             with located("inflation"):
-                inflation = rate_along(basis.inflation or 0.0, today, 1)[-1, 0]
+                pay_index = getattr(basis.salary_growth, "index", None)
+                expected = term_structure(basis.inflation or 0.0, today)
+                expected = inflation_beside(pay_index, self.price_index, expected, today)
+                inflation = np.expm1(expected.rates([1.0])[-1, 0, 0])
             projector = Projector(
                 lives=lives,
                 years=_years_of_payments(members, sections, lives),

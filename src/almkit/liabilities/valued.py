@@ -108,7 +108,10 @@ class CashFlowModel(FullBasis):
     """Liabilities that are valued as expected payments. Its own keys are the main basis."""
 
     price_index: str | None = None
-    """The price index that increases follow on a path. Without one, expected inflation comes true."""
+    """The price index that increases follow on a path. Without one, expected inflation comes true.
+
+    If it is one of `[indices]`, `inflation` is by default that index's.
+    """
     money_unit: Positive = 1.0
     """The study's unit of money, in that of the file: 1e6 if the fund is in millions and the file in pounds."""
     bases: dict[str, Basis] = {}
@@ -131,10 +134,13 @@ class CashFlowModel(FullBasis):
     def load(self, benefits: Benefits | None, today: Paths) -> Valued:
         """The cash flows on every basis, scaled to any formal valuation and in the study's unit of money."""
         data = self._read(benefits, today)
-        by_basis = {"main": self._checked(data.cash_flows_on(self), self)}
+        main: FullBasis = self
+        if self.inflation is None and self.price_index in today.indices:
+            main = self.model_copy(update={"inflation": MarketRate(curve=f"{self.price_index}.inflation")})
+        by_basis = {"main": self._checked(data.cash_flows_on(main), main)}
         for name, changes in self.bases.items():
             with located(f"bases.{name}"):
-                basis, kept = changes.applied_to(self)
+                basis, kept = changes.applied_to(main)
                 if kept:
                     caution(
                         f"bases.{name} keeps the main basis's {', '.join(kept)}. "
@@ -163,6 +169,7 @@ class CashFlowModel(FullBasis):
 
     def _checked(self, flows: CashFlows, basis: FullBasis) -> CashFlows:
         rules = [rule for tranche in flows.tranches for rule in tranche.rules]
-        if basis.inflation is None and any(isinstance(rule, Indexation) for rule in rules):
+        followed = {rule.index for rule in rules if isinstance(rule, Indexation)}
+        if basis.inflation is None and followed & {None, self.price_index}:
             raise InputError("some benefits follow inflation, so give `inflation`")
         return replace(flows, inflation=basis.inflation or 0.0, price_index=self.price_index)

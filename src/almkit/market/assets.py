@@ -11,7 +11,15 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located, unknown
 from almkit.market.bonds import bond_returns
 from almkit.market.paths import Paths
-from almkit.market.rates import AnyRate, TermStructure, credit_of, rate_along, spread_along, term_structure
+from almkit.market.rates import (
+    AnyRate,
+    TermStructure,
+    credit_of,
+    inflation_of,
+    rate_along,
+    spread_along,
+    term_structure,
+)
 from almkit.schema import Date, Fraction, NonNegative, Number, Positive, Rate, Spec, small_decimal
 
 
@@ -200,7 +208,7 @@ class Asset(Spec):
             return durations
         linked = self.bond.price_index is not None
         structure = term_structure(self.bond.yield_, paths)
-        prices = term_structure(inflation if linked else 0.0, paths)
+        prices = term_structure(inflation_of(self.bond.price_index, inflation, paths), paths)
         for row in range(paths.steps):
             now = slice(row, row + 1)
             times, amounts = self.bond.payments(structure, now)

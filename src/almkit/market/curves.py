@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from almkit.arrays import Array
 from almkit.market.extension import Extension
-from almkit.market.gaussian import Factors
+from almkit.market.gaussian import Accrual, Factors
 
 FACTORS = ("level", "slope", "curvature")
 MATURITIES = (1, 2, 5, 10, 20, 30)
@@ -89,6 +89,8 @@ class Motion:
     factors: Factors
     keeps_shape: bool = False
     """Whether the factors move today's rates, and not today's forward rates."""
+    linked: Accrual | None = None
+    """For a curve that prices index-linked bonds, the variance that their index adds to its own."""
 
     def central(self, elapsed: Array, times: Array) -> Array:
         """Continuous zero rates after so many years with every factor at zero, (dates, times)."""
@@ -99,6 +101,8 @@ class Motion:
         near = self.today.fixed_rates(starts)
         far = self.today.fixed_rates(starts + spans)
         forwards = far + (far - near) * starts / spans
+        if self.linked:
+            forwards = forwards + self.linked.convexity(elapsed, spans)
         return np.asarray(forwards + self.factors.convexity(elapsed, times))
 
     def rates(self, nodes: Array, times: Array) -> Array:

@@ -1,5 +1,6 @@
 """The mathematics of a curve that moves by Gaussian factors (Hull and White 1990; G2++)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,3 +74,33 @@ class Factors:
         """The likeliest factors for a unit rise in each of some figures alone, (factors, figures)."""
         cross = np.array(self.covariance) @ loadings.T
         return np.asarray(cross @ np.linalg.inv(loadings @ cross))
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """A quadratic form in the integrals of some factors, such as the variance of their sum."""
+
+    reversions: tuple[float | None, ...]
+    """None for a shock that strikes a level itself, and not its rate of growth."""
+    weights: tuple[tuple[float, ...], ...]
+    """The instantaneous covariances, each times the weight of its pair."""
+
+    @classmethod
+    def of(cls, reversions: Sequence[float | None], weights: Array) -> "Accrual":
+        """From an array."""
+        return cls(tuple(reversions), tuple(map(tuple, weights.tolist())))
+
+    def over(self, years: ArrayLike) -> Array:
+        """What builds up in so many years."""
+        half = np.asarray(years, float) / 2
+        dates = half[..., None] * (1 + _ABSCISSAE)
+        effects = [
+            np.ones_like(dates) if speed is None else decayed(speed, dates) for speed in self.reversions
+        ]
+        stacked = np.stack(effects, axis=-1)
+        return np.asarray(half * (((stacked @ np.array(self.weights)) * stacked).sum(axis=-1) @ _WEIGHTS))
+
+    def convexity(self, elapsed: Array, times: Array) -> Array:
+        """What that variance adds to zero rates, (dates, times). The times must be above zero."""
+        starts = elapsed[:, None]
+        return np.asarray((self.over(starts + times) - self.over(starts) - self.over(times)) / (2 * times))

@@ -13,7 +13,9 @@ from almkit.market.assumptions import Assumed
 from almkit.market.credit import Credit
 from almkit.market.curve_fitting import fit_factors
 from almkit.market.curves import Curve
+from almkit.market.expectations import Expectation
 from almkit.market.indices import PriceIndex
+from almkit.market.linking import Links
 from almkit.market.moves import CurveMoves, FittedFactors, MovingCurve, clock_name, moving_curves
 from almkit.market.paths import Paths, calendar
 
@@ -57,7 +59,12 @@ class Market:
                 today[name] = self.as_today(curve, "`moves`", "Type the rates in `points`")
                 if isinstance(stated.moves, FittedFactors):
                     fits[name] = fit_factors(curve, self._past_nodes(name), stated.moves.fitted_factors)
-        return moving_curves(self.moves, today, fits)
+        return Links(self.indices, moving_curves(self.moves, today, fits)).linked_curves()
+
+    @cached_property
+    def expectations(self) -> dict[str, Expectation]:
+        """What paths must know of each price index."""
+        return {name: Links(self.indices, self.moving).expectation(name) for name in self.indices}
 
     def as_today(self, curve: Curve, purpose: str, advice: str) -> Curve:
         """A curve as today's constants, or an error that says what they were for."""
@@ -87,7 +94,7 @@ class Market:
             calendar(self.today, 1, 0),
             self.curves_moved_by(()),
             credit=self.credit,
-            indices=self.indices,
+            indices=self.expectations,
         )
 
     def curves_moved_by(self, series: Collection[str]) -> dict[str, Curve]:
@@ -141,5 +148,12 @@ class Market:
                 notes.append(
                     f"curves.{name}: the scenarios start {listing(elsewhere)} away from the curve's file. "
                     "Today's figures use the scenarios' curve."
+                )
+        for name, index in self.expectations.items():
+            if missing := [
+                series for series in (name, index.series) if series and series not in today.series
+            ]:
+                notes.append(
+                    f"indices.{name}: the scenarios lack {listing(missing)}, which is not drawn beside a file."
                 )
         return tuple(notes)

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError, unknown
 from almkit.market.credit import Credit
 from almkit.market.curves import Curve
-
-if TYPE_CHECKING:
-    from almkit.market.indices import PriceIndex
+from almkit.market.expectations import Expectation
 
 Kind = Literal["return", "yield", "level"]
 
@@ -33,7 +31,7 @@ class Paths:
     dates: pd.PeriodIndex | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
     credit: Credit = field(default_factory=Credit, kw_only=True)
-    indices: Mapping[str, "PriceIndex"] = field(default_factory=dict, kw_only=True)
+    indices: Mapping[str, Expectation] = field(default_factory=dict, kw_only=True)
 
     @property
     def steps(self) -> int:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from almkit.arrays import Array
-from almkit.errors import InputError, unknown
+from almkit.errors import InputError, located, unknown
 from almkit.market.curves import Curve
+from almkit.market.expectations import Expectation
 from almkit.market.paths import Paths
 from almkit.schema import Margin, NonNegative, Rate, Spec
 
@@ -117,6 +118,8 @@ def _added_credit(rate: MarketRate, paths: Paths) -> Array | None:
         return spread_along(rate.spread, paths) if isinstance(rate.spread, str) else None
     if rate.includes not in paths.credit.today:
         raise InputError(f"includes: {unknown('spread', rate.includes, paths.credit.today)}")
+    if rate.curve not in paths.curves:
+        raise InputError("`includes` is for one of `[curves]`")
     curve = paths.curves[rate.curve or ""]
     if curve.series and curve.motion is None:
         raise InputError(
@@ -135,15 +138,19 @@ def shift_at(shift: Shift | None, times: Array | float) -> Array:
 def term_structure(rate: AnyRate, paths: Paths) -> TermStructure:
     """A whole curve if the rate names one without a maturity, and otherwise a flat one."""
     if isinstance(rate, MarketRate):
-        if rate.curve is not None and rate.curve not in paths.curves:
+        if rate.curve is not None and not _is_curve(rate.curve, paths):
             raise InputError(unknown("curve", rate.curve, paths.curves))
         if rate.maturity is not None:
             return TermStructure(Curve((0.0,), (0.0,)), np.log1p(rate_along(rate, paths))[:, None])
         base = term_structure(rate.curve or rate.series or "", paths)
-        less = term_structure(rate.less, paths) if rate.less else None
+        if rate.less and base.less:
+            raise InputError("`less` divides one of `[curves]` or a series, and not an index's inflation")
+        less = term_structure(rate.less, paths) if rate.less else base.less
         return TermStructure(
             base.curve, base.factors, less, spread_of(rate), credit=_added_credit(rate, paths)
         )
+    if index := _index_behind(rate, paths):
+        return _expected(index, paths)
     curve = paths.curves[rate] if isinstance(rate, str) and rate in paths.curves else Curve((rate,), (0.0,))
     nodes = np.stack([_node(node, paths) for node in curve.nodes], axis=1)
     return TermStructure(curve, np.log1p(nodes) if curve.of_yields else nodes)
@@ -158,45 +165,57 @@ def inflation_beside(
     """
     if name is None or name == main:
         return inflation
-    if _first(name, paths) != _first(main, paths):
+    own = paths.indices.get(name, Expectation(name, None))
+    other = paths.indices.get(main or "", Expectation(main or "", None))
+    if own.first != other.first:
         return _expected(name, paths)
-    if main is not None and _first(main, paths) != main:
-        inflation = replace(_wedge(main, paths), less=_negated(inflation))
-    if _first(name, paths) != name:
-        inflation = _negated(replace(_wedge(name, paths), less=inflation))
+    if added := _wedge(other, paths):
+        inflation = replace(added, less=_negated(inflation))
+    if taken := _wedge(own, paths):
+        inflation = _negated(replace(taken, less=inflation))
     return inflation
 
 
-def _first(name: str | None, paths: Paths) -> str | None:
-    """The index that this one follows, or else itself."""
-    return (name in paths.indices and paths.indices[name].follows) or name
+def inflation_of(index: str | None, otherwise: AnyRate, paths: Paths) -> AnyRate:
+    """The inflation that a bond's payments are expected to follow: none, or its index's own if that is known."""
+    if index is None:
+        return 0.0
+    known = index in paths.indices and paths.indices[index].inflation is not None
+    return f"{index}.inflation" if known else otherwise
+
+
+def _is_curve(rate: float | str, paths: Paths) -> bool:
+    return rate in paths.curves or _index_behind(rate, paths) is not None
+
+
+def _index_behind(rate: AnyRate | None, paths: Paths) -> str | None:
+    """The price index whose expected inflation goes by this name."""
+    return next((name for name in paths.indices if rate == f"{name}.inflation"), None)
 
 
 def _expected(name: str, paths: Paths) -> TermStructure:
-    """The inflation that is expected of one of `[indices]`."""
+    """The inflation that is expected of one of `[indices]`. Its own spread is free to be set."""
     if name not in paths.indices:
-        raise InputError(unknown("price index", name, paths.indices))
-    first = paths.indices[name].follows or name
-    rate = paths.indices[first].inflation if first in paths.indices else None
-    if rate is None:
         raise InputError(
-            f"'{name}' follows '{first}', whose expected inflation is not known. State it under [indices.{first}]"
+            f"the price index '{name}' has no expected inflation. State it under [indices.{name}]"
         )
-    inflation = _negated(_negated(term_structure(rate, paths)))  # so that a further spread may be added
-    return inflation_beside(name, first, inflation, paths)
+    index = paths.indices[name]
+    if index.inflation is None:
+        return _expected(index.first, paths)
+    with located(f"indices.{index.first}.inflation"):
+        inflation = term_structure(index.inflation, paths)
+    wedge = _wedge(index, paths)
+    return _negated(replace(wedge, less=inflation) if wedge else _negated(inflation))
 
 
-def _wedge(name: str, paths: Paths) -> TermStructure:
-    """The mean wedge to each maturity. Its gap from the long run decays as a Nelson-Siegel slope does."""
-    wedge = paths.indices[name].reverting
-    today = wedge.mean if wedge.start is None else wedge.start
-    now = np.log1p(_node(f"{name}.wedge" if f"{name}.wedge" in paths.series else today, paths))
-    mean = np.full(now.shape, np.log1p(wedge.mean))
-    if today == wedge.mean and not wedge.volatility:
-        return TermStructure(Curve((0.0,), (0.0,)), mean[:, None])
-    return TermStructure(
-        Curve((0.0, 0.0, 0.0), decay=wedge.reversion), np.stack([mean, now - mean, 0 * mean], axis=1)
-    )
+def _wedge(index: Expectation, paths: Paths) -> TermStructure | None:
+    """At today's value, on paths that lack its series."""
+    if index.wedge is None:
+        return None
+    nodes = index.wedge.nodes
+    if index.series is not None and index.series in paths.series:
+        nodes = (nodes[0], index.series)
+    return TermStructure(index.wedge, np.log1p(np.stack([_node(node, paths) for node in nodes], axis=1)))
 
 
 def _negated(structure: TermStructure) -> TermStructure:
@@ -212,7 +231,7 @@ def _node(node: str | float, paths: Paths) -> Array:
 
 def rate_along(rate: AnyRate, paths: Paths, maturity: float | None = None) -> Array:
     """One rate at each date, (steps + 1, paths), compounded yearly. `maturity` serves a curve that has none."""
-    if not isinstance(rate, MarketRate) and not (isinstance(rate, str) and rate in paths.curves):
+    if not isinstance(rate, MarketRate) and not _is_curve(rate, paths):
         return _node(rate, paths)
     wanted: float | tuple[int, int] | None = maturity
     if isinstance(rate, MarketRate) and rate.maturity is not None:

@@ -14,6 +14,7 @@ from almkit.errors import InputError, listing, require_known
 from almkit.market import Paths
 from almkit.market.credit import Credit
 from almkit.market.curves import Curve
+from almkit.market.expectations import Expectation
 from almkit.market.market import Market
 from almkit.market.paths import Kind
 from almkit.market.plausibility import is_large
@@ -95,12 +96,15 @@ class Columns:
         self.faults: dict[str, str] = {}
         self.curves: dict[str, Curve] = {}
         self.credit = Credit()
+        self.indices: dict[str, Expectation] = {}
 
     def read(self, market: Market) -> "Columns":
         """Convert the columns. Those that the study describes, or that make up its curves, must be sound."""
         curves = [*market.curves.values(), *(moving.curve for moving in market.moving.values())]
         factors = [node for curve in curves for node in curve.series]
-        described = [*self.spec.kinds, *self.spec.units, *factors, *market.credit.spreads]
+        self.indices = market.expectations
+        factors += [index.series for index in self.indices.values() if index.series]
+        described = [*self.spec.kinds, *self.spec.units, *self.indices, *factors, *market.credit.spreads]
         names = [self._spelt(heading, described, market) for heading in self.headings]
         require_known("column", self.spec.kinds, names, "kinds")
         require_known("column", self.spec.units, names, "units")
@@ -110,7 +114,12 @@ class Columns:
         unlimited = factor_curves({name: curve for name, curve in self.curves.items() if curve.floor})
         for name in names:
             kind = self.spec.kinds.get(
-                name, "yield" if name in (*factors, *market.credit.spreads) else "return"
+                name,
+                "yield"
+                if name in (*factors, *market.credit.spreads)
+                else "level"
+                if name in self.indices
+                else "return",
             )
             try:
                 self.values[name] = self._column(name, kind, name in factors, name in unlimited)
@@ -146,7 +155,13 @@ class Columns:
             series[name] = values
             kinds[name] = "return" if kind == "price" else kind
         return FilePaths(
-            series, kinds, self.per_year, curves=self.curves, credit=self.credit, faults=self.faults
+            series,
+            kinds,
+            self.per_year,
+            curves=self.curves,
+            credit=self.credit,
+            indices=self.indices,
+            faults=self.faults,
         )
 
     def taken_as(self, what: str) -> tuple[str, ...]:

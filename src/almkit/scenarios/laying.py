@@ -6,6 +6,7 @@ from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.moving_curves import curve_parts
 from almkit.scenarios.parts import Part, WithParts
+from almkit.scenarios.price_indices import index_parts
 from almkit.scenarios.spreads import spread_parts
 
 Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
@@ -15,7 +16,7 @@ _MAKERS: tuple[Maker, ...] = (
     # Curves.
     curve_parts,
     # Price indices.
-    #
+    index_parts,
     # Credit.
     spread_parts,
     # Assets' own returns.

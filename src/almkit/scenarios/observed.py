@@ -14,6 +14,11 @@ def rates_at(rate: AnyRate, market: Market, series: Observed, times: ArrayLike) 
     """Continuous zero rates, (times, paths), before any of the market model's `bounds`."""
     rows = {name: values[None] for name, values in series.items()}
     paths = Paths(
-        rows, dict.fromkeys(rows, "yield"), 1, curves=market.curves_moved_by(rows), credit=market.credit
+        rows,
+        dict.fromkeys(rows, "yield"),
+        1,
+        curves=market.curves_moved_by(rows),
+        credit=market.credit,
+        indices=market.expectations,
     )
     return np.asarray(term_structure(rate, paths).rates(times)[0])

@@ -4,7 +4,7 @@ import datetime as dt
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Self
 
@@ -18,6 +18,7 @@ from almkit.machine import cores, require_memory
 from almkit.market import Paths
 from almkit.market.credit import Credit
 from almkit.market.curves import MATURITIES, Curve
+from almkit.market.expectations import Expectation
 from almkit.market.market import Market
 from almkit.market.paths import calendar
 from almkit.market.rates import term_structure
@@ -70,6 +71,7 @@ class SimulatedModel(MarketModel):
             options=self,
             curves=curves,
             credit=market.credit,
+            indices=market.expectations,
             bounds=bounds,
             date=market.today,
             findings=dynamics.findings,
@@ -103,6 +105,7 @@ class Simulation(Scenarios):
     options: SimulatedModel
     curves: Mapping[str, Curve]
     credit: Credit
+    indices: Mapping[str, Expectation] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float, float]]
     date: dt.date | None
 
@@ -254,6 +257,7 @@ class Simulation(Scenarios):
             calendar(date, per_year, values.shape[1] - 1),
             self.curves,
             credit=self.credit,
+            indices=self.indices,
         )
         require_finite(paths)
         return paths

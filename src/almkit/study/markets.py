@@ -12,6 +12,7 @@ from almkit.market.assumptions import Assumed
 from almkit.market.credit import Credit
 from almkit.market.curves import Curve
 from almkit.market.frequency import frequency_name
+from almkit.market.indices import check_indices
 from almkit.market.market import Market
 from almkit.market.paths import Paths
 from almkit.market.yield_curves import LoadedCurve
@@ -75,9 +76,12 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
         for name, curve in curves.items()
         if curve.series and history is None
     }
+    check_indices(study.indices, shapes)
     market = _converged(
         Market(history, assumed, shapes, today, opening, credit=credit, moves=moves, past_curves=past)
     )
+    market = replace(market, indices=study.indices)
+    market = replace(market, history=market.history and replace(market.history, indices=market.expectations))
     inputs = MarketInputs(
         history=history_read,
         curve_errors=curve_errors,

@@ -18,6 +18,7 @@ from almkit.errors import InputError, listing, located
 from almkit.ledger.funding import Funding, FundingPolicy
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, Spread, YieldCurve
+from almkit.market.indices import PriceIndex
 from almkit.merging import as_tables, merged, remove
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
@@ -74,6 +75,8 @@ class Study(Spec):
     """Yield curves, by name."""
     spreads: dict[str, Spread] = {}
     """Credit spreads, by name."""
+    indices: dict[str, PriceIndex] = {}
+    """Price indices, by name."""
     assumptions: Assumptions | None = None
     """Means, volatilities and correlations."""
     scenarios: AnyModel | None = None

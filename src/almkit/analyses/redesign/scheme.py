@@ -21,7 +21,7 @@ from almkit.ledger.accounts import Ledger, roll
 from almkit.ledger.experience import Experience
 from almkit.ledger.rules import FundState
 from almkit.liabilities.base import Flows, LiabilityPaths
-from almkit.liabilities.benefits import Benefits, Rules
+from almkit.liabilities.benefits import Benefits, Indexation, Rules
 from almkit.market.paths import coming_year
 from almkit.scenarios.source import Block
 from almkit.strategies.base import Decision
@@ -70,6 +70,11 @@ class OpenScheme:
             for key in ("retirement_age", "accrual_rate", "increase", "revaluation"):
                 if getattr(group.rules, key) is None:
                     raise InputError(f"[benefits] needs `{key}` for the {group.name}")
+            for rules in (group.rules, terms):
+                if any(isinstance(rule, Indexation) and rule.index for _, rule in rules):
+                    raise InputError(
+                        "a redesign has one `price_index`, so give an increase a `margin`, not an `index`"
+                    )
             if max(terms.final_average_years, group.rules.final_average_years) > 1:
                 raise InputError(
                     "a redesign takes the last year's salary, so `final_average_years` must be 1"
