@@ -91,7 +91,7 @@ def check_indices(indices: Mapping[str, PriceIndex], curves: Collection[str]) ->
                 raise InputError("a curve has that name too. Rename one")
             if named & derived:
                 raise InputError("to rest on another index, give `follows` and a `wedge`, and no `inflation`")
-            if index.follows in indices and indices[index.follows].follows:
+            if index.follows and index.follows in indices and indices[index.follows].follows:
                 raise InputError(f"'{index.follows}' itself follows an index. Follow one that does not")
             if index.nominal is not None and index.nominal not in curves:
                 raise InputError(f"nominal: {unknown('curve', index.nominal, curves)}")

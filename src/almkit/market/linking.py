@@ -65,7 +65,7 @@ class Links:
 
     def marking(self, name: str | None) -> Array:
         """1 for the shock of this name, or for each of a moving curve's; otherwise 0."""
-        shocks = self.curves[name].shocks if name in self.curves else [name]
+        shocks = self.curves[name].shocks if name and name in self.curves else [name]
         return np.array([shock in shocks for shock in self.reversions], float)
 
     def variance(self, *terms: tuple[float, Array]) -> Accrual:
