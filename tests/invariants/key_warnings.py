@@ -85,6 +85,10 @@ def files():
 
 def markets():
     yield from each(CASH_FLOWS, "", seed=1)
+    unheld = edit(WITH_RATES, {"spreads": {"aa": {"start": 0.01}, "bbb": {"start": 0.02}}})
+    yield from each(unheld, "spreads.aa", migration={"bbb": 0.1})
+    based = edit(CURVED, {"spreads.aa.start": 0.01, "liabilities.bases.low.discount_rate": {"spread": -0.01}})
+    yield from each(based, "liabilities.bases.low.discount_rate", includes="aa")
     yield from each(WITH_RATES, "curves", spare={"points": {1: 0.02}}, old={"file": CURVE})
     dollar = {"series": "dollar", "quote": "home_per_foreign"}
     abroad = HISTORIC | {"history": history(*MIX, "pensions", "dollar")}

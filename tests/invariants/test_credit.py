@@ -10,6 +10,7 @@ from almkit import Study
 from almkit.errors import InputError
 from almkit.ledger.collateral import financing
 from almkit.ledger.hedge import Hedge
+from almkit.liabilities.exposures import widened_value
 from almkit.market.rates import term_structure
 from almkit.scenarios.frames import paths_frame
 from almkit.scenarios.source import Stream
@@ -157,6 +158,12 @@ def test_a_spread_stress_moves_bonds_funds_and_liabilities_but_not_swaps():
         risk = results["hedging"]["mixes"][name]["risk"]
         assert risk["total"] > 0.015
         assert risk["credit_spreads"] == pytest.approx(risk["total"], rel=0.01)
+
+
+def test_a_fund_moves_with_the_spread_in_its_own_rate():
+    study = study_of(assets={"equity": {"duration": 6, "rate": ON_AA}}, strategies=None)
+    scheme = prepare(study).scheme
+    assert widened_value(study.assets["equity"], scheme.latest, {"aa": 0.01}) == pytest.approx(np.exp(-0.06))
 
 
 def test_a_spread_stress_needs_no_liabilities():

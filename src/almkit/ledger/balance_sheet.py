@@ -13,7 +13,7 @@ from almkit.ledger.experience import Experience
 from almkit.liabilities import Population, ThreeGroups
 from almkit.liabilities.base import Liabilities, LiabilityPaths
 from almkit.liabilities.cash_flows import CashFlows
-from almkit.liabilities.exposures import spread_followed
+from almkit.liabilities.exposures import spreads_followed
 from almkit.market import Asset, Currency, Paths
 from almkit.market.assets import asset_returns
 from almkit.market.rates import credit_of, rate_along, spread_along, spread_of
@@ -52,9 +52,10 @@ class BalanceSheet:
     @cached_property
     def spreads(self) -> list[str]:
         """The credit spreads that move some asset's value, or the liabilities'."""
-        followed = [spread_followed(asset) for asset in self.assets.values()]
-        followed.append(credit_of(getattr(self.liabilities, "discount_rate", None)))
-        return [name for name in dict.fromkeys(followed) if name]
+        followed = [name for asset in self.assets.values() for name in spreads_followed(asset)]
+        if discounting := credit_of(getattr(self.liabilities, "discount_rate", None)):
+            followed.append(discounting)
+        return list(dict.fromkeys(followed))
 
     def returns(self, paths: Paths) -> Array:
         """(steps, assets, paths)."""

@@ -52,16 +52,21 @@ def _at_tenors(changes: Array) -> Shift:
     return tuple(zip(TENORS, changes, strict=True))
 
 
-def spread_followed(asset: Asset) -> str | None:
-    """The credit spread that moves a bond's or a fund's value."""
-    return credit_of(asset.bond.yield_) if asset.bond else asset.spread
+def spreads_followed(asset: Asset) -> list[str]:
+    """The credit spreads that move a bond's or a fund's value."""
+    rate = asset.bond.yield_ if asset.bond else asset.rate
+    return [name for name in (credit_of(rate), asset.spread) if name]
 
 
 def widened_value(asset: Asset, today: Paths, widening: Mapping[str, float]) -> float:
     """An asset's value after a rise in some credit spreads and in nothing else, over its value before."""
-    rise = widening.get(spread_followed(asset) or "", 0.0)
-    if asset.bond is None or not rise:
-        return float(np.exp(-(asset.spread_duration or 0) * rise))
+    if asset.bond is None:
+        through_rate = (asset.duration or 0) * widening.get(credit_of(asset.rate) or "", 0.0)
+        own = (asset.spread_duration or 0) * widening.get(asset.spread or "", 0.0)
+        return float(np.exp(-through_rate - own))
+    rise = widening.get(credit_of(asset.bond.yield_) or "", 0.0)
+    if not rise:
+        return 1.0
     structure = term_structure(asset.bond.yield_, today)
     times, amounts = asset.bond.payments(structure)
     return float((amounts * structure.shifted(raised(None, rise)).discount(times)).sum())

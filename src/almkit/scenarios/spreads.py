@@ -97,6 +97,11 @@ def _warnings(name: str, market: Market, base: Dynamics) -> tuple[str, ...]:
             f"spreads.{name}: it takes the place of the market model's own series '{name}', "
             "whose volatility and correlations are not used."
         )
+    elif market.history is not None and name in market.history.series and not spreads[name].moves:
+        notes.append(
+            f"spreads.{name}: the market model does not move it, so it is held fixed. "
+            "Give it a `volatility` and a `reversion`."
+        )
     if spreads[name].volatility:
         apart = [
             other

@@ -11,7 +11,7 @@ from almkit.liabilities.benefits import Indexation, Rules
 from almkit.liabilities.mortality import SEXES, LifeTable, Mortality
 from almkit.liabilities.valued import RateChange
 from almkit.market import Asset, History
-from almkit.market.rates import MarketRate
+from almkit.market.rates import MarketRate, credit_of
 from almkit.market.series import Series
 from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
 from almkit.schema import is_built_in
@@ -117,6 +117,13 @@ class Facts:
         if self.study.scenarios or self.study.assumptions:
             named += self.prepared.scheme.scenarios.today.series
         return not any(within(text, name) for text in named)
+
+    def bond_may_be_rated(self, spread: str) -> bool:
+        """Whether a bond is on this spread, or on one from which bonds migrate."""
+        held = {credit_of(asset.bond.yield_) for asset in self.study.assets.values() if asset.bond}
+        return spread in held or any(
+            own.migration for name, own in self.study.spreads.items() if name in held
+        )
 
     def flat(self, rate: MarketRate) -> bool:
         """Whether a rate has no curve, nor can come by one where a basis changes a part of it."""

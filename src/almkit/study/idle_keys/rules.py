@@ -11,8 +11,8 @@ from almkit.liabilities import GivenCashFlows, GivenReturns, Members, ThreeGroup
 from almkit.liabilities.benefits import Rules
 from almkit.liabilities.mortality import LifeTable
 from almkit.liabilities.three_groups import Valuation
-from almkit.liabilities.valued import Basis, CashFlowModel, FullBasis
-from almkit.market import Asset, Assumptions, Currency, History, YieldCurve
+from almkit.liabilities.valued import Basis, CashFlowModel, FullBasis, RateChange
+from almkit.market import Asset, Assumptions, Currency, History, Spread, YieldCurve
 from almkit.market.assumptions import RateAndNoise
 from almkit.market.rates import MarketRate
 from almkit.market.series import Series
@@ -114,6 +114,10 @@ RULES: tuple[Rule | EntryRule, ...] = (
          "nothing is drawn at random. It is for scenarios, and for a backtest's intervals"),
     EntryRule(Study, "curves", lambda name, at, facts: facts.curve_unused(name),
               "nothing names this curve. Name it in a `discount_rate`, a bond's `yield` or another rate"),
+    Rule(Spread, "defaults recovery migration", lambda at, facts: not facts.bond_may_be_rated(_name(at)),
+         "no `bond` has this spread in its `yield`, and only those lose to defaults. Allow for them in a fund's mean"),
+    Rule(RateChange, "includes", lambda at, facts: True,
+         "a basis is valued only today, when the curve stands as it is. It is for the main `discount_rate`"),
     EntryRule(Study, "currencies", lambda name, at, facts: not facts.assets_in(name),
               "no asset is in this currency. Name it as an asset's `currency`"),
     Rule(Currency, "home_rate foreign_rate",
