@@ -23,6 +23,7 @@ from key_studies import (
     HISTORIC,
     INDEXED,
     LIFE_TABLE,
+    LONG_LIVED,
     MEMBERS,
     MIX,
     ON_PATHS,
@@ -552,6 +553,18 @@ def mortality():
     yield from each(joined, "liabilities.mortality.younger", age=60, column="lighter")
 
 
+def longevity():
+    yield from each(LONG_LIVED, "", longevity={"model": "life_expectancy", "volatility": 0.2})
+    yield from each(LONG_LIVED, "longevity", model="cairns_blake_dowd", ages=[71, 73], years=[2011, 2017])
+    yield from each(LONG_LIVED, "longevity", fitting="singular_values", cohorts_dropped=2, luck=False)
+    yield from each(LONG_LIVED, "longevity", correlation={"equity": -0.3})
+    given = LONG_LIVED | {"longevity": {"model": "lee_carter", "volatility": 1, "by_age": {70: 0.02}}}
+    yield from each(given, "longevity", volatility=0.5, by_age={70: 0.02, 90: 0.01})
+    slope = {"slope_volatility": 0.001, "slope_correlation": 0.5, "centre_age": 70}
+    given = LONG_LIVED | {"longevity": {"model": "cairns_blake_dowd", "volatility": 0.02} | slope}
+    yield from each(given, "longevity", slope_volatility=0.002, slope_correlation=0.1, centre_age=80)
+
+
 def benefits():
     rules = {
         "retirement_age": 63,
@@ -891,6 +904,7 @@ EFFECTS = [
     *cash_flow_liabilities(),
     *price_indices(),
     *mortality(),
+    *longevity(),
     *benefits(),
     *redesign(),
     *funding(),

@@ -190,6 +190,18 @@ MEMBERS = {
     "benefits": RULES,
     "scheme": {"date": "2020-12-31"},
 }
+DEATHS = pd.DataFrame({"year": np.repeat(range(2010, 2018), 4), "age": [70, 71, 72, 73] * 8, "exposure": 5e4})
+DEATHS["deaths"] = (
+    1000 * 1.1 ** (DEATHS["age"] - 70) * 0.98 ** (DEATHS["year"] - 2010) + 9 * np.sin(range(32))
+).round()
+LONG_LIVED = edit(
+    MEMBERS | SAVER,
+    {
+        "scheme.funding_ratio": 0.9,
+        "scenarios": {"model": "assumptions", "frequency": "yearly"},
+        "longevity": {"model": "lee_carter", "file": DEATHS},
+    },
+)
 THREE_GROUPS = {
     "liabilities": {"model": "three_groups", "discount_rate": "rate", "inflation": 0.02}
     | {"shares": {"actives": 0.5, "deferreds": 0.2, "pensioners": 0.3}, "age": 46, "retirement_age": 63}

@@ -45,6 +45,8 @@ class RiskSources(Record):
     """From what else parts the matching assets and the liabilities."""
     currency: Figure | None = None
     """From exchange rates, if any asset is foreign."""
+    longevity: Figure | None = None
+    """From surprises in how long members live, if the study has [longevity]."""
     total: Figure
     """The volatility itself."""
     mean: Figure
@@ -92,8 +94,14 @@ class RiskSample:
         """The liabilities' return in two parts, from rates and from inflation: (observations, 2)."""
         owed = self._experience.liabilities
         assert owed.rate_returns is not None
-        inflation = self._observed(owed.returns) - self._observed(owed.rate_returns)
-        return np.c_[self.liabilities - inflation, inflation]
+        inflation = self._observed(owed.market_returns) - self._observed(owed.rate_returns)
+        return np.c_[self.liabilities - self._longevity - inflation, inflation]
+
+    @cached_property
+    def _longevity(self) -> Array:
+        """The rest of their return."""
+        owed = self._experience.liabilities
+        return self._observed(owed.returns) - self._observed(owed.market_returns)
 
     @cached_property
     def _causes(self) -> Array:
@@ -154,7 +162,7 @@ class RiskSample:
         exposure = ratio * held.weights.to_numpy()
         matching = np.array([asset.hedges or asset.cash is not None for asset in assets])
         local = self.assets - self._currency
-        rest = local @ (exposure * matching) + ratio * self._extras(held) - self.liabilities
+        rest = local @ (exposure * matching) + ratio * self._extras(held) - self.liabilities + self._longevity
         drivers = self._causes - self._causes.mean(axis=0)
         drivers = drivers * (drivers.std(axis=0) > 1e-12)
         explained = drivers * np.linalg.lstsq(drivers, rest - rest.mean())[0]
@@ -168,6 +176,8 @@ class RiskSample:
             parts["credit_spreads"] = explained[:, 2:].sum(axis=1)
         if any(asset.currency for asset in assets):
             parts["currency"] = self._currency @ exposure
+        if self._longevity.any():
+            parts["longevity"] = -self._longevity
         surplus = np.sum(list(parts.values()), axis=0)
         volatility = surplus.std(ddof=1)
         yearly = self._per_year**0.5

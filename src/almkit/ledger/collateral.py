@@ -66,7 +66,8 @@ class Collateral:
         self._owed = owed.durations
         self._held = experience.durations
         self._swap_returns = np.stack(
-            [owed.rate_returns - financing(hedge, experience), owed.returns - owed.rate_returns], axis=1
+            [owed.rate_returns - financing(hedge, experience), owed.market_returns - owed.rate_returns],
+            axis=1,
         )
         self._buffer = hedge.buffer_basis_points / 1e4
         self._call = 0.6 * self._buffer if hedge.call_basis_points is None else hedge.call_basis_points / 1e4

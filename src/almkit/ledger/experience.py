@@ -49,6 +49,7 @@ class Experience:
             returns=owed.returns[:1, :1],
             rate_returns=first(owed.rate_returns),
             durations=first(owed.durations),
+            longevity_returns=first(owed.longevity_returns),
         )
         return replace(
             self,

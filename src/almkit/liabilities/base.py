@@ -72,6 +72,13 @@ class LiabilityPaths:
     """The yearly part of the returns that is the discount rate's margin over the market. No swap earns it."""
     groups: Sequence[str] = ()
     """The names that go with `shares`."""
+    longevity_returns: Array | None = None
+    """Beside `rate_returns`, the part of the returns that comes from surprises in longevity. No swap earns it."""
+
+    @property
+    def market_returns(self) -> Array:
+        """The returns without that part."""
+        return self.returns if self.longevity_returns is None else self.returns - self.longevity_returns
 
     @classmethod
     def compounding(

@@ -12,8 +12,10 @@ from almkit.arrays import Array
 from almkit.errors import InputError, located
 from almkit.liabilities.base import Flows, Liabilities, LiabilityPaths
 from almkit.liabilities.benefits import Indexation, index
+from almkit.liabilities.survivors import Responses
 from almkit.liabilities.tranches import AccruedPensions, Indices, Tranche
 from almkit.market import Paths
+from almkit.market.longevity import LongevityFactors
 from almkit.market.rates import AnyRate, Shift, TermStructure, inflation_beside, spread_of, term_structure
 
 _CHUNK = 2000
@@ -39,6 +41,8 @@ class IndexationState:
     """Service is earned at the start of a period, so this runs ahead of `months` until its end."""
     interest: Array | None = None
     """The forward rate in each year of payments, as the first walk opened. Far years are grouped at it."""
+    survivors: Array | None = None
+    """What surprises in longevity have multiplied each year's payments by, (tranches, years, paths)."""
 
     @property
     def years(self) -> float:
@@ -69,6 +73,8 @@ class _Figures(NamedTuple):
     """(paths,)."""
     unrevised: Array
     """The next date's value, were expected payments not to change."""
+    outlived: Array
+    """What the period's surprise in longevity adds to that, (groups, paths)."""
     durations: Array
     """To rates and to inflation, (2, paths); zero unless asked for."""
     rate: Array
@@ -78,7 +84,7 @@ class _Figures(NamedTuple):
     def all_paid(cls, groups: int, rate: Array) -> Self:
         """Once nothing is owed."""
         nothing = np.zeros((groups, len(rate)))
-        return cls(nothing, nothing, nothing, nothing[0], nothing, np.zeros((2, len(rate))), rate)
+        return cls(nothing, nothing, nothing, nothing[0], nothing, nothing, np.zeros((2, len(rate))), rate)
 
     @property
     def invested(self) -> Array:
@@ -150,6 +156,7 @@ class CashFlows(Liabilities):
     accruing: bool = False
     state: IndexationState = field(default_factory=IndexationState)
     with_longer_lives: Callable[[float], tuple[Tranche, ...]] | None = None
+    longevity: Responses | None = None
 
     @cached_property
     @override
@@ -253,6 +260,8 @@ class CashFlows(Liabilities):
         for place, (tranche, accrued) in enumerate(zip(self.tranches, state.pensions, strict=True)):
             sizes = tranche.sizes(accrued, indices, year, state.months_served / 12 - year)
             increases = tranche.increases(indices)
+            if state.survivors is not None:
+                increases = increases * state.survivors[place]
             exact = np.tensordot(tranche.payments[:, near], sizes, (0, 0)) * increases[near, None]
             near_count = exact.shape[0] * exact.shape[1]
             of_group = amounts[self.groups.index(tranche.group)]
@@ -371,16 +380,31 @@ class CashFlows(Liabilities):
             benefits = discounting.benefits(schedule)
 
             # Measure what a hedge of the later payments needs.
+            survivors = self._survivors(state, paths, row)
             unrevised = value
+            outlived = 0 * value
             slopes = np.zeros((2, paths.count))
             if durations and row < paths.steps:
                 unrevised = discounting.next_value(schedule)
+                if survivors is not state.survivors:
+                    revised = self._schedule(replace(state, survivors=survivors), indices, grouped)
+                    outlived = discounting.next_value(revised) - unrevised
                 nudged = self._indices(state, [own.shifted(((0, NUDGE),)) for own in inflation], row)
                 slopes = discounting.durations(schedule, self._schedule(state, nudged, grouped))
 
-            yield opening, _Figures(value, benefits, accrual, payroll, unrevised, slopes, np.expm1(rate))
+            yield (
+                opening,
+                _Figures(value, benefits, accrual, payroll, unrevised, outlived, slopes, np.expm1(rate)),
+            )
             if row < paths.steps:
                 state = self._advanced(state, months, price_rises[row], inflation, row + 1)
+                state = replace(state, survivors=survivors)
+
+    def _survivors(self, state: IndexationState, paths: Paths, row: int) -> Array | None:
+        """The state's `survivors` as they will be at the next row."""
+        if self.longevity is None or row == paths.steps:
+            return state.survivors
+        return self.longevity.revised(state.survivors, state.years, paths.rows(row, row + 1))
 
     def _advanced(
         self, state: IndexationState, months: int, rise: Array, inflation: list[TermStructure], row: int
@@ -465,8 +489,10 @@ class CashFlows(Liabilities):
     def _with_durations(
         self, liabilities: LiabilityPaths, periods: _Figures, invested: Array
     ) -> LiabilityPaths:
+        outlived = _growth(invested + periods.outlived.sum(axis=1), invested)
         return replace(
             liabilities,
+            longevity_returns=None if self.longevity is None else outlived,
             rate_returns=_growth(periods.unrevised.sum(axis=1), invested),
             durations=periods.durations,
             spread=spread_of(self.discount_rate),
@@ -496,6 +522,12 @@ class CashFlows(Liabilities):
             state=replace(self.state, pensions=pensions),
             with_longer_lives=None,
         )
+
+    def exposed_to(self, factors: LongevityFactors, today: Paths) -> Self:
+        """With payments that follow surprises in longevity. Today's are as they were."""
+        indices = self._indices(self._now, self._expectations(today), today.steps)
+        discount = self.structures(today)[0].discount(self._mean_times, slice(-1, None))[0, :, 0]
+        return replace(self, longevity=Responses.of(factors, self.tranches, indices, discount))
 
     def longevity_factor(
         self, today: Paths, years: float, rates: Shift | None, inflation: Shift | None

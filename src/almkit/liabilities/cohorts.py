@@ -8,7 +8,7 @@ from almkit.arrays import Array
 from almkit.errors import InputError
 from almkit.liabilities.benefits import Rules, index
 from almkit.liabilities.mortality import Life
-from almkit.liabilities.tranches import AccruedPensions, Rule, Service, Tranche, in_payment
+from almkit.liabilities.tranches import AccruedPensions, Lives, Rule, Service, Tranche, in_payment
 
 GROUP_OF = {
     "active": "actives",
@@ -29,6 +29,7 @@ class Cohorts:
     pension: Array
     salary: Array
     by_formula: Array
+    concentration: Array
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,15 @@ class Projector:
         share = np.full(self.instalments + 1, 1 / self.instalments)
         share[-1 if self.in_advance else 0] = 0
         widowed = np.zeros_like(alive)
+        replaced = np.zeros_like(alive)
+        spouses = []
         if rules.spouse is not None and cohorts.status not in ("dependant", "child"):
-            partner = self.survival(
-                1 - cohorts.sex, cohorts.age + rules.spouse.age_gap * (2 * cohorts.sex - 1)
-            )
+            partner_age = cohorts.age + rules.spouse.age_gap * (2 * cohorts.sex - 1)
+            partner = self.survival(1 - cohorts.sex, partner_age)
             widowed = rules.spouse.fraction * rules.spouse.married * partner * (1 - alive)
+            replaced = rules.spouse.fraction * rules.spouse.married * partner * alive
+            fewer = cohorts.concentration / (rules.spouse.married or 1)
+            spouses = [self._lives(1 - cohorts.sex, partner_age, partner, fewer, share)]
         retired = (np.arange(self.years) >= starts[:, None])[..., None]
         cohort = np.arange(len(starts))
         payments = (alive + widowed) * share * retired
@@ -94,9 +99,30 @@ class Projector:
         pensions = AccruedPensions(0 * pension, pension)
         if cohorts.status == "active":
             service, pensions, pension = self._service(cohorts, rules, starts, alive[..., 0])
-        tranches = [Tranche(group, payments, starts, pensions, increase, rules.revaluation or 0.0, service)]
-        early = np.tensordot(pension[:, 0], widowed * share * ~retired, 1)
-        return tranches + ([in_payment(group, early, increase)] if early.any() else [])
+        members = self._lives(cohorts.sex, cohorts.age, alive, cohorts.concentration, share)
+
+        def stakes(paid: Array, counted: Array) -> tuple[tuple[Lives, Array], ...]:
+            """Of payments that include the spouses' pensions of the cohorts and years `counted`."""
+            to_spouses = widowed @ share * counted
+            on_members = paid.sum(axis=2) - to_spouses - replaced @ share * counted
+            return ((members, on_members), *((lives, to_spouses) for lives in spouses))
+
+        main = Tranche(group, payments, starts, pensions, increase, rules.revaluation or 0.0, service)
+        tranches = [replace(main, stakes=stakes(payments, retired[..., 0]))]
+        early = pension[..., None] * widowed * share * ~retired
+        if early.any():
+            on_death = in_payment(group, early.sum(axis=0), increase)
+            tranches.append(replace(on_death, stakes=stakes(early, pension * ~retired[..., 0])))
+        return tranches
+
+    def _lives(
+        self, sex: np.ndarray, age: np.ndarray, alive: Array, concentration: Array, share: Array
+    ) -> Lives:
+        """From their `survival`, and the share of a year's pension that is paid in each slot."""
+        opening = alive[..., 0]
+        rates = 1 - np.divide(alive[..., -1], opening, out=np.zeros_like(opening), where=opening > 0)
+        years_gained = np.array([life.years_gained or np.inf for life in self.lives])[sex]
+        return Lives(age, rates, concentration, years_gained, share @ np.linspace(0, 1, len(share)))
 
     def _service(
         self, cohorts: Cohorts, rules: Rules, starts: np.ndarray, alive: Array

@@ -46,6 +46,8 @@ class Membership:
     people: dict[str, float]
     """By status, each counted once. Children are among the dependants."""
     children_until: int
+    concentration: Array
+    """The sum of the squares of the pensions, over the square of their sum."""
 
 
 def read_members(
@@ -92,7 +94,11 @@ def read_members(
     _end_reading(rows, heads[:CHILD].sum(), bool((status == CHILD).any()))
     people = dict(zip(STATUSES[:CHILD], heads.tolist(), strict=False))
     total = _cohort_totals(len(sections), section, status, sex, np.minimum(age, last), count)
-    return Membership(total(1.0), total(pension), total(salary), total(by_formula), people, children_until)
+    pensions = total(pension)
+    concentration = total(pension**2) / np.where(pensions > 0, pensions**2, np.inf)
+    return Membership(
+        total(1.0), pensions, total(salary), total(by_formula), people, children_until, concentration
+    )
 
 
 def _cohort_totals(

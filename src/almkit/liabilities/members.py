@@ -108,9 +108,8 @@ def _tranches(
     for status, name in enumerate(STATUSES):
         for section, rules in enumerate(sections.values()):
             where = np.nonzero(members.count[section, status])
-            totals = (
-                part[section, status][where] for part in (members.pension, members.salary, members.by_formula)
-            )
+            parts = (members.pension, members.salary, members.by_formula, members.concentration)
+            totals = (part[section, status][where] for part in parts)
             if len(where[0]):
                 tranches += projector.tranches(Cohorts(name, where[0], where[1], *totals), rules)
     return tuple(tranches)

@@ -1,11 +1,13 @@
 """Mortality: a table or a law, by sex, with scaling, age shifts and improvements."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
+from scipy.special import entr
 
 from almkit.arrays import Array
 from almkit.errors import InputError, located
@@ -81,6 +83,12 @@ class Life:
     def expectancy(self, age: int) -> float:
         """The years that someone of this age today can expect: the whole ones, and half of the last."""
         return float(self.survival(np.array([age]), AGES)[0, 1:].sum() + 0.5)
+
+    @cached_property
+    def years_gained(self) -> float:
+        """The slope of life expectancy at 65 in a fall in the logarithm of the force of mortality."""
+        alive = self.survival(np.array([65]), AGES)[0, 1:, 0]
+        return float(entr(alive).sum())
 
     def expecting(self, years: float, age: int) -> Self:
         """With its force of mortality scaled to give a life expectancy."""

@@ -47,6 +47,21 @@ class AccruedPensions:
     left: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """Cohorts of members, or their spouses, on whose survival some payments depend."""
+
+    ages: np.ndarray
+    rates: Array
+    """Of death, (cohorts, years)."""
+    concentration: Array
+    """One over the number of equal pensions that would give each cohort the same luck."""
+    years_gained: Array
+    """The life expectancy at 65 that each cohort's sex gains, for a fall of 1 in the logarithm of mortality."""
+    paid_at: float
+    """How far into a year its pension is paid, on average."""
+
+
 @dataclass(frozen=True)
 class Tranche:
     """Cohorts that share their rules."""
@@ -62,6 +77,11 @@ class Tranche:
     service: Service | None = None
     lead: float = 0.0
     """How far into a year the increase for it has been earned."""
+    stakes: tuple[tuple[Lives, Array], ...] = ()
+    """For members, the part of the yearly payments that is in proportion to some lives' survival, (cohorts, years).
+
+    It is negative where their deaths would start a spouse's pension.
+    """
 
     @cached_property
     def yearly(self) -> Array:

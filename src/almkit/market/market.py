@@ -16,6 +16,7 @@ from almkit.market.curves import Curve
 from almkit.market.expectations import Expectation
 from almkit.market.indices import PriceIndex
 from almkit.market.linking import Links
+from almkit.market.longevity import LongevityFactors
 from almkit.market.moves import CurveMoves, FittedFactors, MovingCurve, clock_name, moving_curves
 from almkit.market.paths import Paths, calendar
 
@@ -36,6 +37,7 @@ class Market:
     past_curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Without history, the series that each curve's file gives, a row a date."""
     indices: Mapping[str, PriceIndex] = field(default_factory=dict, kw_only=True)
+    longevity: LongevityFactors | None = field(default=None, kw_only=True)
 
     def require_history(self) -> Paths:
         """The history, or an error for a study that has none."""

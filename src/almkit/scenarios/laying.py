@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from almkit.market.market import Market
 from almkit.scenarios.dynamics import Dynamics
+from almkit.scenarios.longevity import longevity_parts
 from almkit.scenarios.moving_curves import curve_parts
 from almkit.scenarios.parts import Part, WithParts
 from almkit.scenarios.price_indices import index_parts
@@ -22,6 +23,7 @@ _MAKERS: tuple[Maker, ...] = (
     # Assets' own returns.
     #
     # Longevity.
+    longevity_parts,
 )
 
 

@@ -15,6 +15,7 @@ from almkit.tables.readings import Reading
 _WIDEST_TABLE = 60
 _SECTIONS = (
     "liabilities",
+    "longevity",
     "benefits",
     "funding",
     "curves",

@@ -17,6 +17,7 @@ from almkit.scenarios.source import Stream
 from almkit.study.cautions import cautions
 from almkit.study.funding_cautions import funding_cautions
 from almkit.study.inputs import Estimation, Inputs, MarketInputs, as_stated, estimation
+from almkit.study.longevity import exposed, with_longevity
 from almkit.study.markets import load_market
 from almkit.study.same_scheme import same_scheme
 from almkit.study.study import Study
@@ -39,6 +40,7 @@ def prepare(study: Study, base: Prepared | None = None) -> Prepared:
     with gathering() as notices, gathering_readings() as readings:
         note(*study._warnings)
         market, inputs = load_market(study)
+        market = with_longevity(study, market)
         try:
             prepared = _fitted_together(study, market, inputs, base)
             estimated = _estimated(prepared)
@@ -115,7 +117,8 @@ def _valued(study: Study, scheme: SchemeModel) -> Valued | None:
         return None
     today = scheme.latest.rows(scheme.latest.steps)
     with located("liabilities"):
-        return study.liabilities.load(study.benefits, today)
+        valued = study.liabilities.load(study.benefits, today)
+    return exposed(valued, study, scheme, today)
 
 
 def _with_liabilities(study: Study, scheme: SchemeModel, valued: Valued | None) -> SchemeModel:

@@ -19,6 +19,7 @@ from almkit.ledger.funding import Funding, FundingPolicy
 from almkit.liabilities import Benefits, GivenCashFlows, GivenReturns, Members, Population, ThreeGroups
 from almkit.market import Asset, Assumptions, Currency, History, Spread, YieldCurve
 from almkit.market.indices import PriceIndex
+from almkit.market.longevity import Longevity
 from almkit.merging import as_tables, merged, remove
 from almkit.scenarios import Bootstrap, FromAssumptions, PathsFile, System, TreeFile, Var
 from almkit.scenarios.source import MarketModel
@@ -89,6 +90,8 @@ class Study(Spec):
     """The position today."""
     liabilities: AnyLiabilities | None = None
     """What is owed."""
+    longevity: Longevity | None = None
+    """Surprises in how long members live."""
     benefits: Benefits | None = None
     """The rules, for members or a redesign."""
     funding: Annotated[Funding, WrapValidator(_own_policy)] = Funding()
@@ -147,6 +150,11 @@ class Study(Spec):
             raise ValueError("[redesign] cannot carry a leveraged `hedge`")
         if self.benefits and not (self.redesign or isinstance(self.liabilities, Members)):
             raise ValueError('[benefits] is for [redesign], or liabilities with model = "members"')
+        if self.longevity and self.redesign:
+            raise ValueError("[redesign] cannot carry [longevity]. Remove one of them")
+        if self.longevity and not isinstance(self.liabilities, Members | GivenCashFlows):
+            stated = f', not "{self.liabilities.model}"' if self.liabilities else ""
+            raise ValueError(f'[longevity] needs liabilities with model = "members" or "cash_flows"{stated}')
         if self.stress and not (self.strategies or any(asset.holding for asset in self.assets.values())):
             raise ValueError("[stress] needs [strategies], or assets with a `holding`")
         if isinstance(self.liabilities, GivenReturns | ThreeGroups) and self.scheme.funding_ratio is None:
