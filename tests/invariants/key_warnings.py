@@ -157,6 +157,8 @@ def liabilities():
     yield from each(WITH_RATES | PROJECTION, "liabilities", price_index="prices")
     yield from each(WITH_RATES | MEMBERS | PROJECTION, "liabilities", price_index="prices")
     yield from each(PROJECTED | CASH_FLOWS, "liabilities", inflation=0.03)
+    valued = edit(INDEXED, {"indices.rpi.inflation": 0.02, "liabilities.price_index": "rpi"})
+    yield from each(valued, "indices.rpi", volatility=0.01)
     yield from each(edit(MEMBERS, {"liabilities.inflation": None}), "liabilities", inflation=0.03)
     for study in (
         CASH_FLOWS,

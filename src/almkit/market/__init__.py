@@ -4,6 +4,7 @@ from almkit.market.assets import Asset, Bond, Currency
 from almkit.market.assumptions import Assumptions
 from almkit.market.credit import Spread
 from almkit.market.history import History
+from almkit.market.indices import PriceIndex
 from almkit.market.moments import Moments
 from almkit.market.paths import Paths
 from almkit.market.series import Series
@@ -17,6 +18,7 @@ __all__ = [
     "History",
     "Moments",
     "Paths",
+    "PriceIndex",
     "Series",
     "Spread",
     "YieldCurve",

@@ -1,7 +1,7 @@
 """What paths must know of a price index to give its expected inflation."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,6 @@ from typing_extensions import override
 from almkit.arrays import Array
 from almkit.market.curves import Curve
 from almkit.market.gaussian import Accrual
-
-if TYPE_CHECKING:
-    from almkit.market.rates import AnyRate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +38,8 @@ class Expectation:
 
     first: str
     """The index that it follows, or else itself."""
-    inflation: "AnyRate | None"
-    """That first index's, if the study states it."""
+    inflation: Any
+    """That first index's rate as the study states it, or None. Rates rest on paths, so its type cannot be named here."""
     wedge: Curve | None = None
     """As it is today."""
     series: str | None = None

@@ -14,6 +14,7 @@ from almkit.liabilities.three_groups import Valuation
 from almkit.liabilities.valued import Basis, CashFlowModel, FullBasis, RateChange
 from almkit.market import Asset, Assumptions, Currency, History, Spread, YieldCurve
 from almkit.market.assumptions import RateAndNoise
+from almkit.market.indices import PriceIndex
 from almkit.market.rates import MarketRate
 from almkit.market.series import Series
 from almkit.scenarios import System, Var
@@ -186,6 +187,12 @@ RULES: tuple[Rule | EntryRule, ...] = (
          "the screen asks for no score. Give `top`, `top_share`, `min_years` or `min_average`"),
     Rule(Screen, "dimension", lambda at, facts: not facts.study.scores,
          "there are no scores. Add [scores]"),
+
+    # Price indices
+    Rule(PriceIndex, "volatility correlation nominal",
+         lambda at, facts: not (facts.study.scenarios or facts.study.assumptions or facts.study.history
+                                or any(index.follows for index in facts.study.indices.values())),
+         "no scenarios are drawn. Add [assumptions] or [scenarios]"),
 
     # Liabilities
     Rule(GivenReturns, "benefits accrual payroll", lambda at, facts: not facts.pays_benefits,
