@@ -16,7 +16,7 @@ from almkit.market.gaussian import Factors, decayed, overlap
 from almkit.solvers.mean_risk import matrix_root
 
 _FEWEST_CHANGES = 12
-_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
+_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30)
 _SLOWEST = 0.001
 _APART = 0.1
 """The least gap between reversions. Closer factors would be huge, and cancel each other."""
