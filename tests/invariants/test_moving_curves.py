@@ -19,6 +19,7 @@ from almkit.study.preparation import prepare
 POINTS = {1: 0.02, 5: 0.03, 10: 0.036, 30: 0.04}
 ONE = {"volatility": 0.01, "reversion": 0.05}
 TWO = [ONE, {"volatility": 0.012, "reversion": 0.9, "correlation": {"gilts": -0.6}}]
+OPPOSED = [ONE, {"volatility": 0.012, "reversion": 0.15, "correlation": {"gilts": -0.9}}]
 FLOWS = pd.DataFrame({"year": range(1, 26), "amount": 6.0})
 SCHEME = {
     "assets": {
@@ -146,9 +147,19 @@ def test_rates_head_where_they_are_told():
 
 def test_a_curve_is_correlated_with_a_series_by_name():
     assumptions = {"mean": {"equity": 0.06}, "volatility": {"equity": 0.15}}
-    paths = drawn({"moves": ONE, "correlation": {"equity": -0.4}}, years=1, assumptions=assumptions)
+    paths = drawn({"moves": OPPOSED, "correlation": {"equity": -0.4}}, years=1, assumptions=assumptions)
     found = np.corrcoef(paths.increments("equity")[0], closing_rates(paths, [20])[0])[0, 1]
     assert found == pytest.approx(-0.4, abs=0.025)
+
+
+def test_two_curves_long_rates_are_correlated():
+    curves = {
+        "gilts": {"points": POINTS, "moves": OPPOSED},
+        "real": {"points": POINTS, "moves": ONE, "correlation": {"gilts": 0.8}},
+    }
+    paths = drawn({}, years=1, curves=curves)
+    found = np.corrcoef(paths.series["real.move"][1], closing_rates(paths, [20])[0])[0, 1]
+    assert found == pytest.approx(0.8, abs=0.015)
 
 
 def test_paths_of_different_dates_are_valued_side_by_side():
@@ -247,6 +258,7 @@ def test_an_export_is_read_back(shape, tmp_path):
         ({"moves": ONE, "term_premium": {5: 0.01, 20: 0.01}}, "Give fewer maturities"),
         ({"moves": ONE | {"reversion": 0}, "long_run_yield": 0.04}, "set that above 0"),
         ({"moves": ONE, "correlation": {"shares": 0.1}}, "curves.gilts.correlation"),
+        ({"moves": TWO, "correlation": {"gilts.2": 0.1}}, "one of this curve's factors"),
         ({"moves": {"fitted_factors": 1}}, "Give a longer history"),
     ],
 )

@@ -65,6 +65,13 @@ class Factors:
         squares = ((loadings @ self.variance(elapsed)) * loadings).sum(axis=-1)
         return np.asarray(self.with_integral(elapsed) @ loadings.T + times * squares / 2)
 
+    def correlations_with(self, maturity: float) -> Array:
+        """Each factor's instantaneous correlation with a zero rate; 0 if either is still."""
+        loadings = self.loadings([maturity])[0]
+        cross = np.array(self.covariance) @ loadings
+        sizes = self.volatilities * np.sqrt(max(loadings @ cross, 0))
+        return np.asarray(np.divide(cross, sizes, out=np.zeros_like(cross), where=sizes > 0).clip(-1, 1))
+
     def held_durations(self, maturities: Array) -> Array:
         """Zero-coupon bonds' mean durations to each factor while they are held for a year, (maturities, factors)."""
         left = maturities[:, None] - np.minimum(maturities, 1)[:, None] * (1 + _ABSCISSAE) / 2

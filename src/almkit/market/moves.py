@@ -45,7 +45,7 @@ class CurveMoves(Spec):
     moves: CurveFactor | Annotated[list[CurveFactor], Field(min_length=1)] | FittedFactors | None = None
     """One factor or a list of them, which move today's curve in the scenarios; or { fitted_factors = 2 }."""
     correlation: Correlations = {}
-    """Of the first factor, with series or with other factors, by name."""
+    """Of its 20-year rate, by name, with series or with other curves' 20-year rates."""
     term_premium: Margin | ByYears[Margin] | None = None
     """What a 20-year zero-coupon bond is expected to earn over cash in a year, or by maturity, as
     { 10 = 0.005 }. At 0, the default, forward rates come true."""
@@ -102,8 +102,8 @@ class CurveMoves(Spec):
         return premia if any(premia.values()) else {}
 
     def pairs(self, name: str) -> list[tuple[str, str, float]]:
-        """Every correlation that is stated."""
-        pairs = [(name, other, value) for other, value in self.correlation.items()]
+        """The correlations that its factors state."""
+        pairs = []
         for own, factor in zip(shock_names(name, len(self.typed_factors)), self.typed_factors, strict=True):
             pairs += [(own, other, value) for other, value in factor.correlation.items()]
         return pairs
@@ -181,20 +181,48 @@ def moving_curves(
     moves: Mapping[str, CurveMoves], today: Mapping[str, Curve], fits: Mapping[str, Fit]
 ) -> dict[str, MovingCurve]:
     """Each curve that has `moves`, from today's constants and from its factors, typed or fitted."""
-    stated_pairs = {frozenset(pair[:2]) for name, stated in moves.items() for pair in stated.pairs(name)}
-    names = [shock for name, fit in fits.items() for shock in shock_names(name, len(fit.factors.reversions))]
-    joint = joint_correlation(fits)
-    fitted = [(names[j], names[i], float(joint[i, j])) for i, j in combinations(range(len(names)), 2)]
-    moving = {}
+    factors = {}
     for name, stated in moves.items():
         with located(f"curves.{name}"):
-            fit = fits.get(name)
-            own = shock_names(name, len(fit.factors.reversions) if fit else 0)
-            pairs = stated.pairs(name)
-            pairs += [pair for pair in fitted if pair[0] in own and frozenset(pair[:2]) not in stated_pairs]
-            motion = Motion(today[name], fit.factors if fit else _typed(name, stated), stated.keeps_shape)
-            moving[name] = MovingCurve(name, stated, motion, tuple(pairs), fit.explained if fit else None)
+            factors[name] = fits[name].factors if name in fits else _typed(name, stated)
+    pairs = {name: stated.pairs(name) + _shared_out(name, stated, factors) for name, stated in moves.items()}
+    stated_pairs = {frozenset(pair[:2]) for own in pairs.values() for pair in own}
+    shocks = [(name, shock) for name in fits for shock in shock_names(name, len(factors[name].reversions))]
+    joint = joint_correlation(fits)
+    for (row, (_, earlier)), (column, (name, later)) in combinations(enumerate(shocks), 2):
+        if frozenset((earlier, later)) not in stated_pairs:
+            pairs[name].append((later, earlier, float(joint[row, column])))
+    moving = {}
+    for name, stated in moves.items():
+        motion = Motion(today[name], factors[name], stated.keeps_shape)
+        explained = fits[name].explained if name in fits else None
+        with located(f"curves.{name}"):
+            moving[name] = MovingCurve(name, stated, motion, tuple(pairs[name]), explained)
     return moving
+
+
+def _shared_out(
+    name: str, stated: CurveMoves, factors: Mapping[str, Factors]
+) -> list[tuple[str, str, float]]:
+    """The correlations of a curve's long rate, as those of its factors."""
+
+    def shares(of: str) -> dict[str, float]:
+        if of not in factors:
+            return {of: 1.0}
+        names = shock_names(of, len(factors[of].reversions))
+        return dict(zip(names, factors[of].correlations_with(LONG).tolist(), strict=True))
+
+    if own := [other for other in stated.correlation if other in shares(name)]:
+        raise InputError(
+            f"curves.{name}.correlation: '{own[0]}' is one of this curve's factors. "
+            "State that in a factor's own `correlation`, under `moves`"
+        )
+    return [
+        (first, second, value * own_share * other_share)
+        for other, value in stated.correlation.items()
+        for first, own_share in shares(name).items()
+        for second, other_share in shares(other).items()
+    ]
 
 
 def _typed(name: str, stated: CurveMoves) -> Factors:

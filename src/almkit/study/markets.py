@@ -123,6 +123,12 @@ def _outlooks(market: Market, study: Study) -> dict[str, CurveOutlook]:
             )
         return {}
     for name, curve in moving.items():
+        if market.history and study.curves[name].points and not market.curves[name].series:
+            caution(
+                f"curves.{name}: its typed rates are held fixed throughout history, so backtests, replays and "
+                "moments that come from history show none of its risk.",
+                place=f"curves.{name}",
+            )
         if curve.stated.by_default:
             caution(
                 f"curves.{name}: forward rates are taken to come true, so a hedge earns nothing over cash on average. "
