@@ -16,7 +16,19 @@ _READING = ("sheet", "encoding", "delimiter", "decimal", "header_row", "block", 
 _FORMS: dict[str, dict[str, tuple[str, ...]]] = {
     "MarketRate": {"series": ("less", "maturity"), "curve": ("less", "maturity", "includes")},
     "LifeTable": {"file": (*_READING, "column", "kind", "where", "younger", "closing"), "law": ()},
-    "Asset": {"series": ("duration", "index_linked", "excess_over"), "bond": (), "cash": ()},
+    "Asset": {
+        "series": (
+            "duration",
+            "index_linked",
+            "inflation_duration",
+            "rate",
+            "spread_duration",
+            "spread",
+            "excess_over",
+        ),
+        "bond": (),
+        "cash": (),
+    },
     "Screen": {"top": (), "top_share": ()},
 }
 """By class, the keys of which only one may be given, each with the keys that go with it."""

@@ -188,6 +188,13 @@ def assumptions():
     yield from each(chosen_columns, "assumptions.columns", name="other", mean="low", volatility="calm")
     yield from each(drawn, "assumptions", distribution="normal", levels=[], yields={"rate": {"start": 0.01}})
     yield from each(edit(drawn, {"assumptions.distribution": "t"}), "assumptions", degrees_of_freedom=3)
+    yield from each(SAVER, "assumptions", over=0.02, each_over={"equity": 0.02})
+    tails = {"series": ["equity"], "clustering": 0.3}
+    yield from each(PROJECTED, "assumptions", tails=tails)
+    tailed = edit(PROJECTED, {"assumptions.tails": tails})
+    yield from each(
+        tailed, "assumptions.tails", series=["bonds"], degrees_of_freedom=4, clustering=0.5, persistence=0.9
+    )
     yield from each(drawn, "assumptions.yields.rate", start=0.01, reversion=0.5)
     yield from each(using(BOTH, "bayes_stein"), "assumptions", sample_years=15)
     parts = {"mean": 0.03, "bonds": "bonds", "rate_volatility": 0.08, "noise_volatility": 0.03}
@@ -354,7 +361,16 @@ def assets():
     yield from each(delisted, "assets.equity", delisting_return=-0.5)
 
     linked = edit(WITH_RATES | INDEXED, {"assets.equity.duration": 5})
-    yield from each(linked, "assets.equity", duration=10, index_linked=True)
+    yield from each(linked, "assets.equity", duration=10, index_linked=True, inflation_duration=3)
+    yields = ["rate", "short", "spread"]
+    moving = {
+        "mean": ASSUMPTIONS["mean"] | dict.fromkeys(yields, 0.02),
+        "volatility": ASSUMPTIONS["volatility"] | dict.fromkeys(yields, 0.005),
+        "yields": {name: {} for name in yields},
+    }
+    fund = {"duration": 5, "rate": "rate", "spread_duration": 4, "spread": "spread"}
+    typed = edit(PROJECTED, {"assumptions": moving, "assets.bonds": fund})
+    yield from each(typed, "assets.bonds", rate="short", spread_duration=6, spread="short")
     yield from each(WITH_RATES, "assets.equity", bond={"yield": "rate", "maturity": 5})
     yield from each(WITH_RATES, "assets.bonds.bond", yield_=0.01, maturity=5, coupons=0, price_index="prices")
 

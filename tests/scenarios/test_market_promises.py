@@ -116,7 +116,7 @@ def test_geometric_means_are_delivered(distribution, frequency):
     paths = scenarios.paths(10, 40_000, STREAM)
     for name, stated in (("shares", 0.05), ("owed", 0.04)):
         logs = paths.increments(name)
-        assert np.expm1(logs[logs > -20].mean() * paths.periods_per_year) == pytest.approx(stated, abs=4e-4)
+        assert np.expm1(logs.mean() * paths.periods_per_year) == pytest.approx(stated, abs=4e-4)
 
 
 def test_a_bounded_curves_factors_may_pass_minus_one():

@@ -16,6 +16,7 @@ from almkit.scenarios.bounds import bound_columns
 from almkit.scenarios.checks import Distributions, HeldOut
 from almkit.scenarios.findings import Findings
 from almkit.scenarios.frames import paths_frame, tree_frame
+from almkit.scenarios.outcomes import Outcomes, outcome_paths, outcomes
 from almkit.scenarios.source import Export, MarketModel, Scenarios
 from almkit.scenarios.stored import StoredTree
 from almkit.scenarios.tree import Tree, TreeShape
@@ -42,6 +43,8 @@ class ModelAssessment(Record):
     arbitrage: Frame | None = None
     """For a tree that is given or exported: by stage, the `nodes`, how many were `tested`, and the `share` with
     one."""
+    outcomes: Outcomes | None = None
+    """What its paths hold, beside what was asked of it."""
 
     @property
     def findings(self) -> Findings:
@@ -74,6 +77,8 @@ def run(case: Case) -> ModelAssessment | None:
         except EstimationError as error:
             caution(f"the market model could not be tested on held-out history: {error}.")
         arbitrage = _arbitrage(scheme, model)
+        paths = outcome_paths(scenarios, years, stream.child(3))
+    returns = scheme.balance_sheet.returns(paths).swapaxes(0, 1)
     findings = plain(scenarios.findings)
     return ModelAssessment(
         model=str(findings.get("model", getattr(model, "model", type(model).__name__))),
@@ -82,6 +87,7 @@ def run(case: Case) -> ModelAssessment | None:
         calm_path=calm_path,
         held_out=held_out,
         arbitrage=arbitrage,
+        outcomes=outcomes(scenarios, paths, dict(zip(scheme.balance_sheet.assets, returns, strict=True))),
         **{key: finding for key, finding in findings.items() if key not in ModelAssessment.model_fields},
     )
 

@@ -164,8 +164,9 @@ class SchemeModel:
         if self.opened is not None:
             known = self.history.rows(0, self.opened)
             return float((1 + self.balance_sheet.owed(known).returns.mean()) ** known.periods_per_year - 1)
-        if isinstance(self.market_model, FromAssumptions) and self.market.assumed:
-            return float(self.market.assumed.mean[groups].to_numpy() @ self._shares)
+        assumed = self.market.assumed
+        if isinstance(self.market_model, FromAssumptions) and assumed and not assumed.over:
+            return float(assumed.mean[groups].to_numpy() @ self._shares)
         count = self.scenarios.available(unseen=False) or _SAMPLE
         year = self.scenarios.paths(self.scenarios.today.periods_per_year, count, self.stream.child("year"))
         return float(self.balance_sheet.owed(year).value[-1].mean() - 1)

@@ -39,6 +39,10 @@ _WORDS = {
     "filler": r"expected|exp|in|of|nominal|total|decimals?|average",
 }
 
+_SAY_OVER = (
+    "set assumptions.over to the rate that they are measured from, unless each asset has `excess_over`."
+)
+
 
 def _pattern(*meanings: str) -> str:
     return rf"(?<!\w)({'|'.join(_WORDS[meaning] for meaning in meanings)})(?!\w)"
@@ -84,9 +88,17 @@ class Figures:
 
 
 def read_figures(
-    table: Table, columns: AssumptionColumns, unit: str | None, average: Average | None, matrix: bool
+    table: Table,
+    columns: AssumptionColumns,
+    unit: str | None,
+    average: Average | None,
+    matrix: bool,
+    over: bool,
 ) -> Figures:
-    """`unit` and `average` are those that the study states. Correlations are read if `matrix`."""
+    """`unit` and `average` are those that the study states. Correlations are read if `matrix`.
+
+    `over` is whether the study says what the means are in excess of.
+    """
     table, words = split_units(table)
     table.names = [f"{name} {words[name]}" if name in words else name for name in table.names]
     _name_numbered(table, columns.name)
@@ -98,9 +110,9 @@ def read_figures(
     )
     (means, volatilities), units = _decimals(table, mean, risk, unit)
     average = _average(table, mean, average)
-    average = _heed_titles(table, mean, average)
-    _weigh_words(table, mean, "mean", average)
-    _weigh_words(table, risk, "volatility", average)
+    average = _heed_titles(table, mean, average, over)
+    _weigh_words(table, mean, "mean", average, over)
+    _weigh_words(table, risk, "volatility", average, over)
     column = columns.name or _name_column(table, table.place(mean.text) or 0)
     names = _names(table, column)
     pairs, used = _pairs(table, names, names) if matrix else ([], [])
@@ -230,7 +242,7 @@ def _average(table: Table, mean: _Heading, stated: Average | None) -> Average | 
     return stated or next(iter(headed), None)
 
 
-def _heed_titles(table: Table, mean: _Heading, average: Average | None) -> Average | None:
+def _heed_titles(table: Table, mean: _Heading, average: Average | None, over: bool) -> Average | None:
     """What the bands and titles above the means say of them, where their own heading is silent."""
     kinds: tuple[Average, ...] = ("arithmetic", "geometric")
     settled = bool(mean.says(*kinds))
@@ -246,12 +258,14 @@ def _heed_titles(table: Table, mean: _Heading, average: Average | None) -> Avera
         elif said and average not in said:
             _doubt(table, f"{where}, but the means were taken as {average}, as `average` says.")
         settled |= bool(said)
+        if over:
+            continue
         if title.says("real") and not mean.says("real") and "nominal" not in mean.words:
             _doubt(table, f"{where}. If these are real returns, add inflation in the file: none was added.")
         if _Heading(title.without("real")).says("excess") and not mean.says("excess"):
             _doubt(
                 table,
-                f"{where}. If these are excess returns, each asset that follows one needs `excess_over`.",
+                f"{where}. If these are excess returns, {_SAY_OVER}",
             )
     return average
 
@@ -280,7 +294,7 @@ def _name_numbered(table: Table, stated: str | None) -> None:
         table.positions = table.positions[1:]
 
 
-def _weigh_words(table: Table, heading: _Heading, role: str, average: Average | None) -> None:
+def _weigh_words(table: Table, heading: _Heading, role: str, average: Average | None, over: bool) -> None:
     """Name each word of a heading that had no effect, with the cure where there is one."""
     if heading.says("shorter") and not heading.says("yearly", "annualised"):
         raise InputError(
@@ -292,17 +306,17 @@ def _weigh_words(table: Table, heading: _Heading, role: str, average: Average | 
         known += ["mean"]
     else:
         known += ["real", "excess", "geometric", "arithmetic"]
-        if heading.says("real"):
+        if heading.says("real") and not over:
             _doubt(
                 table,
                 f"'{heading.text}' gives real returns, and inflation was not added. "
                 "Add it in the file, unless the liabilities are in real terms too.",
             )
-        elif heading.says("excess"):
+        elif heading.says("excess") and not over:
             _doubt(
                 table,
-                f"'{heading.text}' gives excess returns, and nothing was added to them. "
-                "Each asset that follows one needs `excess_over`: the rate that they are measured from.",
+                f"'{heading.text}' gives excess returns, and no rate was added to them. "
+                f"To add it, {_SAY_OVER}",
             )
         if heading.says("annualised") and not average:
             _doubt(

@@ -14,6 +14,7 @@ from almkit.market.credit import Credit
 from almkit.market.curve_fitting import fit_factors
 from almkit.market.curves import Curve
 from almkit.market.expectations import Expectation
+from almkit.market.funds import BondFund
 from almkit.market.indices import PriceIndex
 from almkit.market.linking import Links
 from almkit.market.longevity import LongevityFactors
@@ -38,6 +39,8 @@ class Market:
     """Without history, the series that each curve's file gives, a row a date."""
     indices: Mapping[str, PriceIndex] = field(default_factory=dict, kw_only=True)
     longevity: LongevityFactors | None = field(default=None, kw_only=True)
+    funds: Mapping[str, BondFund] = field(default_factory=dict, kw_only=True)
+    """By the series that each follows."""
 
     def require_history(self) -> Paths:
         """The history, or an error for a study that has none."""

@@ -126,7 +126,10 @@ def distributions(market: Market, scenarios: Scenarios, steps: int, stream: Stre
     drawn = scenarios.paths(steps, min(scenarios.available(False) or _PATHS, _PATHS), stream)
     summary: dict[str, dict[str, float]] = {}
     histograms = {}
+    workings = {name for curve in drawn.curves.values() if curve.motion for name in curve.series}
     for name in drawn.series:
+        if name in workings:
+            continue
         samples = {"model": drawn.changes(name).ravel()}
         if history is not None and name in shared:
             samples["history"] = history.changes(name).ravel()

@@ -8,6 +8,7 @@ from almkit.scenarios.longevity import longevity_parts
 from almkit.scenarios.moving_curves import curve_parts
 from almkit.scenarios.parts import Part, WithParts
 from almkit.scenarios.price_indices import index_parts
+from almkit.scenarios.returns import return_parts
 from almkit.scenarios.spreads import spread_parts
 
 Maker = Callable[[Market, Dynamics, Sequence[Part]], Sequence[Part]]
@@ -21,7 +22,7 @@ _MAKERS: tuple[Maker, ...] = (
     # Credit.
     spread_parts,
     # Assets' own returns.
-    #
+    return_parts,
     # Longevity.
     longevity_parts,
 )

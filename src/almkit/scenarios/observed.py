@@ -7,6 +7,7 @@ from almkit.arrays import Array
 from almkit.market import Paths
 from almkit.market.market import Market
 from almkit.market.rates import AnyRate, term_structure
+from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.parts import Observed
 
 
@@ -22,3 +23,8 @@ def rates_at(rate: AnyRate, market: Market, series: Observed, times: ArrayLike) 
         indices=market.expectations,
     )
     return np.asarray(term_structure(rate, paths).rates(times)[0])
+
+
+def series_of(model: Dynamics, state: Array) -> Observed:
+    """A model's series in some states."""
+    return dict(zip(model.kinds, model.observe(state), strict=True))

@@ -18,6 +18,7 @@ from almkit.errors import InputError, located
 from almkit.market import Paths
 from almkit.market.correlations import from_pairs, require_valid
 from almkit.market.paths import Kind
+from almkit.market.rates import AnyRate
 from almkit.scenarios.dynamics import Dynamics
 from almkit.scenarios.shocks import Shocks
 
@@ -39,6 +40,8 @@ class Asked:
     """For a curve, that of the continuously compounded zero rate that is meant."""
     years: int | None = None
     """For a level, by default the horizon. It is left out if it lies beyond."""
+    over: AnyRate | None = None
+    """The rate that a mean or a compound growth is in excess of."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +55,8 @@ class Part(ABC):
     """Its own state today."""
     shocks: tuple[str, ...] = ()
     """The names of the standard normal shocks that it takes each step."""
+    borrows: bool = False
+    """Whether, having no shocks of its own, it is given all the model's and then all the parts'."""
     correlation: Sequence[tuple[str, str, float]] = ()
     """Of those with each other, with other parts' shocks or with the model's series. The rest are zero."""
     warnings: tuple[str, ...] = ()
@@ -147,7 +152,7 @@ class WithParts(Dynamics):
         moved = [self.base.step(base, base_shocks)]
         after = dict(zip(self.base.kinds, self.base.observe(moved[0]), strict=True))
         for part, own, own_shocks in zip(self.parts, states, part_shocks, strict=True):
-            moved.append(part.step(own, own_shocks, before, after))
+            moved.append(part.step(own, shocks if part.borrows else own_shocks, before, after))
             after.update(zip(part.kinds, part.observe(moved[-1]), strict=True))
         return np.vstack(moved)
 

@@ -8,7 +8,10 @@ from typing_extensions import override
 
 from almkit.arrays import Array
 from almkit.market import Paths
+from almkit.market.assumptions import Assumed
 from almkit.scenarios.dynamics import Dynamics
+
+TOTAL_LOSS = -1 + 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,16 +23,31 @@ class RandomWalk(Dynamics):
     """Of each yield."""
     logarithmic: bool
     """Whether the changes of returns and levels are logarithms."""
+    worst: float = TOTAL_LOSS
+    """The lowest that they can be otherwise."""
+    assumed: Assumed | None = None
+    """The table that it was made from, if it was."""
 
     @cached_property
     def _is(self) -> dict[str, np.ndarray]:
         return {kind: np.array([k == kind for k in self.kinds.values()]) for kind in ("yield", "level")}
 
+    def grown(self, changes: Array) -> Array:
+        """Simple returns. A normal or t change can fall past a total loss; an asset cannot."""
+        return np.expm1(changes) if self.logarithmic else np.maximum(changes, self.worst)
+
+    def score(self, name: str, returns: Array) -> Array:
+        """The shocks behind a series' log-normal returns, in standard deviations."""
+        place = list(self.kinds).index(name)
+        changes = np.log1p(returns)
+        return np.asarray(
+            (changes - self.drift[place]) / (np.sqrt(self.shocks.covariance[place, place]) or 1)
+        )
+
     @override
     def step(self, state: Array, shocks: Array) -> Array:
         changes = self.drift[:, None] + shocks
-        # A normal or t return can fall past a total loss; an asset cannot.
-        moved = np.expm1(changes) if self.logarithmic else np.maximum(changes, -1 + 1e-9)
+        moved = self.grown(changes)
         yields = self._is["yield"]
         levels = self._is["level"]
         moved[yields] = self.persistence[yields, None] * state[yields] + changes[yields]

@@ -87,12 +87,16 @@ class Information:
             return Moments.of_sample(columns_of(self.past(), names), self.periods_per_year)
         if source == "scenarios":
             return replace(Moments.of_sample(columns_of(self.sample(source)[1], names), 1), observations=None)
-        assumed = self.recall().assumed
+        market = self.recall()
+        assumed = market.assumed
         if assumed is None:
             raise InputError("this needs [assumptions]")
         series = [self.balance_sheet.follows(name) for name in names]
         stated = assumed.moments
-        if all(assumed.kinds.get(name or "") == "return" for name in series):
+        # The table does not say all about a return that moves with rates.
+        as_stated = {name for name, kind in assumed.kinds.items() if kind == "return"}
+        as_stated -= {*assumed.over, *market.funds}
+        if as_stated.issuperset(series):
             covariance = pd.DataFrame(stated.covariance.loc[series, series].to_numpy(), names, names)
             return replace(stated, mean=stated.mean[series].set_axis(names), covariance=covariance)
         return replace(
@@ -102,7 +106,7 @@ class Information:
     def sample(self, source: Source) -> tuple[Paths, pd.DataFrame]:
         """A year of the market model or of the assumptions, and the changes over it.
 
-        Bonds and liabilities that are priced from yields have no moments in a table of assumptions itself.
+        Bonds, funds and liabilities that move with yields have no moments in a table of assumptions itself.
         """
         if source not in self._samples:
             model = (

@@ -5,12 +5,15 @@ import pandas as pd
 
 from almkit.analyses.scheme_model import SchemeModel
 from almkit.errors import InputError, listing
-from almkit.market.rates import MarketRate, spread_of
+from almkit.market.rates import AnyRate, MarketRate, rate_along, spread_of
 from almkit.notices import caution
 from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
 from almkit.strategies import Shortfall, Situation
 from almkit.strategies.information import Source
 from almkit.study.study import Study
+
+# A standard deviation of a rate at the horizon that is enough to upset a premium over it.
+_WANDERING = 0.015
 
 
 def cautions(study: Study, scheme: SchemeModel, today: Situation) -> None:
@@ -24,6 +27,9 @@ def cautions(study: Study, scheme: SchemeModel, today: Situation) -> None:
         _sample(today.narrowed.returns)
     _fixed_discount_rate(study, scheme, today.narrowed)
     _linked_bonds(study)
+    _absolute_means(study, scheme)
+    _excess_twice(study, scheme)
+    _funds_without_rates(scheme)
     _opening_yields(study, scheme)
     _backtest(study, scheme, sources)
 
@@ -54,6 +60,58 @@ def _opening_yields(study: Study, scheme: SchemeModel) -> None:
     )
     if gaps:
         caution(f"the scenarios start with {listing(gaps, 3)}. {effect}", place="scenarios")
+
+
+def _absolute_means(study: Study, scheme: SchemeModel) -> None:
+    """Where rates wander and a mean does not, the premium over them wanders too, and a plan can trade on that."""
+    assumed = scheme.market.assumed
+    if assumed is None or not study.projection or not isinstance(scheme.market_model, FromAssumptions):
+        return
+    followed = {
+        asset.series or name
+        for name, asset in study.assets.items()
+        if asset.bond is None and asset.cash is None and asset.excess_over is None
+    }
+    absolute = [name for name in assumed.kinds if name in followed - {*assumed.over, *scheme.market.funds}]
+    rates: list[AnyRate | None] = [asset.cash for asset in study.assets.values()]
+    rates.append(getattr(study.liabilities, "discount_rate", None))
+    moving = [rate for rate in rates if isinstance(rate, str | MarketRate)]
+    if not (absolute and moving):
+        return
+    years = study.projection.years
+    steps = years * scheme.scenarios.today.periods_per_year
+    last = scheme.scenarios.paths(steps, 200, scheme.stream.child("wandering")).rows(steps)
+    spread = max(float(rate_along(rate, last, 1).std()) for rate in moving)
+    if spread > _WANDERING:
+        caution(
+            f"assumptions: the means of {listing(absolute)} stay fixed while interest rates wander, by about "
+            f"{spread:.1%} in {years} years, so their premium shrinks wherever rates rise. To keep it, state "
+            "the means in excess of cash, and name the cash asset or its rate in assumptions.over.",
+            place="assumptions",
+        )
+
+
+def _excess_twice(study: Study, scheme: SchemeModel) -> None:
+    over = scheme.market.assumed.over if scheme.market.assumed else {}
+    for name, asset in study.assets.items():
+        if asset.excess_over is not None and over.get(asset.series or name):
+            caution(
+                f"assets.{name}: its mean is stated over a rate in [assumptions], and `excess_over` adds a rate "
+                "again. Keep one of the two.",
+                place=f"assets.{name}",
+            )
+
+
+def _funds_without_rates(scheme: SchemeModel) -> None:
+    if not isinstance(scheme.market_model, FromAssumptions):
+        return
+    for fund in scheme.market.funds.values():
+        if fund.duration and fund.rate is None:
+            caution(
+                f"assets.{fund.asset}: the liabilities have no discount rate for its `duration` to follow, so it "
+                "does not move with yields. Name a yield or a curve as its `rate`.",
+                place=f"assets.{fund.asset}",
+            )
 
 
 def _listings(scheme: SchemeModel, today: Situation) -> None:

@@ -19,6 +19,7 @@ from almkit.market.yield_curves import LoadedCurve
 from almkit.notices import caution, note
 from almkit.scenarios.columns import ScenarioFile
 from almkit.scenarios.outlook import CurveOutlook, outlook
+from almkit.study.funds import bond_funds
 from almkit.study.inputs import AssumptionsRead, HistoryRead, MarketInputs
 from almkit.study.study import Study
 
@@ -60,9 +61,13 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
             opening |= _latest(name, curve, study) if curve.series else {}
     if fits := {name: 1e4 * curve.errors for name, curve in curves.items() if curve.errors is not None}:
         curve_errors = pd.DataFrame({n: {"mean": e.mean(), "largest": e.max()} for n, e in fits.items()}).T
+    funds = bond_funds(study)
     if study.assumptions is not None:
+        cash = {name: asset.cash for name, asset in study.assets.items() if asset.cash is not None}
         with located("assumptions"):
-            assumed = study.assumptions.load([name for curve in curves.values() for name in curve.series])
+            assumed = study.assumptions.load(
+                [name for curve in curves.values() for name in curve.series], cash, funds
+            )
         _warn_unusable(assumed, shapes, study)
         table = pd.DataFrame({"kind": assumed.kinds, "mean": assumed.mean, "volatility": assumed.volatility})
         assumptions_read = AssumptionsRead(
@@ -78,7 +83,17 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
     }
     check_indices(study.indices, shapes)
     market = _converged(
-        Market(history, assumed, shapes, today, opening, credit=credit, moves=moves, past_curves=past)
+        Market(
+            history,
+            assumed,
+            shapes,
+            today,
+            opening,
+            credit=credit,
+            moves=moves,
+            past_curves=past,
+            funds=funds,
+        )
     )
     market = replace(market, indices=study.indices)
     market = replace(market, history=market.history and replace(market.history, indices=market.expectations))

@@ -8,10 +8,11 @@ import pandas as pd
 from almkit.analyses.market_model import ModelAssessment
 from almkit.arrays import Array
 from almkit.report import charts
-from almkit.report.blocks import Block, Chapter, Chart, Table, Text, words
+from almkit.report.blocks import Block, Chapter, Chart, Table, Text, as_rows, words
 from almkit.report.chapters.findings import quoted
 from almkit.scenarios.checks import Distributions
 from almkit.scenarios.findings import Findings, FittedTerm
+from almkit.scenarios.outcomes import Comparison, Outcomes
 from almkit.study.top_record import StudyResults
 
 _SCALE = "A yield, or an index that starts at 1"
@@ -21,6 +22,8 @@ def chapter(model: ModelAssessment, results: StudyResults) -> Chapter:
     """The model against history, and then what was fitted."""
     findings = model.findings
     blocks: list[Block] = [Text(_verdict(model, findings))]
+    if model.outcomes:
+        blocks += _outcomes(model.outcomes)
     if model.calm_path:
         title = "The path without shocks, against history"
         note = (
@@ -40,6 +43,49 @@ def chapter(model: ModelAssessment, results: StudyResults) -> Chapter:
     if model.arbitrage is not None:
         blocks.append(arbitrage(model.arbitrage))
     return Chapter("Market model", blocks)
+
+
+def _outcomes(outcomes: Outcomes) -> list[Block]:
+    blocks: list[Block] = []
+    sample = f"On {outcomes.paths:,} paths, ± one standard error."
+    if outcomes.comparisons:
+        rows = as_rows({_question(each): each for each in outcomes.comparisons})
+        frame = rows[["asked", "found"]].astype(float).set_axis(["Asked for", "Came out"], axis=1)
+        errors = pd.DataFrame({"Asked for": np.nan, "Came out": rows["error"].astype(float)})
+        note = f"{sample} Chance seldom leaves a gap of three errors."
+        title = "What was asked for, and what came out"
+        blocks.append(Table(title, frame, "fine_percent", note, folded=len(frame) > 30, errors=errors))
+    if (compound := outcomes.compound_returns) is not None:
+        headings = {"compound": "Compound return", "low": "1 path in 20 below", "high": "1 path in 20 above"}
+        frame = compound[list(headings)].rename(columns=headings)
+        errors = compound[["error"]].set_axis(frame.columns[:1], axis=1).reindex(columns=frame.columns)
+        note = f"Yearly, before costs of trading. {sample}"
+        title = f"Assets' compound returns over {_years(outcomes.years)}"
+        blocks.append(Table(title, frame, "fine_percent", note, folded=len(frame) > 30, errors=errors))
+    for title, fans, scale in (
+        ("Yields", outcomes.yields, "Yield, compounded yearly"),
+        ("Inflation, and the growth of other indices", outcomes.inflation, "Rise in the year"),
+        ("Credit spreads", outcomes.spreads, "Spread"),
+    ):
+        if fans:
+            blocks.append(charts.fans(title, fans, None, scale, "fine_percent"))
+    return blocks
+
+
+def _years(years: int) -> str:
+    return "1 year" if years == 1 else f"{years} years"
+
+
+def _question(asked: Comparison) -> str:
+    subject = asked.series if asked.maturity is None else f"{asked.series}, {asked.maturity:g}-year rate"
+    over = f" above {asked.over}" if asked.over else ""
+    what = {
+        "mean": f"mean{over}, first year",
+        "volatility": "volatility, first year",
+        "compound": f"compound growth{over}, {_years(asked.years)}",
+        "level": f"mean level after {_years(asked.years)}",
+    }
+    return f"{subject}: {what[asked.statistic]}"
 
 
 def _distributions(distributions: Distributions) -> list[Block]:
