@@ -195,7 +195,7 @@ def test_a_geometric_mean_compounds_under_t_shocks():
 
 def test_the_results_set_what_came_out_beside_what_was_asked():
     changes = {"assumptions.each_over": {"equity": "cash"}, "projection": {"years": 4, "paths": 20}}
-    found = almkit.run(Study.parse(edit(STUDY, changes)))["market_model"]["outcomes"]
+    found = almkit.run(Study.parse(edit(STUDY, changes)))["scenarios"]["outcomes"]
     assert len(found["comparisons"]) == 6
     for each in found["comparisons"]:
         assert abs(each["found"] - each["asked"]) < 3.5 * each["error"] < 0.015

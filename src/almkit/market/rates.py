@@ -95,6 +95,13 @@ def spread_of(rate: AnyRate) -> float:
     return rate.spread if isinstance(rate, MarketRate) and not isinstance(rate.spread, str) else 0.0
 
 
+def rate_name(rate: AnyRate) -> str:
+    """What a report calls it."""
+    if isinstance(rate, MarketRate):
+        return rate.curve or rate.series or ""
+    return rate if isinstance(rate, str) else f"{rate:.2%}"
+
+
 def credit_of(rate: AnyRate | None) -> str | None:
     """The name of the credit spread that a rate moves with, if any."""
     if not isinstance(rate, MarketRate):

@@ -9,7 +9,7 @@ from almkit.arrays import Array
 from almkit.market import Paths
 from almkit.market.assumptions import Assumed
 from almkit.market.moves import LONG
-from almkit.market.rates import MarketRate, rate_along, term_structure
+from almkit.market.rates import rate_along, rate_name, term_structure
 from almkit.measures.digest import QUANTILES
 from almkit.record import Figure, Frame, Record
 from almkit.scenarios.parts import Asked, Part, WithParts
@@ -125,15 +125,12 @@ def _compared(asked: Asked, paths: Paths) -> Comparison:
     if asked.statistic in ("level", "compound"):
         years = asked.years or paths.steps // paths.periods_per_year
     found, error = _measured(asked, paths.rows(0, years * paths.periods_per_year), years)
-    over = asked.over
-    if isinstance(over, MarketRate):
-        over = over.curve or over.series
     return Comparison(
         series=asked.series,
         statistic=asked.statistic,
         years=years,
         maturity=asked.maturity,
-        over=f"{over:.2%}" if isinstance(over, float) else over,
+        over=None if asked.over is None else rate_name(asked.over),
         asked=asked.value,
         found=found,
         error=error,

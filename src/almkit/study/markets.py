@@ -15,6 +15,7 @@ from almkit.market.frequency import frequency_name
 from almkit.market.indices import check_indices
 from almkit.market.market import Market
 from almkit.market.paths import Paths
+from almkit.market.rates import rate_name
 from almkit.market.yield_curves import LoadedCurve
 from almkit.notices import caution, note
 from almkit.scenarios.columns import ScenarioFile
@@ -70,6 +71,8 @@ def load_market(study: Study) -> tuple[Market, MarketInputs]:
             )
         _warn_unusable(assumed, shapes, study)
         table = pd.DataFrame({"kind": assumed.kinds, "mean": assumed.mean, "volatility": assumed.volatility})
+        if assumed.over:
+            table["mean is over"] = [rate_name(assumed.over.get(name, "")) for name in table.index]
         assumptions_read = AssumptionsRead(
             table=table, correlation=assumed.correlation, repairs=assumed.repairs
         )

@@ -11,7 +11,7 @@ from almkit.study.inputs import AssumptionsRead, Estimation, Inputs
 from almkit.study.top_record import StudyResults
 
 _BASIS = ("liabilities", "benefits", "funding")
-_OUTLOOKS = {
+OUTLOOKS = {
     "forwards": "Forward rates come true, with no term premium",
     "term_premium": "Bonds earn the stated term premium",
     "long_run_yield": "Rates head for the stated long-run yield",
@@ -69,7 +69,7 @@ def _moving_curve(name: str, outlook: CurveOutlook) -> list[Block]:
     styles = dict.fromkeys(factors, "number") | {"Volatility": "fine_percent"}
     gains = outlook.hedge_gain.set_axis(["First year", "A year, over ten years"], axis=1)
     meaning = (
-        f"{_OUTLOOKS[outlook.choice]}{', by default' if outlook.by_default else ''}. The figures are the expected "
+        f"{OUTLOOKS[outlook.choice]}{', by default' if outlook.by_default else ''}. The figures are the expected "
         "return of a zero-coupon bond over cash. A hedge of that duration gains this share of what it covers."
     )
     return [

@@ -8,11 +8,13 @@ import pandas as pd
 from almkit.analyses.market_model import ModelAssessment
 from almkit.arrays import Array
 from almkit.report import charts
-from almkit.report.blocks import Block, Chapter, Chart, Table, Text, as_rows, words
+from almkit.report.blocks import Block, Chapter, Chart, Table, Text, as_rows, shown, words
 from almkit.report.chapters.findings import quoted
+from almkit.report.chapters.inputs import OUTLOOKS
 from almkit.scenarios.checks import Distributions
 from almkit.scenarios.findings import Findings, FittedTerm
 from almkit.scenarios.outcomes import Comparison, Outcomes
+from almkit.scenarios.outlook import CurveOutlook
 from almkit.study.top_record import StudyResults
 
 _SCALE = "A yield, or an index that starts at 1"
@@ -22,6 +24,7 @@ def chapter(model: ModelAssessment, results: StudyResults) -> Chapter:
     """The model against history, and then what was fitted."""
     findings = model.findings
     blocks: list[Block] = [Text(_verdict(model, findings))]
+    blocks += [_outlook(name, outlook) for name, outlook in (results.inputs.moving_curves or {}).items()]
     if model.outcomes:
         blocks += _outcomes(model.outcomes)
     if model.calm_path:
@@ -43,6 +46,15 @@ def chapter(model: ModelAssessment, results: StudyResults) -> Chapter:
     if model.arbitrage is not None:
         blocks.append(arbitrage(model.arbitrage))
     return Chapter("Market model", blocks)
+
+
+def _outlook(name: str, outlook: CurveOutlook) -> Text:
+    gain = outlook.hedge_gain.loc["20"]
+    return Text(
+        f"The curve '{name}' starts at today's. {OUTLOOKS[outlook.choice]}{', by default' if outlook.by_default else ''}. "
+        f"A hedge with a duration of 20 years is so expected to gain {shown(gain['first_year'], 'fine_percent')} of "
+        f"what it covers in the first year, and {shown(gain['ten_years'], 'fine_percent')} a year over ten."
+    )
 
 
 def _outcomes(outcomes: Outcomes) -> list[Block]:
