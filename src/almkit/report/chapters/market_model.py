@@ -52,7 +52,7 @@ def _outlook(name: str, outlook: CurveOutlook) -> Text:
     gain = outlook.hedge_gain.loc["20"]
     return Text(
         f"The curve '{name}' starts at today's. {OUTLOOKS[outlook.choice]}{', by default' if outlook.by_default else ''}. "
-        f"A hedge with a duration of 20 years is so expected to gain {shown(gain['first_year'], 'fine_percent')} of "
+        f"A hedge with a duration of 20 years is expected to gain {shown(gain['first_year'], 'fine_percent')} of "
         f"what it covers in the first year, and {shown(gain['ten_years'], 'fine_percent')} a year over ten."
     )
 
@@ -80,7 +80,8 @@ def _outcomes(outcomes: Outcomes) -> list[Block]:
         ("Credit spreads", outcomes.spreads, "Spread"),
     ):
         if fans:
-            blocks.append(charts.fans(title, fans, None, scale, "fine_percent"))
+            named = title if len(fans) > 1 else f"{title}: {next(iter(fans))}"
+            blocks.append(charts.fans(named, fans, None, scale, "fine_percent"))
     return blocks
 
 
