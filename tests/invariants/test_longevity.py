@@ -101,13 +101,19 @@ def test_luck_agrees_with_drawing_each_death():
     liabilities, paths = along(MEMBERS, STATED | {"volatility": 0.0}, 10, 2000)
     random = np.random.default_rng(0)
 
-    def drawn(age):
-        return np.vstack(
-            [random.random((10, 2000)) < living(age)[:10], np.repeat(living(age)[10:], 2000, axis=1)]
-        )
+    def chances(age, year_of_death):
+        """Certain for ten years, and by the table after them. The year 10 stands for no death."""
+        known = np.arange(10)[:, None] < year_of_death
+        return np.vstack([known, np.repeat(living(age)[10:], len(year_of_death), axis=1)])
 
-    everyone = [(age, size) for _, age, size, count in PEOPLE for _ in range(count)]
-    plain = sum(one_members_cost(age, size, drawn(age), drawn(age - 3)) for age, size in everyone)
+    def drawn(age, count):
+        return (random.random((count, 2000, 1)) < living(age)[:10, 0].cumprod()).sum(axis=2)
+
+    own, partners = np.divmod(np.arange(121), 11)
+    plain = 0
+    for _, age, pension, count in PEOPLE:
+        by_deaths = one_members_cost(age, pension, chances(age, own), chances(age - 3, partners))
+        plain += by_deaths[11 * drawn(age, count) + drawn(age - 3, count)].sum(axis=0)
     found = cost(liabilities, paths)
     assert found.std() == pytest.approx(plain.std(), rel=0.05)
     assert found.mean() == pytest.approx(plain.mean(), rel=0.002)
@@ -169,6 +175,18 @@ def test_trees_carry_it_with_its_correlation():
     moves = [first.increments(name).sum(axis=0) for name in ("longevity", "equity")]
     assert moves[0].std() == pytest.approx(0.02, rel=0.1)
     assert np.corrcoef(moves)[0, 1] == pytest.approx(-0.4, abs=0.1)
+
+
+def test_a_plan_sees_it():
+    plan = {
+        "method": "multistage",
+        "branching": "20.4",
+        "solver": "general",
+        "utility": {"type": "power", "aversion": 3},
+    }
+    prepared = prepare(study_of(FLOWS, STATED, strategies={"plan": plan}))
+    owed = prepared.study.strategies["plan"].planning(prepared.today).prospect.liabilities
+    assert owed[-1].std() > 0.005 * owed[-1].mean()
 
 
 def test_an_export_read_back_gives_the_same_liabilities():

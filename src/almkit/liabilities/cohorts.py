@@ -122,7 +122,8 @@ class Projector:
         opening = alive[..., 0]
         rates = 1 - np.divide(alive[..., -1], opening, out=np.zeros_like(opening), where=opening > 0)
         years_gained = np.array([life.years_gained or np.inf for life in self.lives])[sex]
-        return Lives(age, rates, concentration, years_gained, share @ np.linspace(0, 1, len(share)))
+        paid_at = float(share @ np.linspace(0, 1, len(share)))
+        return Lives(age, rates, concentration, years_gained, paid_at)
 
     def _service(
         self, cohorts: Cohorts, rules: Rules, starts: np.ndarray, alive: Array

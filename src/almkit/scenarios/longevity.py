@@ -38,7 +38,7 @@ def longevity_parts(market: Market, base: Dynamics, earlier: Sequence[Part]) -> 
         if name in base.kinds or any(name in part.kinds for part in earlier):
             raise InputError(f"longevity: another series is named '{name}'. Rename that one")
     sizes = _triangular_root(factors.covariance / base.periods_per_year)
-    moving = sizes.any(axis=0)
+    moving = np.diag(sizes) > 0
     if factors.correlation and not moving[0]:
         raise InputError("longevity.correlation: with no `volatility` there is nothing to correlate")
     variance = factors.covariance[0, 0]
