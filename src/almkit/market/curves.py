@@ -68,7 +68,9 @@ class Curve:
         times = np.asarray(times, float)
         if self.decay is not None:
             return nelson_siegel_loadings(times, self.decay)
-        return np.stack([np.interp(times, self.maturities, hat) for hat in np.eye(len(self.nodes))], axis=-1)
+        places = np.arange(len(self.nodes))
+        between = np.asarray(np.interp(times, self.maturities, places))
+        return np.asarray(np.maximum(1 - np.abs(between[..., None] - places), 0))
 
     def bounded(self, rates: Array, times: Array) -> Array:
         """Continuous rates, (rows, times, paths), held within the floor and the cap."""

@@ -44,7 +44,7 @@ class Factors:
 
     def loadings(self, times: ArrayLike) -> Array:
         """The change in each zero rate for a unit of each factor, (times, factors)."""
-        return np.asarray(exprel(-np.outer(times, self.reversions)))
+        return np.asarray(exprel(-np.outer(np.asarray(times, float), self.reversions)))
 
     def variance(self, years: ArrayLike) -> Array:
         """The factors' covariance after so many years, (..., factors, factors)."""

@@ -66,6 +66,18 @@ class CurveStep:
         opening = expected(elapsed) @ decayed(self.moving.motion.factors.reversions, self.period)
         return np.asarray(whole - opening - self.drift(elapsed) @ self.bridge)
 
+    def terms(self, elapsed: Array) -> Array:
+        """The known interest and then the drift, (dates, 1 + factors). Each date's serve every block of paths."""
+        for date in elapsed.tolist():
+            if date not in self._terms:
+                dates = np.array([date])
+                self._terms[date] = np.r_[self.known_interest(dates)[0], self.drift(dates)[0]]
+        return np.array([self._terms[date] for date in elapsed.tolist()])
+
+    @cached_property
+    def _terms(self) -> dict[float, Array]:
+        return {}
+
     def over_cash(self, elapsed: Array, maturities: Array) -> Array:
         """The logarithm of the mean growth of zero-coupon bonds relative to cash, (dates, maturities)."""
         motion = self.moving.motion
@@ -90,10 +102,11 @@ class CurvePart(Part):
         elapsed = years_on(state[0])
         factors = state[1:-1]
         sizes = np.sqrt(np.diag(law.variance))
-        surprise = np.zeros_like(factors) + by_date(law.drift, elapsed[None])[0]
+        terms = by_date(law.terms, elapsed[None])[0]
+        surprise = np.zeros_like(factors) + terms[1:]
         surprise[sizes > 0] += sizes[sizes > 0, None] * shocks
         interest = (
-            by_date(law.known_interest, elapsed[None])[0, 0]
+            terms[0]
             + decayed(law.moving.motion.factors.reversions, law.period) @ factors
             + law.bridge @ surprise
         )
@@ -104,7 +117,7 @@ class CurvePart(Part):
 def curve_parts(market: Market, base: Dynamics, earlier: Sequence[Part]) -> list[Part]:
     """A part for each curve that has `moves`."""
     period = 1 / base.periods_per_year
-    reversions = {}
+    reversions: dict[str, float] = {}
     still = set()
     for moving in market.moving.values():
         factors = moving.motion.factors
