@@ -5,7 +5,7 @@ shock of its own. That shock is made of the model's, so it adds nothing for a tr
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
@@ -23,9 +23,9 @@ from almkit.scenarios.observed import rates_at, series_of
 from almkit.scenarios.parts import Observed, Part
 from almkit.scenarios.walk import TOTAL_LOSS
 
-# The bonds' mean returns are found on so many paths and years. Later years take the mean of the last.
+# The bonds' mean returns are found on so many paths, to the first of these horizons that is far enough.
 _PATHS = 1000
-_YEARS = 50
+_HORIZONS = (1, 10, 30, 100)
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,27 @@ class _Funds(Part):
     """Its state is the funds' returns, then the number of steps taken."""
 
     bonds: Sequence[_Bonds]
-    drift: Array
-    """(funds, steps)."""
+    over: Sequence[AnyRate | None]
+    """The rate that each one's mean is stated over."""
+    model: Dynamics
+    centre: Array
     loadings: Array
     """Of the funds' own shocks on the model's."""
     logarithmic: bool
+    _drifts: dict[int, Array] = field(default_factory=dict)
+
+    def _drift(self, taken: Array) -> Array:
+        """The constant of each path's next step. Beyond the last horizon it stays as it was."""
+        years = taken.max() / self.model.periods_per_year
+        horizon = next((horizon for horizon in _HORIZONS if years < horizon), _HORIZONS[-1])
+        if horizon not in self._drifts:
+            self._drifts[horizon] = self.centre[:, None] - _usual(self.bonds, self.over, self.model, horizon)
+        return self._drifts[horizon].take(taken.astype(int), axis=1, mode="clip")
 
     @override
     def step(self, state: Array, shocks: Array, before: Observed, after: Observed) -> Array:
         taken = state[-1]
-        drift = self.drift[:, np.minimum(taken, self.drift.shape[1] - 1).astype(int)]
+        drift = self._drift(taken)
         growth = np.exp(drift + np.array([bonds.returns(before, after) for bonds in self.bonds]))
         own = self.loadings @ shocks[: self.loadings.shape[1]]
         own = np.expm1(own) if self.logarithmic else np.maximum(own, TOTAL_LOSS)
@@ -133,7 +144,9 @@ def fund_part(
         borrows=True,
         warnings=warnings,
         bonds=bonds,
-        drift=centre[:, None] - _usual(bonds, [over.get(name) for name in names], model),
+        over=[over.get(name) for name in names],
+        model=model,
+        centre=centre,
         loadings=loadings,
         logarithmic=logarithmic,
     )
@@ -155,13 +168,13 @@ def _slopes(bonds: Sequence[_Bonds], model: Dynamics) -> Array:
     return np.asarray(moves / (2 * per_year * np.where(sizes > 0, sizes, 1)))
 
 
-def _usual(bonds: Sequence[_Bonds], over: Sequence[AnyRate | None], model: Dynamics) -> Array:
+def _usual(bonds: Sequence[_Bonds], over: Sequence[AnyRate | None], model: Dynamics, years: int) -> Array:
     """(funds, steps): the bonds' mean log return, less the mean rise in a rate that the fund is stated over."""
     per_year = model.periods_per_year
     period = 1 / per_year
     state = np.repeat(model.start[:, None], _PATHS, axis=1)
     draws = model.shocks.draw(np.random.default_rng(0), _PATHS // 2)
-    steps = _YEARS * per_year
+    steps = years * per_year
     places = {name: place for place, (name, kind) in enumerate(model.kinds.items()) if kind != "return"}
     values = np.empty((len(places), steps + 1, _PATHS))
     values[:, 0] = model.observe(state)[list(places.values())]
