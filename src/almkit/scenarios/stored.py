@@ -44,7 +44,9 @@ class StoredPaths(Scenarios):
     @override
     def block(self, steps: int, block: Block, unseen: bool = False) -> Paths:
         if block.first + block.count > self.available(unseen):
-            raise InputError(f"the scenario file has only {self.available(unseen)} paths for this")
+            raise InputError(
+                f"the scenario file has only {self.available(unseen)} paths for this. Ask for no more than that"
+            )
         first = block.first + (self.available(False) if unseen and self.reserved else 0)
         return _cut(self.stored, steps).select(slice(first, first + block.count))
 

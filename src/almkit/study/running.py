@@ -72,7 +72,11 @@ def _exports(case: Case) -> Exports:
 
 
 def _answers(case: Case, analyses: Sequence[Analysis]) -> dict[str, Part]:
-    parts = {analysis.key: analysis.run(case) for analysis in analyses}
+    parts = {}
+    for analysis in analyses:
+        with gathering() as raised:
+            parts[analysis.key] = analysis.run(case)
+        repeat(*(replace(notice, place=notice.place or analysis.key) for notice in raised.values()))
     return {key: part for key, part in parts.items() if part is not None}
 
 

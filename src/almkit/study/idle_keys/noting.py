@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from almkit.analyses.catalogue import ANALYSES
 from almkit.notices import Notice
 from almkit.schema import Spec
 from almkit.study.idle_keys.facts import Facts
@@ -12,7 +13,15 @@ from almkit.study.idle_keys.rules import RULES, EntryRule, Rule
 from almkit.study.preparation import Prepared
 from almkit.tables.source import Source
 
-_NOT_REPEATED = ("title", "about_data", "stress", "scenarios.export", "scenarios.holdout_months")
+# The rest of [scenarios] is the market model, which every analysis uses.
+_ANALYSES_NOT_REPEATED = [own.key for own in ANALYSES if not own.in_sensitivity and own.key != "scenarios"]
+_NOT_REPEATED = (
+    "title",
+    "about_data",
+    *_ANALYSES_NOT_REPEATED,
+    "scenarios.export",
+    "scenarios.holdout_months",
+)
 _NOT_REPEATED_OF_A_STRATEGY = ("export", "stability")
 _NOT_SHOWN = "a sensitivity does not repeat this part of the results. Change it in the study itself"
 _NO_CHANGE = "it changes nothing, so its figures are the study's own. Give it a value that differs."
