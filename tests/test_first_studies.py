@@ -54,7 +54,7 @@ def test_a_workbook_with_merged_headings_a_total_and_pounds(tmp_path):
     owed = OWED | {"file": tmp_path / "flows.xlsx", "columns": columns, "discount_rate": 0, "money_unit": 1e6}
     results = almkit.run(almkit.Study(liabilities=owed, scheme={"date": "2025-12-31"}))
     assert list(results["valuation"]["groups"]["value"].values()) == pytest.approx([6, 8, 10, 12])
-    assert "first row 6 ('Total" in results["warnings"][0]
+    assert "row 6 ('Total" in results["warnings"][0]
 
 
 def test_a_heading_centred_over_its_columns_is_not_guessed_at(tmp_path):

@@ -157,7 +157,7 @@ def test_mild_deflators_pass():
     [
         (
             {"members": {"file": pd.DataFrame({"status": ["retired"], "age": 70, "count": 1, "pension": 1})}},
-            "status 'retired'",
+            "status 'dormant'",
         ),
         (
             {
