@@ -78,7 +78,11 @@ def run(case: Case) -> ModelAssessment | None:
             caution(f"the market model could not be tested on held-out history: {error}.")
         arbitrage = _arbitrage(scheme, model)
         paths = outcome_paths(scenarios, years, stream.child(3))
-    returns = scheme.balance_sheet.returns(paths).swapaxes(0, 1)
+    returns = {}
+    if projection:  # without one, the model need not have the assets' series
+        returns = dict(
+            zip(scheme.balance_sheet.assets, scheme.balance_sheet.returns(paths).swapaxes(0, 1), strict=True)
+        )
     findings = plain(scenarios.findings)
     return ModelAssessment(
         model=str(findings.get("model", getattr(model, "model", type(model).__name__))),
@@ -87,7 +91,7 @@ def run(case: Case) -> ModelAssessment | None:
         calm_path=calm_path,
         held_out=held_out,
         arbitrage=arbitrage,
-        outcomes=outcomes(scenarios, paths, dict(zip(scheme.balance_sheet.assets, returns, strict=True))),
+        outcomes=outcomes(scenarios, paths, returns),
         **{key: finding for key, finding in findings.items() if key not in ModelAssessment.model_fields},
     )
 

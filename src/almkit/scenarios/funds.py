@@ -263,7 +263,7 @@ def _nearest(correlation: Array, places: list[int], shared: Array, among: Array)
     lacking = among - regression @ correlation @ regression.T
     noise = _power(lacking, 0.5)
     noise *= np.sqrt(np.maximum(np.diag(lacking), 0) / np.maximum((noise**2).sum(axis=1), 1e-30))[:, None]
-    residuals = identity[places] - correlation[np.ix_(places, others)] @ inverse @ identity[others]
+    residuals = identity[places] - correlation[places][:, others] @ inverse @ identity[others]
     return np.asarray(regression + noise @ _power(residuals @ correlation @ residuals.T, -0.5) @ residuals)
 
 
