@@ -136,6 +136,11 @@ def test_history_already_holds_a_funds_moves():
     }
     drawn = prepared(changes).scheme.scenarios.paths(1, 50, STREAM).changes("fund")
     assert set(drawn.ravel().round(9)) <= set(past["fund"].round(9))
+    curve = {"points": {1: 0.03}, "moves": {"volatility": 0.007, "reversion": 0.0}}
+    laid = {"curves.gilts": curve, "liabilities.discount_rate": {"curve": "gilts"}}
+    assert warned(
+        prepared(changes | laid | {"scenarios": {"model": "bootstrap"}}), "do not follow the moves of gilts"
+    )
 
 
 @pytest.mark.parametrize("frequency", ["yearly", "quarterly"])
