@@ -119,7 +119,7 @@ class WithParts(Dynamics):
         if not parts:
             return base
         return cls(
-            kinds={name: kind for layer in (base, *parts) for name, kind in _kinds(layer).items()},
+            kinds={**base.kinds, **{name: kind for part in parts for name, kind in part.kinds.items()}},
             periods_per_year=base.periods_per_year,
             start=np.concatenate([base.start, *(part.start for part in parts)]),
             shocks=_joint_shocks(base, parts),
@@ -164,10 +164,6 @@ class WithParts(Dynamics):
     def state_at(self, history: Paths) -> Array | None:
         base = self.base.state_at(history)
         return None if base is None else np.r_[base, self.start[len(base) :]]
-
-
-def _kinds(layer: Dynamics | Part) -> Mapping[str, Kind]:
-    return layer.kinds
 
 
 def _joint_shocks(base: Dynamics, parts: Sequence[Part]) -> Shocks:
