@@ -1,7 +1,7 @@
 """What the two models that yield cash flows share: a basis, other bases, and scaling."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -131,12 +131,18 @@ class CashFlowModel(FullBasis):
     def _read(self, benefits: Benefits | None, today: Paths) -> LiabilityData:
         """Read the model's files."""
 
+    def expected_inflation(self, indices: Container[str]) -> AnyRate | None:
+        """As stated or else, if the `price_index` is one of these indices, that index's."""
+        if self.inflation is None and self.price_index is not None and self.price_index in indices:
+            return MarketRate(curve=f"{self.price_index}.inflation")
+        return self.inflation
+
     def load(self, benefits: Benefits | None, today: Paths) -> Valued:
         """The cash flows on every basis, scaled to any formal valuation and in the study's unit of money."""
         data = self._read(benefits, today)
         main: FullBasis = self
-        if self.inflation is None and self.price_index in today.indices:
-            main = self.model_copy(update={"inflation": MarketRate(curve=f"{self.price_index}.inflation")})
+        if self.inflation is None and (inflation := self.expected_inflation(today.indices)):
+            main = self.model_copy(update={"inflation": inflation})
         by_basis = {"main": self._checked(data.cash_flows_on(main), main)}
         for name, changes in self.bases.items():
             with located(f"bases.{name}"):

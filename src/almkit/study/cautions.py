@@ -5,6 +5,8 @@ import pandas as pd
 
 from almkit.analyses.scheme_model import SchemeModel
 from almkit.errors import InputError, listing
+from almkit.liabilities.benefits import Indexation
+from almkit.liabilities.cash_flows import CashFlows
 from almkit.market.rates import AnyRate, MarketRate, rate_along, spread_of
 from almkit.notices import caution
 from almkit.scenarios import FromAssumptions, PathsFile, TreeFile
@@ -30,6 +32,7 @@ def cautions(study: Study, scheme: SchemeModel, today: Situation) -> None:
     _absolute_means(study, scheme)
     _excess_twice(study, scheme)
     _funds_without_rates(scheme)
+    _swaps_on_limited_increases(scheme)
     _opening_yields(study, scheme)
     _backtest(study, scheme, sources)
 
@@ -112,6 +115,26 @@ def _funds_without_rates(scheme: SchemeModel) -> None:
                 "does not move with yields. Name a yield or a curve as its `rate`.",
                 place=f"assets.{fund.asset}",
             )
+        if fund.inflation_duration and fund.inflation is None:
+            caution(
+                f"assets.{fund.asset}: the liabilities state no `inflation` for it to follow, so along paths it "
+                "moves as a nominal fund. Give liabilities.inflation.",
+                place=f"assets.{fund.asset}",
+            )
+
+
+def _swaps_on_limited_increases(scheme: SchemeModel) -> None:
+    liabilities = scheme.balance_sheet.liabilities
+    if not (scheme.hedged and isinstance(liabilities, CashFlows)):
+        return
+    rules = [rule for tranche in liabilities.tranches for rule in tranche.rules]
+    limited = any(isinstance(rule, Indexation) and rule.is_limited for rule in rules)
+    if limited and (liabilities.price_index or not isinstance(liabilities.inflation, float)):
+        caution(
+            "caps and floors on increases are valued as if expected inflation were certain, and the swaps mirror "
+            "that value. So a hedged mix's expected return is understated near a cap, and overstated near a floor.",
+            place="liabilities",
+        )
 
 
 def _listings(scheme: SchemeModel, today: Situation) -> None:

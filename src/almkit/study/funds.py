@@ -1,5 +1,6 @@
 """Which rates a study's bond funds follow."""
 
+from almkit.liabilities.valued import CashFlowModel
 from almkit.market import Asset
 from almkit.market.funds import BondFund
 from almkit.market.rates import AnyRate, MarketRate
@@ -35,11 +36,17 @@ def _fund(name: str, asset: Asset, study: Study) -> BondFund:
         duration=asset.duration or 0.0,
         rate=rate,
         inflation_duration=asset.to_inflation,
-        inflation=_without_margin(getattr(study.liabilities, "inflation", None)) if linked else None,
+        inflation=_without_margin(_inflation(study)) if linked else None,
         price_index=getattr(study.liabilities, "price_index", None) if linked else None,
         spread_duration=asset.spread_duration or 0.0,
         spread=asset.spread,
     )
+
+
+def _inflation(study: Study) -> AnyRate | None:
+    if isinstance(study.liabilities, CashFlowModel):
+        return study.liabilities.expected_inflation(study.indices)
+    return getattr(study.liabilities, "inflation", None)
 
 
 def _without_margin(rate: AnyRate | None) -> AnyRate | None:

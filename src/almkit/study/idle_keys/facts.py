@@ -114,7 +114,7 @@ class Facts:
         if self.own_code or not (curve.points or (curve.file and self.study.history is None)):
             return False
         named = [value for value in self.leaves.values() if isinstance(value, str)]
-        if self.study.scenarios or self.study.assumptions:
+        if self.study._has_scenarios:
             named += self.prepared.scheme.scenarios.today.series
         return not any(within(text, name) for text in named)
 

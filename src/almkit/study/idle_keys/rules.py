@@ -190,7 +190,7 @@ RULES: tuple[Rule | EntryRule, ...] = (
 
     # Price indices
     Rule(PriceIndex, "volatility correlation nominal",
-         lambda at, facts: not (facts.study.scenarios or facts.study.assumptions or facts.study.history
+         lambda at, facts: not (facts.study._has_scenarios or facts.study.history
                                 or any(index.follows for index in facts.study.indices.values())),
          "no scenarios are drawn. Add [assumptions] or [scenarios]"),
 
