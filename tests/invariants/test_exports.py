@@ -184,7 +184,7 @@ def test_an_exported_tree_is_the_one_that_plans_are_made_on(model, frequency, li
     )
     np.testing.assert_allclose(trees[1].probabilities()[1], trees[0].probabilities()[1])
     np.testing.assert_allclose(second.returns, first.returns, atol=1e-12)
-    np.testing.assert_allclose(second.owed.value, first.owed.value, rtol=1e-12)
+    np.testing.assert_allclose(second.liabilities.value, first.liabilities.value, rtol=1e-12)
     assert second.dates == first.dates
 
 

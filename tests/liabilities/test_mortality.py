@@ -20,7 +20,7 @@ def life(year=None, sex=0, **options):
 
 def annuity(own, age, rate=0.05, instalments=1, advance=True, term=None, status="pensioner", **rules):
     """The value of a pension of 1, by the route that members take."""
-    cohorts = Cohorts(status, np.zeros(1, int), np.array([age]), np.ones(1), np.zeros(1), np.zeros(1))
+    cohorts = Cohorts(status, np.zeros(1, int), np.array([age]), np.ones(1), *np.zeros((3, 1)))
     projector = Projector((own, own), term or 135, instalments, advance, None, True, 0)
     return CashFlows(tuple(projector.tranches(cohorts, Rules(increase=0, **rules))), rate).values(TODAY).sum()
 
