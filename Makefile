@@ -11,6 +11,9 @@ demo: .venv/installed
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
+# Two test processes fill the cores, so further threads in each would only spin.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed
 	$(MAKE) --jobs 2 lint compiled
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder
